@@ -1,0 +1,1 @@
+"""Test systems: samplers that come with their exact answers."""
