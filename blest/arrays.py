@@ -1,0 +1,56 @@
+"""Array types, and views between Arrow and NumPy.
+
+pyarrow's own conversions import pandas, which would double the time of a small run.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+
+
+def to_numpy(array: pa.Array) -> NDArray[Any]:
+    """View an array of integers or floats. Where it has nulls, the values are arbitrary."""
+    kind = "f" if pa.types.is_floating(array.type) else "i"
+    if pa.types.is_unsigned_integer(array.type):
+        kind = "u"
+    dtype = np.dtype(f"{kind}{array.type.bit_width // 8}")
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+
+
+def to_arrow(array: NDArray[Any]) -> pa.Array:
+    """View a one-dimensional array of integers or floats."""
+    data = pa.py_buffer(np.ascontiguousarray(array))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, data])
+
+
+def text_buffers(text: pa.Array) -> tuple[Ints, Bytes]:
+    """View large text or binary: cell i is `data[offsets[i]:offsets[i + 1]]`."""
+    if not len(text):
+        return np.zeros(1, np.int64), np.empty(0, np.uint8)
+    _, offset_buffer, data_buffer = text.buffers()
+    offsets = np.frombuffer(offset_buffer, np.int64, len(text) + 1, 8 * text.offset)
+    data = np.frombuffer(data_buffer or b"", np.uint8)[offsets[0] : offsets[-1]]
+    return (offsets - offsets[0] if offsets[0] else offsets), data
+
+
+def from_text_buffers(offsets: Ints, data: Bytes | bytes) -> pa.Array:
+    """The inverse of `text_buffers`, as large binary."""
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
+
+
+def from_bytes(cells: Sequence[bytes]) -> pa.Array:
+    """Pack Python bytes as large binary."""
+    offsets = np.zeros(len(cells) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, cells), np.int64, len(cells)), out=offsets[1:])
+    return from_text_buffers(offsets, b"".join(cells))

@@ -1,0 +1,127 @@
+"""The threads and memory that a job may use: what Slurm, the cgroup or the machine allow."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from blest.errors import UsageError
+from blest.options import Options
+from blest.wording import quote
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+MIB = 2**20
+
+
+class Resources(NamedTuple):
+    """The budget's shares never depend on `threads`, so that a result's bits do not."""
+
+    threads: int
+    memory: int
+    scratch: str | None
+
+    @property
+    def piece(self) -> int:
+        """The bytes of rows that one thread works on at a time."""
+        return min(max(self.memory // 16, MIB // 4), 64 * MIB)
+
+    @property
+    def held(self) -> int:
+        """The bytes of rows kept in memory. Reducing them takes as much again."""
+        return self.memory // 5
+
+    @property
+    def workers(self) -> int:
+        return max(1, min(self.threads, self.memory // (8 * self.piece)))
+
+    def map(self, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
+        """`map` on threads, in order, with no more work in flight than they can use."""
+        items = iter(items)
+        first = list(islice(items, min(self.workers, 2)))
+        if len(first) < 2:
+            yield from map(function, chain(first, items))
+            return
+        from concurrent.futures import ThreadPoolExecutor
+
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            running = deque(pool.submit(function, first.pop(0)) for _ in range(2))
+            for item in items:
+                running.append(pool.submit(function, item))
+                if len(running) > self.workers:
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def find_resources(options: Options) -> Resources:
+    scratch = None if options.scratch is None else os.fspath(options.scratch)
+    if scratch is not None and not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
+        raise UsageError(f"--scratch {quote(scratch)} is not a writable folder. Create it first.")
+    memory = allowed_memory() // 2 if options.memory is None else parse_size(options.memory)
+    return Resources(options.threads or allowed_threads(), memory, scratch)
+
+
+def parse_size(size: int | str) -> int:
+    match = re.fullmatch(r"(\d{1,20}\.?\d*) *(?:([KMGT])I?)?B?", str(size).strip().upper())
+    power = " KMGT".index(match[2] or " ") if match else 0
+    if not match or float(match[1]) * 1024**power < MIB:
+        raise UsageError(
+            f"--memory is {quote(str(size))}. It must be at least 1M, such as 512M or 2G."
+        )
+    return int(float(match[1]) * 1024**power)
+
+
+def allowed_threads(root: Path = Path("/")) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1, *_whole(os.environ.get("SLURM_CPUS_PER_TASK", ""))]
+    for folder in _cgroups(root, "cpu"):
+        quota = _read(folder / "cpu.max") or (
+            _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
+        )
+        if len(quota) == 2:
+            limits.append(-(-quota[0] // quota[1]))
+    return min(limits)
+
+
+def allowed_memory(root: Path = Path("/")) -> int:
+    limits = []
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    limits += [size * MIB for size in _whole(os.environ.get("SLURM_MEM_PER_NODE", ""))]
+    cpus = _whole(os.environ.get("SLURM_CPUS_PER_TASK", "")) or [1]
+    limits += [size * cpus[0] * MIB for size in _whole(os.environ.get("SLURM_MEM_PER_CPU", ""))]
+    for folder in _cgroups(root, "memory"):
+        limits += _read(folder / "memory.max") + _read(folder / "memory.limit_in_bytes")
+    return min(limits, default=4096 * MIB)
+
+
+def _cgroups(root: Path, controller: str) -> Iterator[Path]:
+    """This process's cgroup and those above it, whose limits bind it too, in versions 1 and 2."""
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                for level in (group, *group.parents):
+                    yield root / "sys/fs/cgroup" / controllers / level
+
+
+def _read(path: Path) -> list[int]:
+    try:
+        return _whole(path.read_text())
+    except OSError:
+        return []
+
+
+def _whole(text: str) -> list[int]:
+    """The positive whole numbers in a setting. 'max', 0 and -1 all mean no limit."""
+    return [int(word) for word in text.split() if word.isdecimal() and int(word)]
