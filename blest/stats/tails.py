@@ -1,0 +1,59 @@
+"""Tail probabilities: how wide an interval is, and how surprising a statistic."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from blest.arrays import Floats
+
+
+def two_sided(x: float, freedom: int | None = None) -> float:
+    """P(|T| > x) for Student's t, or for the normal law."""
+    if freedom is None:
+        return math.erfc(x / math.sqrt(2))
+    # For whole degrees of freedom the distribution function is a finite series in cos θ.
+    theta = math.atan(x / math.sqrt(freedom))
+    odd = freedom % 2
+    term, series = math.cos(theta) ** odd, 0.0
+    for n in range(odd, freedom - 1, 2):
+        series += term
+        term *= math.cos(theta) ** 2 * (n + 1) / (n + 2)
+    inside = math.sin(theta) * series
+    return 1 - (2 / math.pi * (theta + inside) if odd else inside)
+
+
+@lru_cache(maxsize=256)
+def quantile(outside: float, freedom: int | None = None) -> float:
+    """The x at which `two_sided` is `outside`, by bisection on its logarithm."""
+    low, high = -50.0, 50.0
+    for _ in range(64):
+        middle = (low + high) / 2
+        if two_sided(math.exp(middle), freedom) > outside:
+            low = middle
+        else:
+            high = middle
+    return math.exp(low)
+
+
+def student_score(t: Floats, freedom: int) -> Floats:
+    """The normal score about as rare as Student's t (Wallace's approximation)."""
+    size = np.sqrt(freedom * np.log1p(t * t / freedom)) * (8 * freedom + 1) / (8 * freedom + 3)
+    return np.asarray(np.copysign(size, t))
+
+
+def jump_score(total: ArrayLike, variance: ArrayLike, jump: ArrayLike) -> Floats:
+    """The normal score of a centred sum of rare jumps of a given size, by Bennett's bound.
+
+    It is total/√variance where many jumps add up, and smaller where a few could explain the sum.
+    """
+    a = np.maximum(np.abs(total) * np.asarray(jump) / variance, 1e-4)
+    shrink = np.sqrt(2 * ((1 + a) * np.log1p(a) - a)) / a
+    return np.asarray(total / np.sqrt(variance) * shrink)
+
+
+def chi_square_score(total: float, mean: float, variance: float) -> float:
+    """The normal score of a χ²-like sum (Wilson and Hilferty's cube root)."""
+    spread = variance / (9 * mean**2)
+    return (math.cbrt(total / mean) - 1 + spread) / math.sqrt(spread)
