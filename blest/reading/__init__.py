@@ -1,0 +1,1 @@
+"""Files and tables in, checked batches of rows out."""

@@ -1,0 +1,156 @@
+"""The careful way from a passage to cells: line by line, knowing what each line is."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import from_bytes, to_arrow
+from blest.options import Options
+from blest.reading import grammar
+from blest.reading.batch import Remark
+from blest.reading.cells import Cells, Layout
+from blest.reading.columns import MASS_NAMES, fold
+from blest.reading.dialect import Dialect, as_header
+from blest.reading.faults import Fault
+from blest.reading.lines import MOST_CELL_LINES, Passage, decode
+from blest.reading.numbers import is_number, stands_for_number
+from blest.wording import listing, quote
+
+_IF_CUT = "If a job was killed while writing it, remove the line."
+
+
+class Split(NamedTuple):
+    rows: list[list[str]]
+    lines: list[int]  # each row's line number
+    faults: list[Fault]  # the lines that are neither rows nor harmless
+    remarks: list[Remark]
+
+
+def _words(text: str) -> set[str]:
+    return set(re.split(r'[\s,;|"]+', text.casefold()))
+
+
+class Splitter:
+    def __init__(self, dialect: Dialect, layout: Layout, options: Options, source: str) -> None:
+        self._dialect, self._layout, self._options, self._source = dialect, layout, options, source
+        self._width = len(dialect.columns)
+        self._names = [fold(column.name) for column in dialect.columns if column.name]
+        self._header_words = _words(" ".join([*self._names, *MASS_NAMES]))
+
+    def split(self, passage: Passage) -> Split:
+        lines, guessed = zip(*map(decode, passage.data[:-1].split(b"\n")), strict=True)
+        found = Split([], [], [], [])
+        end = 0
+        while (start := end) < len(lines):
+            line, number, end = lines[start], passage.line + start, start + 1
+            cells = grammar.row_cells(line, self._dialect.delimiter, self._width)
+            if not self._options.no_comments and grammar.is_comment(line):
+                if self._is_row(cells) and not line.lstrip()[1:2].isspace():
+                    found.remarks.append(self._remark("commented-rows", number))
+                found.faults.extend(self._other_header(line, number))
+                continue
+            if cells is None:
+                cells, end = self._quoted_across(lines, start)
+            if "\0" in line or not self._is_row(cells):
+                faults = self._other_header(line, number)
+                if faults or self._is_harmless(line):
+                    found.faults.extend(faults)
+                    continue
+                if fault := self._misshapen(line, cells, number):
+                    found.faults.append(fault)
+                    continue
+            assert cells is not None
+            found.rows.append(cells)
+            found.lines.append(number)
+            if guessed[start] and not all(cells[i].isascii() for i in self._layout.roles.state):
+                found.remarks.append(self._remark("encoding-guessed", number))
+        return found
+
+    def cells(self, rows: list[list[str]]) -> Cells:
+        """Many columns become one array of lists, so that width costs no more than length."""
+
+        def text(columns: Sequence[int]) -> pa.Array:
+            flat = from_bytes([row[i].encode() for row in rows for i in columns])
+            return flat.view(pa.large_string())
+
+        def lists(columns: Sequence[int]) -> pa.Array:
+            offsets = to_arrow(np.arange(len(rows) + 1) * len(columns))
+            return pa.LargeListArray.from_arrays(offsets, text(columns))
+
+        roles, f = self._layout.roles, self._layout.f
+        return Cells(
+            state=[lists(roles.state) if len(roles.state) > 1 else text(roles.state)],
+            counts=None if roles.count_column is None else text([roles.count_column]),
+            mass=text([roles.mass]),
+            f=[(lists(f), len(f))] if f else [],
+            spreads=[],
+            notation=self._dialect.notation,
+        )
+
+    def _remark(self, code: str, number: int) -> Remark:
+        return Remark(code, f"{self._source}, line {number}")
+
+    def _is_row(self, cells: list[str] | None) -> bool:
+        if cells is None or len(cells) != self._width:
+            return False
+        mass = cells[self._layout.roles.mass]
+        return mass[-1:].isdigit() or is_number(mass)
+
+    def _quoted_across(self, lines: Sequence[str], start: int) -> tuple[list[str] | None, int]:
+        """A row with a line break inside quotes. It never takes in two lines that could be rows."""
+        delimiter, row_like = self._dialect.delimiter, 0
+        for end in range(start + 1, min(start + MOST_CELL_LINES, len(lines)) + 1):
+            row_like += self._is_row(grammar.split(lines[end - 1].replace('"', "'"), delimiter))
+            if row_like > 1:
+                break
+            if '"' in lines[end - 1]:
+                cells = grammar.row_cells("\n".join(lines[start:end]), delimiter, self._width)
+                if self._is_row(cells):
+                    return cells, end
+        return None, start + 1
+
+    def _header(self, line: str) -> list[str] | None:
+        """The names in a line, if it is a header."""
+        text = grammar.uncomment(line) or line
+        if grammar.outline(line) in self._dialect.titles or not _words(text) & self._header_words:
+            return None
+        found = as_header(text, self._options)
+        names = found[0] if found else grammar.header_names(text, self._dialect.delimiter)
+        names = [name for name in names if name]
+        known = len({*map(fold, names)} & {*self._names, *MASS_NAMES})
+        if found and (text is line or 2 * known > len(names)):
+            return names
+        wordy = len(names) == len(self._names) and not any(map(stands_for_number, names))
+        return names if wordy and known and text is line else None
+
+    def _other_header(self, line: str, number: int) -> list[Fault]:
+        names = self._header(line)
+        if names is None or list(map(fold, names)) == self._names:
+            return []
+        problem = f"a different header starts here: {listing(names)}."
+        remedy = "Files with different columns cannot be concatenated. Name each as its own input."
+        return [Fault(number, None, problem, remedy, fatal=True)]
+
+    def _is_harmless(self, line: str) -> bool:
+        """Blank, a comment in another style, or the title or header again."""
+        return "\0" not in line and (
+            grammar.is_blank(line)
+            or (not self._options.no_comments and grammar.uncomment(line) is not None)
+            or grammar.outline(line) in self._dialect.titles
+            or self._header(line) is not None
+        )
+
+    def _misshapen(self, line: str, cells: list[str] | None, number: int) -> Fault | None:
+        if "\0" in line:
+            return Fault(number, None, "the line holds NUL bytes, as a crash leaves them.", _IF_CUT)
+        if cells is None:
+            remedy = 'Close it, and write a quote inside quotes as "".'
+            return Fault(number, None, f"a quote is not closed in {quote(line)}.", remedy)
+        if len(cells) == self._width:
+            return None
+        found = f"{len(cells):,}" if len(cells) <= grammar.MOST_COLUMNS else "too many"
+        problem = f"{quote(line)} has {found} cells, and the header {self._width:,}."
+        return Fault(number, None, problem, _IF_CUT)

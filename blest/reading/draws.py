@@ -1,0 +1,122 @@
+"""What a running simulation hands to an accumulator: batches of arrays, or one draw at a time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Floats, from_bytes
+from blest.errors import InputError, UsageError
+from blest.reading.batch import MOST_DRAWS, Rows
+from blest.reading.convert import LARGEST_LOG_P
+from blest.reading.memory import as_array, as_table
+from blest.reading.stamp import new_stamp
+from blest.reading.states import digests, key_of
+from blest.wording import quote
+
+_SCALARS = (float, int, np.floating, np.integer, np.bool_)
+
+# The name and size of each observable; None for a scalar.
+Shape = tuple[tuple[object, int | None], ...]
+
+
+def observables(f: Any) -> Mapping[Any, Any]:
+    return {} if f is None else f if hasattr(f, "items") and np.ndim(f) != 1 else {"f": f}
+
+
+def numeric(values: Any, name: object) -> Floats:
+    try:
+        array = np.asanyarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{quote(str(name))} must hold real numbers, equally many for each state."
+        ) from None
+
+
+def log_mass(logp: Any, p: Any) -> Any:
+    """A float for one draw, and an array for a batch."""
+    if (logp is None) == (p is None):
+        raise UsageError("Give either logp or p.")
+    if isinstance(logp, _SCALARS):
+        return float(logp)
+    if isinstance(p, float) and p > 0:
+        return math.log(p)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = numeric(logp, "logp") if p is None else np.log(numeric(p, "p"))
+    return values if np.ndim(values) else float(values)
+
+
+def batch_table(states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any) -> pa.Table:
+    """Stamped, so that observables may have any name, even `count` or `p`."""
+    columns = {str(name).strip(): numeric(values, name) for name, values in f.items()}
+    stamp = new_stamp(list(columns), varying=False)
+    if np.ndim(count) == 0:
+        count = np.full(len(log_p), 1 if count is None else count)
+    if log_p.ndim != 1:
+        raise InputError(f"logp has the shape {log_p.shape}. Give one number for each state.")
+    states = states if isinstance(states, pa.Array) else as_array(states, "states")
+    own = {stamp.state_column: states, stamp.count_column: count, stamp.logp_column: log_p}
+    return as_table(own | columns).replace_schema_metadata(stamp.to_metadata())
+
+
+def single_table(state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> pa.Table:
+    batch = {name: numeric(value, name)[None] for name, value in f.items()}
+    return batch_table(from_bytes([key_of(state)]), np.array([log_p]), batch, count)
+
+
+class Singles:
+    """Single draws of one shape, gathered in Python lists until they are worth an array."""
+
+    def __init__(self, f: Mapping[Any, Any], order: list[int], hashed: bool) -> None:
+        """`f` is that of a draw that was accepted, and `order` puts its values in the sample's."""
+        self._shape, _ = _flattened(f)
+        self._order, self._hashed = [0, *(i + 1 for i in order)], hashed
+        self._keys: list[bytes] = []
+        self._counts: list[int] = []
+        self._values: list[float] = []
+        self.nbytes = 0
+
+    def append(self, state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> bool:
+        """False for a draw that is not plainly good, and so must be judged like a batch."""
+        shape, values = _flattened(f)
+        count = 1 if count is None else count
+        good = shape == self._shape and isinstance(count, int | np.integer)
+        if not (good and 0 < count < MOST_DRAWS >> 32 and abs(log_p) <= LARGEST_LOG_P):
+            return False
+        if not math.isfinite(sum(values)):
+            return False
+        key = key_of(state)
+        self._keys.append(key)
+        self._counts.append(count)
+        self._values.append(log_p)
+        self._values += values
+        self.nbytes += len(key) + 32 * (3 + len(values))
+        return True
+
+    def drain(self) -> Rows:
+        keys = from_bytes(self._keys)
+        values = np.array(self._values, np.float64).reshape(len(keys), -1).T[self._order]
+        rows = Rows(
+            digests(keys) if self._hashed else keys, np.array(self._counts, np.int64), values
+        )
+        self._keys, self._counts, self._values, self.nbytes = [], [], [], 0
+        return rows
+
+
+def _flattened(f: Mapping[Any, Any]) -> tuple[Shape, list[float]]:
+    shape, values = [], []
+    for name, value in f.items():
+        size = None
+        if isinstance(value, _SCALARS):
+            values.append(float(value))
+        else:
+            array = numeric(value, name)
+            values += array.ravel().tolist()
+            size = array.size if array.ndim else None
+        shape.append((name, size))
+    return tuple(shape), values

@@ -1,0 +1,112 @@
+"""Samples that are already in memory: a DataFrame, an Arrow table, or a dict of arrays."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from blest.arrays import from_bytes, to_arrow
+from blest.errors import InputError, UsageError
+from blest.reading import typed
+from blest.reading.batch import Piece, Remark
+from blest.reading.cells import Layout
+from blest.reading.stamp import read_stamp
+from blest.reading.states import key_of
+from blest.wording import quote
+
+
+class MemoryTable:
+    def __init__(self, data: object, piece: int, name: str) -> None:
+        self._table, self._piece, self.name = as_table(data), piece, name
+        self.remarks: list[Remark] = []
+        self.stamp = read_stamp(self._table.schema.metadata, self.name)
+        self.has_rows = bool(self._table.num_rows)
+        self._sample = [c[: typed.SAMPLE_ROWS].combine_chunks() for c in self._table.columns]
+        self.columns = list(map(typed.describe, self._table.column_names, self._sample))
+
+    def pieces(self, layout: Layout) -> Iterator[Piece]:
+        most = max(1, self._piece // typed.row_bytes(self._sample[i] for i in layout.used))
+        table = self._table.select(layout.used)
+        for start in range(0, table.num_rows, most):
+            batches = table.slice(start, most).to_batches(typed.BATCH_ROWS)
+            yield partial(typed.batches, batches, layout, self.name, start + 1)
+
+
+def as_table(data: Any) -> pa.Table:
+    if isinstance(data, pa.Table):
+        return data
+    if isinstance(data, pa.RecordBatch):
+        return pa.Table.from_batches([data])
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
+    if not isinstance(data, Mapping):
+        import pandas as pd
+
+        if isinstance(data, pd.DataFrame):
+            named = [name for name in data.index.names if name is not None and name not in data]
+            data = data.reset_index(named) if named else data
+        elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
+            return pa.table(data)
+        else:
+            raise UsageError(
+                f"A {type(data).__name__} is no sample. Give paths, a pandas DataFrame, "
+                "an Arrow table or a dict of arrays."
+            )
+    columns = [(str(name), as_array(values, str(name))) for name, values in data.items()]
+    for name, array in columns:
+        if len(array) != len(columns[0][1]):
+            raise InputError(
+                f"Column {quote(name)} has {len(array):,} rows, and {quote(columns[0][0])} has "
+                f"{len(columns[0][1]):,}. Give every column one entry for each row."
+            )
+    return pa.table([array for _, array in columns], names=[name for name, _ in columns])
+
+
+def as_array(values: Any, name: str) -> pa.Array:
+    """A column, with each row of a NumPy array of two or more dimensions as one list."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if isinstance(values, str | bytes) or np.isscalar(values) or getattr(values, "ndim", 1) == 0:
+        raise InputError(f"Column {quote(name)} is a single value. Give one for each row.")
+    if hasattr(values, "__array__") and not hasattr(values, "iloc"):
+        values = np.asanyarray(values)
+        if values.dtype.kind in "biuf" and not np.ma.isMaskedArray(values):
+            return _numeric(values)
+        if values.dtype.kind in "SU" or values.ndim > 1:
+            values = values.tolist()  # Arrow would cut fixed-width text at its first NUL
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return _as_text(values)
+
+
+def _numeric(values: NDArray[Any]) -> pa.Array:
+    if values.dtype.kind == "b":
+        values = values.astype(np.uint8)
+    elif values.dtype.itemsize > 8:
+        values = values.astype(np.float64)
+    flat = to_arrow(values.astype(values.dtype.newbyteorder("="), copy=False).reshape(-1))
+    if values.ndim == 1:
+        return flat
+    offsets = np.arange(len(values) + 1) * int(np.prod(values.shape[1:]))
+    return pa.LargeListArray.from_arrays(to_arrow(offsets), flat)
+
+
+def _as_text(values: Any) -> pa.Array:
+    """What Arrow has no type for, such as integers beyond 64 bits, or a mixture."""
+    cells = list(values)
+    keys, missing = [], np.zeros(len(cells), np.bool_)
+    for row, cell in enumerate(cells):
+        try:
+            keys.append(key_of(cell))
+        except InputError:
+            keys.append(b"")
+            missing[row] = True
+    text = from_bytes(keys).take(pa.array(np.arange(len(keys)), mask=missing))
+    try:
+        return text.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        return text

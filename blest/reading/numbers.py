@@ -1,0 +1,163 @@
+"""Numbers as programs and people write them, and numbers in typed columns."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Floats, Ints, from_text_buffers, text_buffers, to_numpy
+from blest.reading.batch import MOST_DRAWS
+
+PADDING = " \t\N{NO-BREAK SPACE}"
+NOT_A_COUNT = -1
+
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d{1,15}))?", re.ASCII)
+# Fortran drops the E to make room for a three-digit exponent.
+_BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3,4})", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(\1\d{3})*(?:(?!\1)([.,])(\d+))?")
+_WRAPPED = re.compile(r"np\.\w+\((.*)\)")  # the repr of a NumPy scalar
+_BOOLEANS = {"true": "1", "t": "1", ".true.": "1", "false": "0", "f": "0", ".false.": "0"}
+_MISSING = re.compile(r"[+-]?(nan.*|inf(inity)?|\*+|n/?a|null|none|#.*|1\.#.*)", re.IGNORECASE)
+
+
+class Notation(NamedTuple):
+    """A file's decimal mark. Unless the user gave it, it is only what the first rows suggest."""
+
+    decimal: str = "."
+    given: bool = False
+
+
+def canonical(cell: str, notation: Notation) -> str | None:
+    """A cell as `float` and `Decimal` read it. None if it is no number, or could be two."""
+    cell = cell.strip(PADDING).replace("\N{MINUS SIGN}", "-")
+    if wrapped := _WRAPPED.fullmatch(cell):
+        cell = wrapped[1]
+    if grouped := _GROUPED.fullmatch(cell):
+        mark, more_groups, _, fraction = grouped.groups()
+        if more_groups or fraction or mark not in ".,":
+            cell = cell.replace(mark, "")
+        elif mark != notation.decimal:  # 1,234: a thousand times larger or not?
+            return cell.replace(mark, "") if notation.given else None
+    cell = cell.replace(",", ".")
+    if match := _NUMBER.fullmatch(cell) or _BARE_EXPONENT.fullmatch(cell):
+        return f"{match[1]}e{match[2] or 0}"
+    return None
+
+
+def boolean(cell: str) -> str | None:
+    """A truth value as a canonical number. Only an observable may be one."""
+    return _BOOLEANS.get(cell.strip(PADDING).lower().removeprefix("np.").removesuffix("_"))
+
+
+def is_number(cell: str) -> bool:
+    return canonical(cell, Notation(given=True)) is not None
+
+
+def is_ambiguous(cell: str, notation: Notation) -> bool:
+    return is_number(cell) and canonical(cell, notation) is None
+
+
+def stands_for_number(cell: str) -> bool:
+    """A number, or what a program writes in place of one: NaN, NA, ****, #DIV/0!."""
+    return is_number(cell) or bool(_MISSING.fullmatch(cell.strip(PADDING)))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell uses in a way that can only be decimal."""
+    marks = set()
+    for cell in cells:
+        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        opposite = Notation("." if mark == "," else ",")
+        if mark not in marks and cell.count(mark) == 1 and canonical(cell, opposite):
+            marks.add(mark)
+    return marks
+
+
+def log_of(number: str | None) -> float:
+    """The logarithm of a canonical number, also beyond a double's range. NaN unless positive."""
+    from decimal import Decimal
+
+    mantissa, _, exponent = (number or "0").partition("e")
+    if (value := Decimal(mantissa)) <= 0:
+        return math.nan
+    digits, power = f"{value:.17e}".split("e")
+    return math.log(float(digits)) + (int(power) + int(exponent or 0)) * math.log(10)
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_large_string(kind) or pa.types.is_string(kind) or kind == pa.string_view()
+    )
+
+
+def _cells(column: pa.Array) -> list[str]:
+    return [cell or "" for cell in column.cast(pa.large_string()).to_pylist()]
+
+
+def _cast_text(column: pa.Array, notation: Notation) -> Floats | None:
+    """Arrow's parser, which is fast and strict, once D exponents and decimal commas are its own."""
+    if column.null_count:
+        return None
+    offsets, data = text_buffers(column.cast(pa.large_string()))
+    old, new = (b"dD,.", b"ee.,") if notation.decimal == "," else (b"dD", b"ee")
+    text = from_text_buffers(offsets, data.tobytes().translate(bytes.maketrans(old, new)))
+    try:
+        return to_numpy(text.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+
+
+def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floats:
+    """Any column as doubles, with NaN wherever a cell is not a number."""
+    if pa.types.is_decimal(column.type):  # Arrow's direct cast is not correctly rounded
+        column, notation = column.cast(pa.string()), Notation()
+    if is_text(column.type):
+        if (values := _cast_text(column, notation)) is not None:
+            return values
+        encoded = column.cast(pa.large_string()).dictionary_encode(null_encoding="encode")
+        distinct = [
+            float(canonical(cell, notation) or (booleans and boolean(cell)) or "nan")
+            for cell in _cells(encoded.dictionary)
+        ]
+        return np.array(distinct, np.float64).take(to_numpy(encoded.indices))
+    if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+        column = column.cast(pa.float64())
+    with np.errstate(invalid="ignore"):  # the slots of nulls hold anything
+        values = to_numpy(column).astype(np.float64, copy=False)
+    if column.null_count:
+        values = np.where(to_numpy(column.is_valid().cast(pa.uint8())), values, np.nan)
+    return values
+
+
+def logs(column: pa.Array, notation: Notation) -> Floats:
+    """log p from a column of p. Text beyond a double's range keeps its value."""
+    p = floats(column, notation)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_p = np.log(p)
+    if is_text(column.type):
+        extreme = np.flatnonzero(~(np.abs(log_p) < 700))
+        cells = _cells(column) if len(extreme) else []
+        log_p[extreme] = [log_of(canonical(cells[i], notation)) for i in extreme]
+    return np.asarray(log_p)
+
+
+def counts(column: pa.Array, notation: Notation) -> Ints:
+    """Any column as counts, with NOT_A_COUNT wherever a cell is not a whole number in range."""
+    if pa.types.is_integer(column.type) and not column.null_count:
+        # An unsigned count of 2^63 or more turns negative, and so is refused too.
+        return np.maximum(to_numpy(column).astype(np.int64, copy=False), NOT_A_COUNT)
+    values = floats(column, notation)
+    whole = (values >= 0) & (values < 2.0**63) & (values == np.floor(values))
+    result = np.where(whole, values, NOT_A_COUNT).astype(np.int64)
+    large = np.flatnonzero((values >= 2.0**53) & (values <= 2.0**63))
+    if len(large) and not pa.types.is_floating(column.type):  # a double has lost digits
+        from decimal import Decimal
+
+        cells = _cells(column)
+        for i in large:
+            exact = Decimal(canonical(cells[i], notation) or NOT_A_COUNT)
+            result[i] = int(exact) if exact == int(exact) <= MOST_DRAWS else NOT_A_COUNT
+    return result

@@ -1,0 +1,119 @@
+"""A Parquet file, a few row groups at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import pyarrow as pa
+
+from blest.errors import InputError
+from blest.reading import typed
+from blest.reading.batch import Batch, Piece, Remark
+from blest.reading.cells import Layout
+from blest.reading.stamp import read_stamp
+from blest.wording import printable, quote
+
+MAGIC = b"PAR1[\x00-\x1f]|PAR1\\Z"
+
+_BUFFER = 2**16
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = printable(str(error).strip())
+        if "magic bytes" in cause or "file size is" in cause:
+            raise InputError(
+                f"{name} is a Parquet file without its footer: it was cut short, or is still "
+                "being written.\nWrite it again, or leave it out."
+            ) from None
+        raise InputError(
+            f"{name} is a damaged Parquet file ({cause:.200}).\nCopy it again, or leave it out."
+        ) from None
+
+
+class ParquetFile:
+    def __init__(
+        self, file: pa.NativeFile, name: str, piece: int, share: tuple[int, int] = (0, 1)
+    ) -> None:
+        """`share` is (i, n), to read only the ith of n runs of row groups."""
+        self.name, self._file, self._piece, self._share = name, file, piece, share
+        self.remarks: list[Remark] = []
+        self.done = 0.0  # the share of the rows handed out
+        self._metadata = None
+        with _explained(name):
+            reader = self._reader()
+            self._metadata, self._schema = reader.metadata, reader.schema_arrow
+            self.has_rows = bool(self._metadata.num_rows)
+            self.row_groups: int = self._metadata.num_row_groups
+            self._sample = self._first_cells()
+            self.columns = list(map(typed.describe, self._schema.names, self._sample))
+        self.stamp = read_stamp(self._metadata.metadata, name)
+
+    def _reader(self) -> "pa.parquet.ParquetFile":
+        """A reader of its own for each piece: they cannot be shared between threads."""
+        import pyarrow.parquet
+
+        return pyarrow.parquet.ParquetFile(
+            self._file,
+            metadata=self._metadata,
+            pre_buffer=False,  # or the whole file is held
+            buffer_size=_BUFFER,
+            page_checksum_verification=True,
+        )
+
+    def _first_cells(self) -> list[pa.Array]:
+        sample = [pa.nulls(0, field.type) for field in self._schema]
+        wanted = [i for i, field in enumerate(self._schema) if typed.needs_sample(field.type)]
+        if wanted and self.has_rows:
+            # Few rows, as each may be huge. Text needs more, to tell numbers from labels.
+            lists = any(pa.types.is_nested(self._schema.field(i).type) for i in wanted)
+            first = next(self._read(None, wanted, 8 if lists else typed.SAMPLE_ROWS), None)
+            for i, array in zip(wanted, first.columns if first else [], strict=False):
+                sample[i] = array
+        return sample
+
+    def _read(
+        self, groups: Sequence[int] | None, columns: Sequence[int], rows: int
+    ) -> Iterator[pa.RecordBatch]:
+        names = [self._schema.field(i).name for i in columns]
+        with _explained(self.name):
+            for batch in self._reader().iter_batches(rows, groups, names, use_threads=False):
+                if batch.schema.names != names:
+                    twice = next(name for name in names if batch.schema.names.count(name) != 1)
+                    raise InputError(
+                        f"{self.name} has two columns named {quote(twice)}. Rename one."
+                    )
+                yield batch
+
+    def pieces(self, layout: Layout) -> Iterator[Piece]:
+        assert self._metadata is not None
+        used, total = layout.used, self.row_groups
+        most = max(1, self._piece // typed.row_bytes(self._sample[i] for i in used))
+        step = max(1, min(typed.BATCH_ROWS, most // 4))
+        sizes = [self._metadata.row_group(group).num_rows for group in range(total)]
+        start, end = (total * (self._share[0] + edge) // self._share[1] for edge in (0, 1))
+        row = 1 + sum(sizes[:start])
+        while start < end:
+            stop, rows = start + 1, sizes[start]
+            while stop < end and rows + sizes[stop] <= min(most, 2**20):
+                stop, rows = stop + 1, rows + sizes[stop]
+            read = partial(self._read, range(start, stop), used, step)
+            if rows <= most:
+                yield partial(self._batches, read, layout, row)
+                row += rows
+            else:  # too large for one piece, so it is decoded here and handed out in parts
+                for batch in read():
+                    yield partial(self._batches, partial(iter, [batch]), layout, row)
+                    row += batch.num_rows
+                    self.done = (row - 1) / sum(sizes)
+            self.done = (row - 1) / max(sum(sizes), 1)
+            start = stop
+
+    def _batches(
+        self, read: Callable[[], Iterator[pa.RecordBatch]], layout: Layout, row: int
+    ) -> Iterator[Batch]:
+        with _explained(self.name):
+            yield from typed.batches(read(), layout, self.name, row)
