@@ -1,0 +1,1 @@
+"""Rows in, distinct states out: in memory, on disk, or across a cluster."""

@@ -1,0 +1,59 @@
+"""Pieces of input, through threads, into one tally."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from blest.reading.batch import Batch, Piece, Rows
+from blest.reading.inputs import Inputs
+from blest.reading.roster import Roster
+from blest.reading.stamp import Stamp
+from blest.resources import Resources
+from blest.tally.deal import Receipt, prepare
+from blest.tally.order import Order
+from blest.tally.states import LocalStates
+from blest.tally.tally import Tally
+
+
+class Job(NamedTuple):
+    piece: Piece
+    varying: bool
+    in_order: bool = True
+
+
+def receipt_of(stamp: Stamp | None) -> Receipt:
+    """What a merged file remembers of the order that its rows have lost."""
+    return Receipt(order=Order(stamp.neighbours, stamp.repeats)) if stamp else Receipt()
+
+
+class Intake:
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._tally: Tally | None = None  # only the first input tells whether f may vary
+        self.receipt = Receipt()
+
+    def read(self, inputs: Inputs, roster: Roster) -> None:
+        def jobs() -> Iterator[Job]:
+            for opened in inputs.opened(roster, self._resources):
+                stamp = opened.table.stamp
+                self.receipt = self.receipt.plus(receipt_of(stamp))
+                for piece in inputs.pieces(opened):
+                    yield Job(piece, roster.varying, in_order=stamp is None)
+
+        self.take(jobs())
+
+    def take(self, jobs: Iterable[Job]) -> None:
+        for varying, (rows, receipt) in self._resources.map(
+            lambda job: (job.varying, prepare(job.piece(), job.varying, job.in_order)), jobs
+        ):
+            self.receipt = self.receipt.plus(receipt)
+            if rows is not None:
+                self._tally = self._tally or Tally(self._resources, varying)
+                self._tally.add(rows)
+
+    def take_rows(self, parts: Iterable[Rows], varying: bool) -> None:
+        """Rows from another tally."""
+        self.take(Job(partial(iter, [Batch(rows)]), varying, in_order=False) for rows in parts)
+
+    def states(self) -> LocalStates:
+        return LocalStates(self._tally.settle() if self._tally else [], self._resources)

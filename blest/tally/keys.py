@@ -1,0 +1,123 @@
+"""Finding equal keys, and a hash that is the same for every spelling of a key, in every process.
+
+The hash only picks a partition. Equality is always on the whole key.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from blest.arrays import Bools, Bytes, Ints, text_buffers, to_numpy
+from blest.reading.states import as_bytes
+
+Words = NDArray[np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_STIR = np.uint64(0xD6E8FEB86659FD93)
+_HALF = np.uint64(32)
+_MOST_DIGITS = 20
+
+
+def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
+    """Join arrays of keys, as integers for as long as one type holds them all."""
+    kinds = {part.type for part in parts}
+    if kinds == {pa.int64(), pa.uint64()}:
+        signed = [part for part in parts if part.type == pa.int64()]
+        if all(to_numpy(part).min(initial=0) >= 0 for part in signed):
+            return pa.concat_arrays([part.view(pa.uint64()) for part in parts])
+    return pa.concat_arrays(parts if len(kinds) == 1 else [as_bytes(part) for part in parts])
+
+
+def group(keys: pa.Array) -> tuple[Ints, Ints]:
+    """One row for each distinct key, and every row's position among those."""
+    rows = np.arange(len(keys))
+    if pa.types.is_integer(keys.type):
+        leader = _leaders(to_numpy(keys).view(np.uint64), rows)
+        chosen = np.flatnonzero(leader == rows)
+        rows[chosen] = np.arange(len(chosen))
+        return chosen, rows.take(leader)
+    encoded = keys.dictionary_encode()
+    index = to_numpy(encoded.indices).astype(np.int64)
+    chosen = np.empty(len(encoded.dictionary), np.int64)
+    chosen[index] = rows
+    return chosen, index
+
+
+def _leaders(words: Words, rows: Ints) -> Ints:
+    """For each row, the one row that stands for all those equal to it.
+
+    A hash table, a round at a time: every row writes its number to its slot, and those equal to
+    the slot's winner are done. With many distinct keys this is several times faster than Arrow's.
+    """
+    bits = len(words).bit_length() + 1
+    slot = words * _GOLDEN
+    slot >>= np.uint64(64 - bits)
+    table = np.empty(1 << bits, np.int32 if bits < 32 else np.int64)
+    table[slot.view(np.int64)] = rows
+    leader = table.take(slot.view(np.int64)).astype(np.int64)
+    losers = np.flatnonzero(words.take(leader) != words)
+    if len(losers):
+        again = _leaders(_mixed(words.take(losers)), rows[: len(losers)])
+        leader[losers] = losers.take(again)
+    return leader
+
+
+def _mixed(words: Words) -> Words:
+    """A one-to-one scramble, whose top bits depend on all of a word."""
+    mixed = words >> _HALF
+    mixed ^= words
+    mixed *= _STIR
+    return mixed
+
+
+def hashes(keys: pa.Array) -> Words:
+    """Use the top bits. An integer and its digits get the same hash."""
+    if pa.types.is_integer(keys.type):
+        return _mixed(to_numpy(keys).view(np.uint64))
+    offsets, data = text_buffers(keys)
+    lengths = np.diff(offsets)
+    if len(keys) and lengths.min() == lengths.max():
+        return _mixed(_words(data.reshape(len(keys), lengths[0])))
+    words = np.empty(len(keys), np.uint64)
+    order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max(initial=0))), kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1) if len(keys) else ():
+        words[rows] = _words(sliding_window_view(data, lengths[rows[0]])[offsets[rows]])
+    return _mixed(words)
+
+
+def _words(text: Bytes) -> Words:
+    """For keys of one length: the integer that each spells, or else a multilinear hash of it."""
+    rows, length = text.shape
+    padded = text
+    if length % 4 or not length:
+        padded = np.zeros((rows, length + 4 - length % 4), np.uint8)
+        padded[:, :length] = text
+    quads = np.ascontiguousarray(padded).view("<u4")
+    words: Words = np.einsum("ij,j->i", quads, _multipliers(quads.shape[1]))
+    if 0 < length <= _MOST_DIGITS:
+        digits, negative = text - ord("0"), text[:, 0] == ord("-")
+        digits[negative, 0] = 0
+        powers = 10 ** np.arange(length - 1, -1, -1, dtype=np.uint64)
+        number = np.einsum("ij,j->i", digits, powers)
+        # Text such as 007 then shares a partition with 7, which does no harm.
+        spelt = np.einsum("ij->i", (digits > 9).view(np.uint8)) == 0
+        words = np.where(spelt, np.where(negative, -number, number), words)
+    return words
+
+
+@lru_cache(maxsize=64)
+def _multipliers(n: int) -> Words:
+    return _mixed(_mixed(np.arange(1, n + 1, dtype=np.uint64) * _GOLDEN)) | np.uint64(1)
+
+
+def same_as_next(keys: pa.Array) -> Bools:
+    if pa.types.is_integer(keys.type):
+        values = to_numpy(keys)
+        return np.asarray(values[1:] == values[:-1])
+    import pyarrow.compute as pc
+
+    return np.asarray(to_numpy(pc.equal(keys[1:], keys[:-1]).cast(pa.uint8())) > 0)

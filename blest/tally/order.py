@@ -1,0 +1,63 @@
+"""What the order of the rows says: how often a draw repeats the one before it."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Bools, Ints, to_numpy
+from blest.reading.batch import Rows, take_keys
+from blest.tally.keys import group, same_as_next
+
+_PROBE = 256
+_SORTED = 0.2  # a chain moves up as often as down; sorted rows turn back more rarely than this
+
+
+class Order(NamedTuple):
+    neighbours: int = 0  # pairs of adjacent single draws
+    repeats: int = 0  # those of one state
+
+
+def survey(rows: Rows) -> Order:
+    """Counted rows tell nothing, and nor do rows that someone has sorted or grouped."""
+    if rows.size < 2 or rows.draws != rows.size:
+        return Order()
+    same = same_as_next(rows.keys)
+    repeats = int(np.count_nonzero(same))
+    if repeats and (_grouped(rows.keys, same) or _sorted(rows, same)):
+        return Order()
+    return Order(rows.size - 1, repeats)
+
+
+def _grouped(keys: pa.Array, same: Bools) -> bool:
+    """Whether no state comes back once it is left. Most samples tell in their first rows."""
+    for end in (4 * _PROBE, 64 * _PROBE, len(same)):
+        runs = np.append(0, np.flatnonzero(~same[:end]) + 1)
+        if len(group(take_keys(keys, runs))[0]) < len(runs):
+            return False
+    return True
+
+
+def _spread(mask: Bools) -> Ints:
+    """A few of the places where `mask` holds, from all over it."""
+    stride = max(1, int(np.count_nonzero(mask)) // _PROBE)
+    return np.flatnonzero(mask[::stride]) * stride
+
+
+def _sorted(rows: Rows, same: Bools) -> bool:
+    """Whether the rows mostly run one way, in the state or a value: also shards, each sorted."""
+    moves, stays = _spread(~same), _spread(same)
+    values = rows.values
+    # A column such as `step` runs one way in a chain too, but it also changes within a state.
+    of_state = (values[:, stays] == values[:, stays + 1]).all(axis=1)
+    before, after = values[:, moves][of_state], values[:, moves + 1][of_state]
+    turns = list(zip((after > before).sum(axis=1), (after < before).sum(axis=1), strict=True))
+    keys = take_keys(rows.keys, np.stack([moves, moves + 1], axis=1).ravel())
+    if pa.types.is_integer(keys.type):
+        ups = [int(np.count_nonzero(to_numpy(keys)[1::2] > to_numpy(keys)[::2]))]
+    else:
+        pairs = list(pairwise(keys.to_pylist()))[::2]
+        ups = [sum(a < b for a, b in pairs), sum((len(a), a) < (len(b), b) for a, b in pairs)]
+    turns += [(up, len(moves) - up) for up in ups]
+    return any(min(up, down) < _SORTED * (up + down - 1) for up, down in turns)

@@ -1,0 +1,79 @@
+"""Rows on disk, as the bytes of their arrays."""
+
+import threading
+import weakref
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from blest.arrays import from_text_buffers, text_buffers, to_arrow, to_numpy
+from blest.reading.batch import Rows
+from blest.scratch import scratch_errors, scratch_file, write_all
+from blest.tally.reduce import counts_of
+
+
+class _Place(NamedTuple):
+    offset: int
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+
+
+class SpillFile:
+    """Its space is given back when the last `Spilled` that points into it is dropped."""
+
+    def __init__(self, folder: str | None) -> None:
+        self._folder, self._file = folder, scratch_file(folder)
+        self._lock = threading.Lock()
+        self.size = 0
+        weakref.finalize(self, self._file.close)
+
+    def store(self, rows: Rows) -> "Spilled":
+        whole = pa.types.is_integer(rows.keys.type)
+        keys = [to_numpy(rows.keys)] if whole else text_buffers(rows.keys)
+        highs, sigma = (None if part is None else self._write(part) for part in rows[3:])
+        counts, values = self._write(counts_of(rows)), self._write(rows.values)
+        places = tuple(map(self._write, keys))
+        return Spilled(self, places, counts, values, highs, sigma, rows.nbytes)
+
+    def _write(self, array: NDArray[Any]) -> _Place:
+        place = _Place(self.size, array.dtype, array.shape)
+        with self._lock, scratch_errors(self._folder):
+            self._file.seek(self.size)
+            write_all(self._file, np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        self.size += array.nbytes
+        return place
+
+    def read(self, place: _Place) -> NDArray[Any]:
+        array = np.empty(place.shape, place.dtype)
+        rest = array.reshape(-1).view(np.uint8).data
+        with self._lock, scratch_errors(self._folder):
+            self._file.seek(place.offset)
+            while rest:
+                if not (count := self._file.readinto(rest)):
+                    raise OSError(0, "a scratch file ended early")
+                rest = rest[count:]
+        return array
+
+
+class Spilled(NamedTuple):
+    file: SpillFile
+    keys: tuple[_Place, ...]
+    counts: _Place
+    values: _Place
+    highs: _Place | None
+    sigma: _Place | None
+    nbytes: int
+
+    def load(self, whole: bool = True) -> Rows:
+        """Unless `whole`, only the counts and log p, which is all that the solver needs."""
+        read = self.file.read
+        counts = read(self.counts)
+        if not whole:
+            log_p = read(self.values._replace(shape=(1, len(counts))))
+            return Rows(pa.nulls(len(counts)), counts, log_p)
+        buffers = list(map(read, self.keys))
+        keys = to_arrow(*buffers) if len(buffers) == 1 else from_text_buffers(*buffers)
+        highs, sigma = (place and read(place) for place in (self.highs, self.sigma))
+        return Rows(keys, counts, read(self.values), highs, sigma)

@@ -1,0 +1,133 @@
+"""The dictionary accumulator: memory follows the distinct states, and past the budget, disk does.
+
+Few states are kept as one table. Many are partitioned by hash, and each partition is reduced by
+itself, in cache. What is done when depends on sizes alone, so that threads never change a bit.
+"""
+
+from collections.abc import Iterator
+from itertools import chain
+
+from blest.reading.batch import Rows
+from blest.resources import MIB, Resources
+from blest.tally.deal import LEVELS, PARTITIONS, Dealt, deal
+from blest.tally.reduce import concat, reduce
+from blest.tally.spill import Spilled, SpillFile
+
+_LOOSE = 4 * MIB  # the most that is kept as one table
+_PATIENCE = 4  # new rows wait until they are this many times the reduced ones
+_LEAST_WAITING = 64 * MIB
+_LEAST_BLOCK = MIB  # smaller partitions are handed out together
+
+
+class Tally:
+    def __init__(self, resources: Resources, varying: bool, level: int = 0) -> None:
+        self._resources, self._varying, self._level = resources, varying, level
+        self._loose: list[Rows] = []
+        self._dealt: list[Dealt] = []
+        self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
+        self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
+        self._file: SpillFile | None = None
+        # The bytes in each of those, and in the file when it last had no state twice.
+        self._loose_bytes = self._dealt_bytes = self._reduced_bytes = self._distinct_bytes = 0
+
+    def add(self, rows: Rows | Dealt) -> None:
+        held = self._resources.held
+        if isinstance(rows, Dealt):
+            self._queue(rows)
+        else:
+            self._loose.append(rows)
+            self._loose_bytes += rows.nbytes
+            if self._loose_bytes > min(2 * _LOOSE, held // 2):
+                self._reduce_loose(keep=min(_LOOSE, held // 4))
+        patience = max(_LEAST_WAITING, _PATIENCE * self._reduced_bytes)
+        if self._dealt_bytes > min(patience, held - self._reduced_bytes):
+            self._reduce_dealt()
+            if self._reduced_bytes > held // 2:
+                self._spill()
+                if self._file and self._file.size > _PATIENCE * max(self._distinct_bytes, 8 * held):
+                    self._reduce_spilled()
+
+    def settle(self) -> list[Rows | Spilled]:
+        """Blocks in which each state stands once. More rows can be added afterwards."""
+        partitioned = self._dealt or self._reduced_bytes or self._file
+        self._reduce_loose(keep=0 if partitioned else 2 * _LOOSE)
+        if self._loose:
+            return [*self._loose]
+        self._reduce_dealt()
+        if self._file is None:
+            return [*_joined(chain.from_iterable(self._reduced))]
+        self._spill()
+        self._reduce_spilled()
+        return [*chain.from_iterable(self._spilled)]
+
+    def _queue(self, dealt: Dealt) -> None:
+        self._dealt.append(dealt)
+        self._dealt_bytes += dealt.rows.nbytes
+
+    def _reduce_loose(self, keep: int) -> None:
+        if self._loose:
+            rows = reduce(concat(self._loose), self._varying)
+            self._loose, self._loose_bytes = [rows], rows.nbytes
+            if rows.nbytes > keep:
+                self._loose, self._loose_bytes = [], 0
+                self._queue(deal(rows, self._level))
+
+    def _reduce_dealt(self) -> None:
+        def of(i: int) -> list[Rows]:
+            new = [rows for dealt in self._dealt for rows in dealt.partition(i)]
+            old = self._reduced[i]
+            return [reduce(concat(old + new), self._varying)] if new else old
+
+        if self._dealt:
+            for i, reduced in enumerate(self._resources.map(of, range(PARTITIONS))):
+                self._reduced[i] = reduced
+            self._dealt, self._dealt_bytes = [], 0
+            self._reduced_bytes = sum(rows.nbytes for part in self._reduced for rows in part)
+
+    def _spill(self) -> None:
+        self._file = self._file or SpillFile(self._resources.scratch)
+        for reduced, spilled in zip(self._reduced, self._spilled, strict=True):
+            spilled += map(self._file.store, reduced)
+            reduced.clear()
+        self._reduced_bytes = 0
+
+    def _reduce_spilled(self) -> None:
+        if self._file is None or self._file.size == self._distinct_bytes:
+            return
+        largest = max(sum(part.nbytes for part in partition) for partition in self._spilled)
+        blocks: Iterator[Iterator[Rows]]
+        if largest > self._resources.piece and self._level + 1 < LEVELS:
+            blocks = map(self._split, self._spilled)
+        else:
+            blocks = self._resources.map(self._gather, self._spilled)
+        file = SpillFile(self._resources.scratch)
+        self._spilled = [list(map(file.store, partition)) for partition in blocks]
+        self._file, self._distinct_bytes = file, file.size
+
+    def _gather(self, partition: list[Spilled]) -> Iterator[Rows]:
+        parts = [part.load() for part in partition]
+        return iter([reduce(concat(parts), self._varying)] if parts else [])
+
+    def _split(self, partition: list[Spilled]) -> Iterator[Rows]:
+        """A partition too large for memory gets a tally of its own."""
+        inner = Tally(self._resources, self._varying, self._level + 1)
+        for part in partition:
+            inner.add(part.load())
+        return _joined(map(load, inner.settle()), min(_LEAST_BLOCK, self._resources.piece // 2))
+
+
+def load(block: Rows | Spilled, whole: bool = True) -> Rows:
+    return block.load(whole) if isinstance(block, Spilled) else block
+
+
+def _joined(blocks: Iterator[Rows], least: int = _LEAST_BLOCK) -> Iterator[Rows]:
+    waiting: list[Rows] = []
+    size = 0
+    for rows in blocks:
+        waiting.append(rows)
+        size += rows.nbytes
+        if size >= least // 2:
+            yield concat(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield concat(waiting)
