@@ -1,1 +1,53 @@
+"""Better averages, and Z, from samples whose unnormalized probabilities are known.
+
+The names in `__all__` are the whole public surface. Submodules may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from blest.errors import BlestError, ConvergenceError, InputError, StrictError, UsageError
+
+if TYPE_CHECKING:
+    from blest.accumulator import Accumulator
+    from blest.analysis.result import Estimate, Result, ZResult
+    from blest.api import estimate, solve_z
+    from blest.stats.covariances import blue_covariance, paper_covariance
+
 __version__ = "1.0.0"
+__all__ = [
+    "Accumulator",
+    "BlestError",
+    "ConvergenceError",
+    "Estimate",
+    "InputError",
+    "Result",
+    "StrictError",
+    "UsageError",
+    "ZResult",
+    "blue_covariance",
+    "estimate",
+    "paper_covariance",
+    "solve_z",
+]
+
+# Imported on first use, so that `blest --help` and signal handling do not wait for NumPy.
+_HOMES = {
+    "accumulator": ("Accumulator",),
+    "analysis.result": ("Estimate", "Result", "ZResult"),
+    "api": ("estimate", "solve_z"),
+    "stats.covariances": ("blue_covariance", "paper_covariance"),
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"blest.{home}"), name)
+        raise AttributeError(f"module 'blest' has no attribute {name!r}")

@@ -1,0 +1,38 @@
+"""`blest merge`."""
+
+from typing import Any
+
+import click
+
+from blest.cli import flags
+from blest.errors import UsageError
+from blest.options import Options
+
+_TEXT = (".csv", ".tsv", ".txt", ".json", ".gz", ".bz2", ".zst")
+
+
+@click.command()
+@flags.files
+@click.option("-o", "--output", required=True, metavar="FILE", help="The Parquet file to write.")
+@flags.reading
+@flags.running
+def merge(files: tuple[str, ...], output: str, quiet: bool, **given: Any) -> None:
+    """Reduce samples to one Parquet file with a row per state.
+
+    That file is itself a sample, which needs no flags and can be merged again.
+
+    \b
+    Examples:
+      blest merge runs/*.csv -o all.parquet
+      ./simulation | blest merge --hash --beta 0.44 -o shard7.parquet
+    """
+    options = Options(**given)
+    if output == "-" or output.lower().endswith(_TEXT):
+        raise UsageError("merge writes a Parquet file. Give -o a name such as merged.parquet.")
+
+    from blest import api
+    from blest.cli import streams
+
+    with streams.opened(files, quiet) as inputs:
+        notices = api.merge_inputs(inputs, options, output)
+    streams.conclude(notices, quiet, options.strict, show=lambda: None)

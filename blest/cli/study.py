@@ -1,0 +1,127 @@
+"""`blest study`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from blest.cli import flags
+from blest.cli.simulate import lattice, seed
+from blest.errors import UsageError
+
+if TYPE_CHECKING:
+    from blest.systems.study import Subject
+
+_studying = flags.together(
+    click.option(
+        "--draws",
+        type=flags.Whole(2),
+        multiple=True,
+        default=[10_000],
+        show_default=True,
+        metavar="N",
+        help="The draws in each run. Repeat it for several sizes.",
+    ),
+    click.option(
+        "--runs",
+        type=flags.Whole(2),
+        default=200,
+        show_default=True,
+        metavar="R",
+        help="How often to repeat the simulation.",
+    ),
+    seed,
+    flags.option("--level", "X", "The confidence level of intervals.", type=float),
+    flags.formats,
+    click.option("--plot", metavar="FILE", help="Draw the error against N (.png, .svg, .pdf)."),
+    flags.quiet,
+)
+
+
+@click.group()
+def study() -> None:
+    """Repeat a simulation, and tabulate bias, error, gain and coverage.
+
+    \b
+    Examples:
+      blest study power-law
+      blest study ising --size 4 --beta 0.3 --runs 1000 --json
+    """
+
+
+@study.command("power-law")
+@click.option("--a", type=float, metavar="A", help="The width of the head.")
+@click.option("--b", type=float, metavar="B", help="The exponent of the tail.")
+@_studying
+def power_law(a: float | None, b: float | None, **studying: Any) -> None:
+    """The paper's test. Without --a and --b, in each of its three regimes.
+
+    \b
+    Examples:
+      blest study power-law --a 10 --b 3 --runs 3000
+      blest study power-law --draws 100 --draws 1e3 --draws 1e4 --plot error.png
+    """
+    if (a is None) != (b is None):
+        raise UsageError("Give both --a and --b, or neither for the paper's three regimes.")
+    from blest.systems.power_law import PowerLaw
+    from blest.systems.study import REGIMES, Subject
+
+    cases = REGIMES if a is None or b is None else {"power law": (a, b)}
+    _run(
+        [
+            Subject(f"{name}, a = {a:g}, b = {b:g}", PowerLaw(a, b))
+            for name, (a, b) in cases.items()
+        ],
+        **studying,
+    )
+
+
+@study.command()
+@lattice
+@_studying
+def ising(size: int, beta: float, chain: bool, **studying: Any) -> None:
+    """The Ising model on a periodic square lattice, up to L = 10.
+
+    \b
+    Examples:
+      blest study ising --size 4 --beta 0.44
+      blest study ising --chain --beta 0.3 --draws 1e5 --runs 100
+    """
+    from blest.systems.ising import Ising
+    from blest.systems.study import Subject
+
+    name = f"Ising {size}×{size}{' chain' * chain}, β = {beta:g}"
+    _run([Subject(name, Ising(size, beta, chain), chain)], **studying)
+
+
+def _run(
+    subjects: "Sequence[Subject]",
+    draws: Sequence[int],
+    runs: int,
+    seed: int,
+    level: float,
+    form: str | None,
+    as_json: bool,
+    output: str | None,
+    plot: str | None,
+    quiet: bool,
+) -> None:
+    from blest import api
+    from blest.cli import streams
+    from blest.options import Options
+    from blest.report import records, studies
+    from blest.systems.study import Row, run_study
+
+    output = streams.to_file(output)
+    form = streams.format_of(form, as_json, output)
+    api.check_exports(Options(level=level, plot=plot), None, output)
+    with streams.progress("Studying", quiet) as report:
+        rows = run_study(subjects, sorted(set(draws)), runs, seed, level, report)
+    if plot is not None:
+        studies.plot_study(rows, plot)
+    if form == "json":
+        record = {"runs": runs, "seed": seed, "level": level, "rows": [r._asdict() for r in rows]}
+        streams.deliver(records.as_json(record), output)
+    else:
+        content = records.as_csv(Row._fields, rows) if form == "csv" else studies.report(rows, runs)
+        streams.deliver(content, output)

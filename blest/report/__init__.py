@@ -1,0 +1,1 @@
+"""A result, or a sample, on its way out: terminal, JSON, CSV, Parquet and plots."""

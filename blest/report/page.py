@@ -1,0 +1,98 @@
+"""Text laid out for 80 columns, with styles that only a terminal shows."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple, TextIO
+
+from blest.wording import shorten
+
+WIDTH = 80
+
+_GAP = 2
+_LONGEST_NAME = 24
+_ASCII = str.maketrans(
+    {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "β": "beta", "τ": "tau", "·": "*"}
+)
+
+
+class Span(NamedTuple):
+    text: str
+    style: str = ""  # in rich's words
+
+
+Line = list[Span]
+
+
+def _width(text: str) -> int:
+    if all(ord(char) < 0x300 or ord(char) in _ASCII for char in text):
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _fitted(text: str, width: int) -> str:
+    room = width
+    while _width(short := shorten(text, room)) > width:
+        room -= 1
+    return short
+
+
+def table(rows: Sequence[Sequence[Span]]) -> list[Line]:
+    """The first column holds names. A long one gets its own line; what does not fit wraps."""
+    names = [_fitted(row[0].text, WIDTH) for row in rows]
+    indent = max(width for width in map(_width, names) if width <= _LONGEST_NAME) + _GAP
+    widths = [max(_width(row[i].text) for row in rows) for i in range(1, len(rows[0]))]
+    indent = max(_GAP, min(indent, WIDTH - max(widths, default=0)))
+    lines: list[Line] = []
+    for name, row in zip(names, rows, strict=True):
+        lines.append([Span(name, row[0].style)])
+        end, start = _width(name), indent
+        for cell, width in zip(row[1:], widths, strict=True):
+            if end + _GAP > start or start + width > WIDTH:
+                lines.append([])
+                end, start = 0, indent
+            lines[-1] += [Span(" " * (start - end)), cell]
+            end, start = start + _width(cell.text), start + width + _GAP
+    return lines
+
+
+def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> list[Line]:
+    width = WIDTH - indent
+    while True:  # some characters take two cells
+        parts = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
+        if max(map(_width, parts)) <= WIDTH - indent:
+            break
+        width -= 1
+    labels = [label, *[""] * (len(parts) - 1)]
+    return [
+        [Span(a.ljust(indent), "dim"), Span(b, style)] for a, b in zip(labels, parts, strict=True)
+    ]
+
+
+def as_text(lines: Sequence[Line]) -> str:
+    return "".join("".join(span.text for span in line).rstrip() + "\n" for line in lines)
+
+
+def encodable(text: str, stream: TextIO) -> str:
+    """Plain ASCII in place of the symbols that a stream's encoding lacks."""
+    encoding = stream.encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeError:
+        return text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    return text
+
+
+def show(lines: Sequence[Line], stream: TextIO) -> None:
+    if not stream.isatty():
+        stream.write(encodable(as_text(lines), stream))
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(file=stream, soft_wrap=True)
+    if console.no_color:
+        console = Console(file=stream, soft_wrap=True, color_system=None)
+    for line in lines:
+        console.print(Text.assemble(*((encodable(text, stream), style) for text, style in line)))

@@ -1,0 +1,80 @@
+"""A stream of Arrow tables, as Parquet or as CSV."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import chain
+from typing import BinaryIO
+
+import pyarrow as pa
+
+from blest.options import Path
+from blest.report.files import written
+
+_GROUP_BYTES = 2**23
+_CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
+
+
+def is_parquet(path: Path) -> bool:
+    return os.fspath(path).lower().endswith((".parquet", ".pq", ".parq"))
+
+
+def write_tables(tables: Iterable[pa.Table], path: Path) -> None:
+    """The suffix decides: Parquet, compressed CSV, or CSV."""
+    codec = next((c for end, c in _CODECS.items() if os.fspath(path).lower().endswith(end)), None)
+    with written(path) as file:
+        if is_parquet(path):
+            write_parquet(tables, file)
+        else:
+            write_csv(tables, file, codec)
+
+
+def write_csv(tables: Iterable[pa.Table], file: BinaryIO, codec: str | None = None) -> None:
+    """Each table is a member of its own in a compressed file."""
+    import pyarrow.csv
+
+    for i, table in enumerate(tables):
+        sink = pa.BufferOutputStream()
+        stream = pa.CompressedOutputStream(sink, codec) if codec else sink
+        if not i:
+            stream.write(",".join(table.column_names).encode() + b"\n")
+        quoting = "needed" if any(map(_needs_quotes, table.columns)) else "none"
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
+        pyarrow.csv.write_csv(table, stream, options)
+        stream.close()
+        file.write(sink.getvalue())
+
+
+def _needs_quotes(column: pa.ChunkedArray) -> bool:
+    """Arrow quotes either all text or none."""
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return False
+    data = b"".join(chunk.buffers()[2] or b"" for chunk in column.chunks)
+    return any(mark in data for mark in (b",", b'"', b"\n", b"\r", b"#", b" "))
+
+
+def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
+    """Needs at least one table. Checksums make a damaged page an error, not a wrong number."""
+    import pyarrow.parquet
+
+    groups = _row_groups(tables)
+    first = next(groups)
+    writer = pyarrow.parquet.ParquetWriter(
+        file, first.schema, compression="zstd", use_dictionary=False, write_page_checksum=True
+    )
+    with closing(writer):
+        for group in chain([first], groups):
+            writer.write_table(group)
+
+
+def _row_groups(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    size = 0
+    for table in tables:
+        waiting.append(table)
+        size += table.nbytes
+        if size >= _GROUP_BYTES:
+            yield pa.concat_tables(waiting)
+            waiting, size = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)

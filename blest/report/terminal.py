@@ -1,0 +1,163 @@
+"""The report that a person reads."""
+
+import math
+from collections.abc import Iterator
+
+from blest.analysis.advice import INVALIDATING
+from blest.analysis.result import Estimate, Result, ZResult
+from blest.report.figures import NONE, interval, ratio, with_error
+from blest.report.page import Line, Span, paragraph, table
+from blest.wording import counted, exponential, listing, shorten
+
+_ALARM, _CAUTION, _GOOD = "bold red", "yellow", "green"
+
+_REMEDIES = {
+    "correlated": "The draws are correlated: use --chain.",
+    "counts-disagree": "The counts do not follow p: check p or β, or rely on BLUE.",
+    "z-disagrees": "The given Z does not fit the sample: check it, or leave it out.",
+    "chains-disagree": "The chains disagree: raise --burn-in, or run them longer.",
+    "chain-too-short": "The chain is too short for its τ: run it longer.",
+}
+_NO_Z = {"single-draw": "undetermined by a single draw", "no-repeats": "infinite: no state repeats"}
+
+
+def report(result: Result, messages: bool) -> list[Line]:
+    """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
+    failed = [notice.code for notice in result.warnings if notice.code in INVALIDATING]
+    lines = [*_estimates(result, bool(failed)), *_verdict(result, failed), []]
+    for label, text in _facts(result, bool(failed)):
+        lines += paragraph(label, text)
+    if messages:
+        for notice in result.warnings:
+            lines += paragraph("warning", f"{notice.code}: {notice.message}", _CAUTION)
+    elif result.warnings:
+        lines += paragraph("warnings", ", ".join(n.code for n in result.warnings), _CAUTION)
+    return [*lines, *_covariance(result), *trace(result)]
+
+
+def _heading(*titles: str) -> list[Span]:
+    return [Span(title, "dim") for title in titles]
+
+
+def _estimates(result: Result, failed: bool) -> list[Line]:
+    def row(name: str, e: Estimate) -> list[Span]:
+        blue = Span(with_error(e.blue, e.blue_stderr))
+        if failed:
+            value = NONE if e.value is None else f"{e.value:.6g}"
+            return [Span(name), Span(f"{value} UNRELIABLE", _ALARM), blue]
+        worse = not result.trusted and e.gain is not None and e.gain < 1
+        estimate = Span(with_error(e.value, e.stderr), _CAUTION if worse else "bold")
+        gain = Span(ratio(e.gain) + " WORSE" * worse, _ALARM if worse else "")
+        return [Span(name), estimate, blue, gain, Span(interval(e.low, e.high, e.stderr))]
+
+    if not result.estimates:
+        return []
+    level = f"{100 * result.level:.12g}% interval"
+    titles = ("estimate", "BLUE") if failed else ("estimate", "BLUE", "gain", level)
+    rows = [row(name, estimate) for name, estimate in result.estimates.items()]
+    return [*table([_heading("observable", *titles), *rows]), []]
+
+
+def _verdict(result: Result, failed: list[str]) -> list[Line]:
+    codes, checks = {notice.code for notice in result.warnings}, result.checks
+    if failed:
+        remedies = dict(_REMEDIES)
+        if result.chain:
+            remedies["correlated"] = "The stride is too short: raise it, or rely on BLUE."
+        elif "correlated" in failed:  # which also explains any other failure
+            failed = ["correlated"]
+        text = " ".join(["DO NOT USE these estimates.", *(remedies[code] for code in failed)])
+        if "counts-disagree" in failed and checks.fitted_beta is not None:
+            text += f" The counts suggest β = {checks.fitted_beta:.3g}."
+        return paragraph("verdict", text, _ALARM)
+    if not result.trusted:
+        ratio_helps = result.regime == "known-z" and result.method == "paper"
+        text = "Worse than BLUE: " + "use --method ratio, or " * ratio_helps + "rely on BLUE."
+        return paragraph("verdict", text, _ALARM)
+    scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
+    if all(score is None for score in scores):
+        return paragraph("verdict", "This sample cannot test the counts against p.", _CAUTION)
+    if "few-states" in codes:
+        return paragraph(
+            "verdict", "The checks pass, but an error bar rests on few states.", _CAUTION
+        )
+    return paragraph("verdict", "The checks pass: the counts fit draws from p.", _GOOD)
+
+
+def _z(result: Result, failed: bool) -> str:
+    log_z, error = result.log_z, result.log_z_stderr
+    if log_z is None:
+        return _NO_Z[result.regime]
+    if result.regime == "known-z":
+        return f"{exponential(log_z, 10)} (given), log Z = {log_z:.10g}"
+    if failed or error is None:
+        return f"{exponential(log_z, 6)}, log Z = {log_z:.8g}" + " UNRELIABLE" * failed
+    digits = max(2, 2 - math.floor(math.log10(error)))
+    linear = result.z is not None and error < 0.3 and 0 < result.z * error < math.inf
+    z = with_error(result.z, error * (result.z or 0)) if linear else exponential(log_z, digits)
+    return f"{z}, log Z = {with_error(log_z, error)}"
+
+
+def _share(value: float | None) -> str:
+    """Near 1, enough digits to show what is missing."""
+    if value is None:
+        return NONE
+    digits = min(15, 2 - math.floor(math.log10(1 - value))) if 0 < value < 1 else 3
+    return f"{value:.{digits}g}"
+
+
+def _facts(result: Result, failed: bool) -> Iterator[tuple[str, str]]:
+    solver, columns = result.solver, result.columns
+    yield "Z", _z(result, failed)
+    yield (
+        "sample",
+        f"N = {counted(result.N, 'draw')}, M = {counted(result.M, 'state')}, M′ = {result.M_prime:,} seen once",
+    )
+    if chain := result.chain:
+        yield (
+            "chains",
+            (
+                f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, stride {chain.stride:,}, "
+                f"burn-in {chain.burn_in:,}"
+            ),
+        )
+    masses = _share(result.sampled_mass), _share(result.good_turing_mass)
+    yield "mass", "P(S)/Z = {} sampled, against Good–Turing's {}".format(*masses)
+    yield "method", f"{result.method}, regime {result.regime}"
+    if solver.residual is not None:
+        yield (
+            "solver",
+            (
+                f"{solver.name}, {counted(solver.iterations, 'iteration')}, "
+                f"residual {solver.residual:.1g}, contraction rate {_share(solver.contraction)}"
+            ),
+        )
+    beta = "" if columns.beta is None else f" at β = {columns.beta:g}"
+    parts = [
+        f"state {listing(columns.state, 3)}",
+        f"count {listing([columns.count])}" if columns.count else "a draw per row",
+        f"{columns.mass_kind} {listing([columns.mass])}{beta}",
+        *([f"unused {listing(columns.unused, 4)}"] if columns.unused else []),
+    ]
+    yield "columns", "; ".join(parts)
+
+
+def _covariance(result: Result) -> list[Line]:
+    if not result.covariance:
+        return []
+    rows = [
+        [Span(name), *(Span(NONE if item is None else f"{item: .3e}") for item in row.values())]
+        for name, row in result.covariance.items()
+    ]
+    titles = (" " + shorten(name, 18) for name in result.covariance)
+    return [[], *table([_heading("covariance", *titles), *rows])]
+
+
+def trace(result: ZResult) -> list[Line]:
+    if not result.solver.trace:
+        return []
+    rows = [
+        [Span(str(i)), Span(f"{step.log_z: .16g}"), Span(f"{step.residual: .2e}")]
+        for i, step in enumerate(result.solver.trace)
+    ]
+    return [[], *table([_heading("iteration", " log Z", " residual"), *rows])]
