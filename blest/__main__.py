@@ -25,7 +25,9 @@ def main() -> NoReturn:
     # blest's own threads do the work. BLAS would start one for every core of a shared node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
-    sys.exit(_run())
+    code = _run()
+    gc.freeze()  # nor need they be searched for garbage on the way out
+    sys.exit(code)
 
 
 def _run() -> int | str | None:

@@ -10,10 +10,24 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+try:  # pyarrow.compute takes a fifth of a small run to generate its wrappers
+    from pyarrow._compute import CastOptions, call_function
+except ImportError:
+    from pyarrow.compute import CastOptions, call_function
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
+
+
+def kernel(name: str, *arguments: pa.Array) -> pa.Array:
+    """Call one of Arrow's compute functions."""
+    return call_function(name, list(arguments))
+
+
+def cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    return array if array.type == kind else call_function("cast", [array], CastOptions.safe(kind))
 
 
 def to_numpy(array: pa.Array) -> NDArray[Any]:
@@ -41,6 +55,15 @@ def text_buffers(text: pa.Array) -> tuple[Ints, Bytes]:
     offsets = np.frombuffer(offset_buffer, np.int64, len(text) + 1, 8 * text.offset)
     data = np.frombuffer(data_buffer or b"", np.uint8)[offsets[0] : offsets[-1]]
     return (offsets - offsets[0] if offsets[0] else offsets), data
+
+
+def fixed_width(text: pa.Array) -> Bytes | None:
+    """View large text or binary as a matrix, if all its cells are equally long."""
+    offsets, data = text_buffers(text)
+    width, ragged = divmod(len(data), max(len(text), 1))
+    if ragged or not width or (offsets[1:] - offsets[:-1] != width).any():
+        return None
+    return data.reshape(len(text), width)
 
 
 def from_text_buffers(offsets: Ints, data: Bytes | bytes) -> pa.Array:

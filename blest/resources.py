@@ -9,6 +9,8 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
 from blest.errors import UsageError
 from blest.options import Options
 from blest.wording import quote
@@ -67,7 +69,11 @@ def find_resources(options: Options) -> Resources:
     if scratch is not None and not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
         raise UsageError(f"--scratch {quote(scratch)} is not a writable folder. Create it first.")
     memory = allowed_memory() // 2 if options.memory is None else parse_size(options.memory)
-    return Resources(options.threads or allowed_threads(), memory, scratch)
+    resources = Resources(options.threads or allowed_threads(), memory, scratch)
+    # glibc hands freed memory back to the system, to fault it in again for the next batch, until
+    # it has seen a block of that size freed. This one is never touched, and halves some runs.
+    np.empty(min(resources.piece // 2, 31 * MIB), np.uint8)
+    return resources
 
 
 def parse_size(size: int | str) -> int:

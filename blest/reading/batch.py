@@ -1,11 +1,12 @@
 """What reading hands on: checked rows, and remarks on how they were come by."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints, to_arrow, to_numpy
+from blest.arrays import Floats, Ints, fixed_width, from_text_buffers, kernel, to_arrow, to_numpy
 from blest.errors import InputError
 
 MOST_DRAWS = 2**63 - 1
@@ -48,10 +49,29 @@ class Rows(NamedTuple):
         return Rows(keys, counts, values, highs, sigma)
 
 
+Sized = TypeVar("Sized", Rows, pa.Table)
+
+
 def take_keys(keys: pa.Array, index: Ints) -> pa.Array:
     if pa.types.is_integer(keys.type):
         return to_arrow(to_numpy(keys).take(index))
-    return keys.take(to_arrow(index))
+    if len(index) * 16 < len(keys) or (cells := fixed_width(keys)) is None:
+        return kernel("take", keys, to_arrow(index))
+    taken = cells.take(index, axis=0)
+    return from_text_buffers(np.arange(len(index) + 1) * cells.shape[1], taken.reshape(-1))
+
+
+def bundled(parts: Iterable[Sized], least: int) -> Iterator[list[Sized]]:
+    """Runs of parts that have at least so many bytes together, but for the last."""
+    bundle, size = [], 0
+    for part in parts:
+        bundle.append(part)
+        size += part.nbytes
+        if size >= least:
+            yield bundle
+            bundle, size = [], 0
+    if bundle:
+        yield bundle
 
 
 def check_total(draws: int) -> int:

@@ -61,8 +61,10 @@ def split_component(name: str) -> tuple[str, int | None]:
 
 def kind_of(cells: Iterable[str]) -> Kind:
     """What a column of text holds, by majority, so that a bad cell is an error and no verdict."""
-    filled = Counter(cell for cell in cells if cell.strip(PADDING))
+    filled = Counter({cell: n for cell, n in Counter(cells).items() if cell.strip(PADDING)})
     numeric = [cell for cell in filled if stands_for_number(cell)]
+    if numeric and len(numeric) == len(filled):
+        return "number"
     truths = [cell for cell in filled if boolean(cell)]
     # A lone T or F may as well be a label, unless there is hardly anything else.
     labels = 10 * sum(filled[cell] for cell in numeric + truths) < 9 * filled.total()

@@ -45,6 +45,8 @@ def _delimiters(options: Options) -> Sequence[str]:
 
 
 def is_content(line: str, options: Options) -> bool:
+    if line[:1].isalnum():
+        return True
     return not grammar.is_blank(line) and (options.no_comments or not grammar.is_comment(line))
 
 

@@ -53,7 +53,7 @@ def boolean(cell: str) -> str | None:
 
 
 def is_number(cell: str) -> bool:
-    return canonical(cell, Notation(given=True)) is not None
+    return bool(_NUMBER.fullmatch(cell)) or canonical(cell, Notation(given=True)) is not None
 
 
 def is_ambiguous(cell: str, notation: Notation) -> bool:

@@ -14,7 +14,15 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import Bools, from_bytes, from_text_buffers, text_buffers, to_arrow, to_numpy
+from blest.arrays import (
+    Bools,
+    cast,
+    from_bytes,
+    from_text_buffers,
+    text_buffers,
+    to_arrow,
+    to_numpy,
+)
 from blest.errors import InputError
 from blest.reading.numbers import PADDING, is_text
 
@@ -38,11 +46,9 @@ def is_list(kind: pa.DataType) -> bool:
 
 def as_bytes(keys: pa.Array) -> pa.Array:
     """Integers as their digits, and any text or binary, as large binary."""
-    if keys.type == pa.large_binary():
-        return keys
     if pa.types.is_integer(keys.type) or pa.types.is_decimal(keys.type):
-        keys = keys.cast(pa.large_string())
-    return keys.cast(pa.large_binary())
+        keys = cast(keys, pa.large_string())
+    return cast(keys, pa.large_binary())
 
 
 def digests(keys: pa.Array) -> pa.Array:
@@ -132,7 +138,7 @@ def _part(column: pa.Array, trim: bool, from_text: bool, joined: bool) -> Keys:
         keys = _float_keys(to_numpy(column))
     elif pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         wide = pa.uint64() if pa.types.is_unsigned_integer(kind) else pa.int64()
-        keys = Keys(column if kind == wide else column.cast(wide))
+        keys = Keys(cast(column, wide))
     else:
         keys = _text_keys(as_bytes(column), trim, from_text, is_text(kind) or from_text, joined)
     return keys._replace(missing=_any([missing, keys.missing]))
@@ -212,7 +218,7 @@ def _join_digits(spins: NDArray[Any]) -> pa.Array:
     text[:, -1, 2] = 0
     offsets = np.zeros(rows + 1, np.int64)
     np.cumsum(np.count_nonzero(negative, axis=1) + (2 * width - 1), out=offsets[1:])
-    return from_text_buffers(offsets, text.tobytes().replace(b"\0", b""))
+    return from_text_buffers(offsets, text.tobytes().translate(None, b"\0"))
 
 
 def _join_lists(column: pa.Array, trim: bool, from_text: bool) -> Keys:

@@ -28,7 +28,7 @@ class TextFile:
 
     def __init__(self, stream: Stream, name: str, options: Options, piece: int) -> None:
         self.name, self._options = name, options
-        self._passages = passages(stream, piece // 4, options.encoding, name)
+        self._passages = passages(stream, piece // 8, options.encoding, name)
         self._head: list[Passage] = []
         lines, guessed = self._first_lines()
         self._dialect = find_dialect(lines, options, name)

@@ -16,7 +16,7 @@ from blest.reading.states import is_list
 from blest.wording import quote
 
 SAMPLE_ROWS = 200
-BATCH_ROWS = 2**17  # few enough to stay in cache while they are checked and reduced
+BATCH_ROWS = 2**18  # few enough to stay in cache while they are checked and reduced
 
 
 def plain(array: pa.Array) -> pa.Array:

@@ -1,7 +1,7 @@
 """A stream of Arrow tables, as Parquet or as CSV."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import closing
 from itertools import chain
 from typing import BinaryIO
@@ -9,6 +9,7 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from blest.options import Path
+from blest.reading.batch import bundled
 from blest.report.files import written
 
 _GROUP_BYTES = 2**23
@@ -57,7 +58,7 @@ def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     """Needs at least one table. Checksums make a damaged page an error, not a wrong number."""
     import pyarrow.parquet
 
-    groups = _row_groups(tables)
+    groups = map(pa.concat_tables, bundled(tables, _GROUP_BYTES))
     first = next(groups)
     writer = pyarrow.parquet.ParquetWriter(
         file, first.schema, compression="zstd", use_dictionary=False, write_page_checksum=True
@@ -65,16 +66,3 @@ def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     with closing(writer):
         for group in chain([first], groups):
             writer.write_table(group)
-
-
-def _row_groups(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    waiting: list[pa.Table] = []
-    size = 0
-    for table in tables:
-        waiting.append(table)
-        size += table.nbytes
-        if size >= _GROUP_BYTES:
-            yield pa.concat_tables(waiting)
-            waiting, size = [], 0
-    if waiting:
-        yield pa.concat_tables(waiting)

@@ -109,29 +109,17 @@ def _share(value: float | None) -> str:
 def _facts(result: Result, failed: bool) -> Iterator[tuple[str, str]]:
     solver, columns = result.solver, result.columns
     yield "Z", _z(result, failed)
-    yield (
-        "sample",
-        f"N = {counted(result.N, 'draw')}, M = {counted(result.M, 'state')}, M′ = {result.M_prime:,} seen once",
-    )
+    draws, states = counted(result.N, "draw"), counted(result.M, "state")
+    yield "sample", f"N = {draws}, M = {states}, M′ = {result.M_prime:,} seen once"
     if chain := result.chain:
-        yield (
-            "chains",
-            (
-                f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, stride {chain.stride:,}, "
-                f"burn-in {chain.burn_in:,}"
-            ),
-        )
+        settings = f"stride {chain.stride:,}, burn-in {chain.burn_in:,}"
+        yield "chains", f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
     masses = _share(result.sampled_mass), _share(result.good_turing_mass)
     yield "mass", "P(S)/Z = {} sampled, against Good–Turing's {}".format(*masses)
     yield "method", f"{result.method}, regime {result.regime}"
     if solver.residual is not None:
-        yield (
-            "solver",
-            (
-                f"{solver.name}, {counted(solver.iterations, 'iteration')}, "
-                f"residual {solver.residual:.1g}, contraction rate {_share(solver.contraction)}"
-            ),
-        )
+        end = f"residual {solver.residual:.1g}, contraction rate {_share(solver.contraction)}"
+        yield "solver", f"{solver.name}, {counted(solver.iterations, 'iteration')}, {end}"
     beta = "" if columns.beta is None else f" at β = {columns.beta:g}"
     parts = [
         f"state {listing(columns.state, 3)}",

@@ -8,7 +8,6 @@ T. In the end g is expanded in those, and Σ g xⁿ follows.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
@@ -22,6 +21,10 @@ _POWERS = 4
 # This many panels below the heaviest state, N π < 1e-11 for any N, and all weights are 1/N.
 _DEPTH = 36
 _ACCURACY = 1e-7
+
+
+def _chebyshev(at: Floats) -> Floats:
+    return np.asarray(np.polynomial.chebyshev.chebvander(at, _TERMS - 1), np.float64)
 
 
 class _Panel:
@@ -61,7 +64,7 @@ class Grid:
     def _add_to(self, i: int, at: Floats, x: Floats) -> None:
         panel = self._panels[i] = self._panels.get(i) or _Panel(len(x))
         panel.low, panel.high = min(panel.low, at.min()), max(panel.high, at.max())
-        basis, power = chebvander(at, _TERMS - 1).T, np.ones_like(x)
+        basis, power = _chebyshev(at).T, np.ones_like(x)
         panel.counts += basis.sum(axis=1)
         for sums in panel.sums:
             power *= x
@@ -86,9 +89,9 @@ class Grid:
         weight, error = float(total[0].sum(axis=-1) / max(total.shape[1], 1)), 0.0
         for i, panel in self._panels.items():
             # Only where states lie: beyond the heaviest one π may pass 1, and g means nothing.
-            at = panel.low + (panel.high - panel.low) * (chebpts2(4 * _TERMS) + 1) / 2
+            at = panel.low + (panel.high - panel.low) * np.sin(np.linspace(0, np.pi / 2, 64)) ** 2
             basis, values = (
-                chebvander(at, _TERMS - 1),
+                _chebyshev(at),
                 g(self._origin + _WIDTH * (i + (at + 1) / 2)),
             )
             coefficients = np.linalg.lstsq(basis, values, rcond=1e-13)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from blest.arrays import Floats
 
 _BELOW_ONE = 1 - 2.0**-53
-_SMALL_T = 2e-3  # below it, the series for m − 1 is good to 1e-13; above it, the quotient is
+_SMALL_T, _SERIES_TERMS = 0.1, 8  # on either side of this t, m − 1 is good to 1e-13
 
 
 class Terms(NamedTuple):
@@ -17,7 +17,9 @@ class Terms(NamedTuple):
     pi: Floats
     q: Floats  # 1 − (1 − π)^N, the chance to be sampled
     rest: Floats  # (1 − π)^(N − 1)
-    excess: Floats  # m − 1, the number of repeats expected of a sampled state
+    m: Floats  # N w, the expected count given that the state was sampled
+    excess: Floats  # m − 1, with its own digits
+    miss: Floats  # 1 − q, with its own digits
 
     @property
     def t(self) -> Floats:
@@ -25,18 +27,8 @@ class Terms(NamedTuple):
         return self.N * self.pi
 
     @property
-    def m(self) -> Floats:
-        """The expected count, given that the state was sampled: N w."""
-        return 1 + self.excess
-
-    @property
     def w(self) -> Floats:
         return self.m / self.N
-
-    @property
-    def miss(self) -> Floats:
-        """1 − q."""
-        return self.rest * (1 - self.pi)
 
     @property
     def u(self) -> Floats:
@@ -56,18 +48,27 @@ class Terms(NamedTuple):
 
 def terms(log_pi: Floats, N: float) -> Terms:
     pi = np.minimum(np.exp(log_pi), _BELOW_ONE)
-    log_rest = (N - 1) * np.log1p(-pi)
-    rest = np.exp(log_rest)
-    q = pi * rest - np.expm1(log_rest)
-    t = N * pi
+    rest = np.exp((N - 1) * np.log1p(-pi))
+    t, miss = N * pi, rest * (1 - pi)
     # t/q − 1 cancels at small t, and is 0/0 where π underflows.
-    excess = t / np.maximum(q, 1e-300) - 1
-    small = t < _SMALL_T
-    if small.any():
-        a = (N * N - 1) / 12
-        series = pi * ((N - 1) / 2 + pi * (a + pi * (a / 2 - pi * (a * (N * N - 19) / 60))))
-        excess = np.where(small, series, excess)
-    return Terms(N, pi, q, rest, excess)
+    excess = t / np.maximum(1 - miss, _SMALL_T / 2) - 1
+    small = np.flatnonzero(t < _SMALL_T)
+    shortfall = _shortfall(t.take(small), N)
+    excess[small] = shortfall / (1 - shortfall)
+    m = 1 + excess
+    return Terms(N, pi, t / m, rest, m, excess, miss)
+
+
+def _shortfall(t: Floats, N: float) -> Floats:
+    """1 − q/t, from the binomial series of (1 − t/N)^N."""
+    coefficients = [-1.0]
+    for k in range(1, _SERIES_TERMS + 1):
+        coefficients.append(-coefficients[-1] * (1 - k / N) / (k + 1))
+    total = np.zeros_like(t)
+    for coefficient in reversed(coefficients[1:]):
+        total += coefficient
+        total *= t
+    return total
 
 
 class Model(NamedTuple):

@@ -26,7 +26,7 @@ from blest.reading.parquet import ParquetFile
 from blest.reading.roster import Roster
 from blest.reading.sources import STDIN, Source
 from blest.resources import MIB, Resources, allowed_memory
-from blest.tally.deal import PARTITIONS, Receipt, deal
+from blest.tally.deal import LEVELS, Receipt, deal
 from blest.tally.intake import Intake, Job, receipt_of
 from blest.tally.reduce import concat
 from blest.wording import printable, quote
@@ -34,7 +34,7 @@ from blest.wording import printable, quote
 T = TypeVar("T")
 
 _TASKS, _LEAST_TASK, _MOST_TASK = 64, 2**12, 128 * MIB  # how the bytes of input are shared out
-_RANGE_BYTES, _FEWEST_RANGES = 32 * MIB, 4
+_RANGE_BYTES, _FEWEST_RANGES, _MOST_RANGES = 128 * MIB, 4, 1024
 _FAN_IN = 16
 _CONNECT_SECONDS = 15
 
@@ -69,10 +69,10 @@ def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
             with open_source(source, setting.options, resources, share) as (table, _):
                 in_order = table.stamp is None
                 intake.take(Job(piece, setting.varying, in_order) for piece in table.pieces(layout))
-        for rows, edges in intake.states().map(deal):
-            edges = edges[:: PARTITIONS // ranges]
-            for parts, start, stop in zip(found, edges, edges[1:], strict=False):
-                parts += [rows.slice(start, stop)] if stop > start else []
+        # By a hash that no tally uses, or each range would fill only one of its partitions.
+        for dealt in intake.states().map(partial(deal, level=LEVELS, partitions=ranges)):
+            for i, parts in enumerate(found):
+                parts += dealt.partition(i)
     except InputError as error:  # as a value, or the worker would log a traceback
         return [*([] for _ in found), error]
     return [*([_own(concat(parts))] if parts else [] for parts in found), intake.receipt]
@@ -196,7 +196,7 @@ def read_on_cluster(
         )
     total = sum(source.size or 0 for source in inputs.sources)
     tasks, receipt = _plan(inputs, roster, total)
-    ranges = min(max(1 << (total // _RANGE_BYTES).bit_length(), _FEWEST_RANGES), PARTITIONS)
+    ranges = min(max(1 << (total // _RANGE_BYTES).bit_length(), _FEWEST_RANGES), _MOST_RANGES)
     setting = _Setting(
         options, roster.varying, None if options.memory is None else resources.memory
     )

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bytes
 from blest.reading.batch import Batch, Remark, Rows, check_total, pool_remarks
 from blest.stats.blocks import add
 from blest.tally.keys import group, hashes
 from blest.tally.order import Order, survey
 from blest.tally.reduce import concat, reduce_groups
 
-PARTITIONS = 256
-LEVELS = 4  # how often a partition can be split again, each time on the hash's next byte
+PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
+LEVELS = 5  # how often a partition can be split again, each time by another hash
 
 _WORTH_REDUCING = 0.4  # the share of distinct states below which a batch is reduced at once
+_PROBE, _HOPELESS = 2**14, 0.9  # with this share among its first rows, a batch is not even tried
 _WORTH_DEALING = 2**20  # bytes
 
 
@@ -30,14 +30,13 @@ class Dealt(NamedTuple):
         return [self.rows.slice(start, stop)] if stop > start else []
 
 
-def partition_of(rows: Rows, level: int = 0) -> Bytes:
-    return (hashes(rows.keys) >> np.uint64(56 - 8 * level)).astype(np.uint8)
-
-
-def deal(rows: Rows, level: int = 0) -> Dealt:
-    partition = partition_of(rows, level)
+def deal(rows: Rows, level: int = 0, partitions: int = PARTITIONS) -> Dealt:
+    """`partitions` is a power of two."""
+    labels = np.arange(partitions, dtype=np.min_scalar_type(partitions - 1))
+    shift = np.uint64(65 - partitions.bit_length())
+    partition = (hashes(rows.keys, level) >> shift).astype(labels.dtype)
     order = np.argsort(partition, kind="stable")
-    edges = np.searchsorted(partition.take(order), np.arange(PARTITIONS, dtype=np.uint8))
+    edges = np.searchsorted(partition, labels, sorter=order)
     return Dealt(rows.take(order), [*edges.tolist(), rows.size])
 
 
@@ -55,27 +54,34 @@ class Receipt(NamedTuple):
 
 def prepare(
     batches: Iterable[Batch], varying: bool, in_order: bool
-) -> tuple[Rows | Dealt | None, Receipt]:
+) -> tuple[list[Rows | Dealt], Receipt]:
     """`in_order` is false for rows whose order cannot be that of the draws."""
-    parts: list[Rows] = []
-    receipt, pays = Receipt(), True
+    reduced: list[Rows] = []
+    ready: list[Rows | Dealt] = []
+    receipt = Receipt()
     for rows, remarks in batches:
         receipt = receipt.plus(Receipt(rows.draws, survey(rows) if in_order else Order(), remarks))
-        if rows.size:
-            if pays:
-                rows, pays = _reduced(rows, varying)
-            parts.append(rows)
-    if not parts:
-        return None, receipt
-    rows = concat(parts)
-    if pays and len(parts) > 1:
-        rows, _ = _reduced(rows, varying)
-    del parts
-    return deal(rows) if rows.nbytes > _WORTH_DEALING else rows, receipt
+        if not rows.size:
+            continue
+        if not ready and (fewer := _reduced(rows, varying)):
+            reduced.append(fewer)
+        else:
+            ready.append(_dealt(rows))
+    if reduced:
+        rows = concat(reduced)
+        ready.append(_dealt((len(reduced) > 1 and _reduced(rows, varying)) or rows))
+    return ready, receipt
 
 
-def _reduced(rows: Rows, varying: bool) -> tuple[Rows, bool]:
+def _dealt(rows: Rows) -> Rows | Dealt:
+    return deal(rows) if rows.nbytes > _WORTH_DEALING else rows
+
+
+def _reduced(rows: Rows, varying: bool) -> Rows | None:
+    """None if it does not pay."""
+    if rows.size > 4 * _PROBE and len(group(rows.keys[:_PROBE])[0]) > _HOPELESS * _PROBE:
+        return None
     chosen, index = group(rows.keys)
     if len(chosen) > _WORTH_REDUCING * rows.size:
-        return rows, False
-    return reduce_groups(rows, chosen, index, varying), True
+        return None
+    return reduce_groups(rows, chosen, index, varying)

@@ -43,11 +43,11 @@ class Intake:
         self.take(jobs())
 
     def take(self, jobs: Iterable[Job]) -> None:
-        for varying, (rows, receipt) in self._resources.map(
+        for varying, (parts, receipt) in self._resources.map(
             lambda job: (job.varying, prepare(job.piece(), job.varying, job.in_order)), jobs
         ):
             self.receipt = self.receipt.plus(receipt)
-            if rows is not None:
+            for rows in parts:
                 self._tally = self._tally or Tally(self._resources, varying)
                 self._tally.add(rows)
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from blest.arrays import Bools, Bytes, Ints, text_buffers, to_numpy
+from blest.arrays import Bools, Bytes, Ints, cast, fixed_width, kernel, text_buffers, to_numpy
 from blest.reading.states import as_bytes
 
 Words = NDArray[np.uint64]
@@ -35,12 +35,18 @@ def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
 def group(keys: pa.Array) -> tuple[Ints, Ints]:
     """One row for each distinct key, and every row's position among those."""
     rows = np.arange(len(keys))
+    leader = None
     if pa.types.is_integer(keys.type):
         leader = _leaders(to_numpy(keys).view(np.uint64), rows)
+    elif (cells := fixed_width(keys)) is not None:
+        leader = _leaders(_multilinear(cells), rows)
+        if not np.array_equal(cells.take(leader, axis=0), cells):  # two keys share a hash
+            leader = None
+    if leader is not None:
         chosen = np.flatnonzero(leader == rows)
         rows[chosen] = np.arange(len(chosen))
         return chosen, rows.take(leader)
-    encoded = keys.dictionary_encode()
+    encoded = kernel("dictionary_encode", keys)
     index = to_numpy(encoded.indices).astype(np.int64)
     chosen = np.empty(len(encoded.dictionary), np.int64)
     chosen[index] = rows
@@ -74,30 +80,41 @@ def _mixed(words: Words) -> Words:
     return mixed
 
 
-def hashes(keys: pa.Array) -> Words:
-    """Use the top bits. An integer and its digits get the same hash."""
+def hashes(keys: pa.Array, level: int) -> Words:
+    """Use the top bits. Each level has its own hash, the same for an integer and its digits."""
+    words = _as_words(keys)
+    for _ in range(level + 1):
+        words = _mixed(words)
+    return words
+
+
+def _as_words(keys: pa.Array) -> Words:
     if pa.types.is_integer(keys.type):
-        return _mixed(to_numpy(keys).view(np.uint64))
+        return to_numpy(keys).view(np.uint64)
+    if (cells := fixed_width(keys)) is not None:
+        return _words(cells)
     offsets, data = text_buffers(keys)
     lengths = np.diff(offsets)
-    if len(keys) and lengths.min() == lengths.max():
-        return _mixed(_words(data.reshape(len(keys), lengths[0])))
     words = np.empty(len(keys), np.uint64)
     order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max(initial=0))), kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1) if len(keys) else ():
         words[rows] = _words(sliding_window_view(data, lengths[rows[0]])[offsets[rows]])
-    return _mixed(words)
+    return words
 
 
-def _words(text: Bytes) -> Words:
-    """For keys of one length: the integer that each spells, or else a multilinear hash of it."""
+def _multilinear(text: Bytes) -> Words:
     rows, length = text.shape
     padded = text
     if length % 4 or not length:
         padded = np.zeros((rows, length + 4 - length % 4), np.uint8)
         padded[:, :length] = text
     quads = np.ascontiguousarray(padded).view("<u4")
-    words: Words = np.einsum("ij,j->i", quads, _multipliers(quads.shape[1]))
+    return np.asarray(np.einsum("ij,j->i", quads, _multipliers(quads.shape[1])))
+
+
+def _words(text: Bytes) -> Words:
+    """For keys of one length: the integer that each spells, or else a multilinear hash of it."""
+    words, length = _multilinear(text), text.shape[1]
     if 0 < length <= _MOST_DIGITS:
         digits, negative = text - ord("0"), text[:, 0] == ord("-")
         digits[negative, 0] = 0
@@ -118,6 +135,4 @@ def same_as_next(keys: pa.Array) -> Bools:
     if pa.types.is_integer(keys.type):
         values = to_numpy(keys)
         return np.asarray(values[1:] == values[:-1])
-    import pyarrow.compute as pc
-
-    return np.asarray(to_numpy(pc.equal(keys[1:], keys[:-1]).cast(pa.uint8())) > 0)
+    return to_numpy(cast(kernel("equal", keys[1:], keys[:-1]), pa.uint8())).view(np.bool_)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Ints, to_numpy
+from blest.arrays import Bools, Ints, text_buffers, to_numpy
 from blest.reading.batch import Rows, take_keys
 from blest.tally.keys import group, same_as_next
 
-_PROBE = 256
+_PROBE = 128
 _SORTED = 0.2  # a chain moves up as often as down; sorted rows turn back more rarely than this
 
 
@@ -32,7 +32,7 @@ def survey(rows: Rows) -> Order:
 
 def _grouped(keys: pa.Array, same: Bools) -> bool:
     """Whether no state comes back once it is left. Most samples tell in their first rows."""
-    for end in (4 * _PROBE, 64 * _PROBE, len(same)):
+    for end in (2**10, 2**14, len(same)):
         runs = np.append(0, np.flatnonzero(~same[:end]) + 1)
         if len(group(take_keys(keys, runs))[0]) < len(runs):
             return False
@@ -57,7 +57,9 @@ def _sorted(rows: Rows, same: Bools) -> bool:
     if pa.types.is_integer(keys.type):
         ups = [int(np.count_nonzero(to_numpy(keys)[1::2] > to_numpy(keys)[::2]))]
     else:
-        pairs = list(pairwise(keys.to_pylist()))[::2]
+        offsets, data = text_buffers(keys)
+        text = data.tobytes()
+        pairs = list(pairwise(text[a:b] for a, b in pairwise(offsets.tolist())))[::2]
         ups = [sum(a < b for a, b in pairs), sum((len(a), a) < (len(b), b) for a, b in pairs)]
     turns += [(up, len(moves) - up) for up in ups]
     return any(min(up, down) < _SORTED * (up + down - 1) for up, down in turns)

@@ -16,7 +16,7 @@ from blest.tally.tally import load
 
 T = TypeVar("T")
 
-_BLOCK_VALUES = 2**16  # so that a statistic's temporaries stay in cache
+_BLOCK_VALUES = 2**18  # so that the temporaries of a statistic stay small
 _FEWEST_STATES = 16
 
 
@@ -50,7 +50,7 @@ class StateBlocks(NamedTuple):
         self, of: Callable[[Block], T], combine: Callable[[T, T], T] = add, *, f: bool = True
     ) -> T:
         kept = self.kept if f else np.zeros(0, np.int64)
-        step = max(_FEWEST_STATES, 2 * _BLOCK_VALUES // max(2, 1 + len(kept)))
+        step = max(_FEWEST_STATES, _BLOCK_VALUES // max(2, 1 + len(kept)))
 
         def of_rows(rows: Rows) -> T:
             stretches = (rows.slice(i, i + step) for i in range(0, rows.size, step))

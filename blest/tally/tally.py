@@ -4,10 +4,10 @@ Few states are kept as one table. Many are partitioned by hash, and each partiti
 itself, in cache. What is done when depends on sizes alone, so that threads never change a bit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from blest.reading.batch import Rows
+from blest.reading.batch import Rows, bundled
 from blest.resources import MIB, Resources
 from blest.tally.deal import LEVELS, PARTITIONS, Dealt, deal
 from blest.tally.reduce import concat, reduce
@@ -16,7 +16,7 @@ from blest.tally.spill import Spilled, SpillFile
 _LOOSE = 4 * MIB  # the most that is kept as one table
 _PATIENCE = 4  # new rows wait until they are this many times the reduced ones
 _LEAST_WAITING = 64 * MIB
-_LEAST_BLOCK = MIB  # smaller partitions are handed out together
+_LEAST_BLOCK = 2 * MIB  # smaller partitions are handed out together
 
 
 class Tally:
@@ -55,7 +55,7 @@ class Tally:
             return [*self._loose]
         self._reduce_dealt()
         if self._file is None:
-            return [*_joined(chain.from_iterable(self._reduced))]
+            return [*self._joined(chain.from_iterable(self._reduced))]
         self._spill()
         self._reduce_spilled()
         return [*chain.from_iterable(self._spilled)]
@@ -113,21 +113,12 @@ class Tally:
         inner = Tally(self._resources, self._varying, self._level + 1)
         for part in partition:
             inner.add(part.load())
-        return _joined(map(load, inner.settle()), min(_LEAST_BLOCK, self._resources.piece // 2))
+        return self._joined(map(load, inner.settle()))
+
+    def _joined(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
+        least = min(_LEAST_BLOCK, self._resources.piece // 4)
+        return map(concat, bundled(blocks, least))
 
 
 def load(block: Rows | Spilled, whole: bool = True) -> Rows:
     return block.load(whole) if isinstance(block, Spilled) else block
-
-
-def _joined(blocks: Iterator[Rows], least: int = _LEAST_BLOCK) -> Iterator[Rows]:
-    waiting: list[Rows] = []
-    size = 0
-    for rows in blocks:
-        waiting.append(rows)
-        size += rows.nbytes
-        if size >= least // 2:
-            yield concat(waiting)
-            waiting, size = [], 0
-    if waiting:
-        yield concat(waiting)
