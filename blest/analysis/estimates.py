@@ -12,6 +12,7 @@ from blest.stats.moments import take_products
 from blest.stats.tails import quantile
 
 FEW_STATES = 10
+_MANY_STATES = 30  # up to here, a normal interval was seen to cover too rarely
 
 
 def rests_on_few(nu: float | None) -> bool:
@@ -19,8 +20,8 @@ def rests_on_few(nu: float | None) -> bool:
 
 
 def half_width(weighing: Weighing, stderr: float, nu: float, level: float) -> float:
-    """Normal, but Student's t where the error bar rests on few states, or on blocks of time."""
-    freedoms = [max(1, int(nu))] if rests_on_few(nu) else []
+    """Student's t, unless the error bar rests on many states and the draws are independent."""
+    freedoms = [max(1, int(nu))] if nu <= _MANY_STATES else []
     if weighing.time:
         freedoms.append(weighing.time.blocking.blocks - 1)
     return stderr * quantile(1 - level, min(freedoms, default=None))

@@ -11,7 +11,7 @@ from blest.errors import ConvergenceError, InputError
 from blest.options import Options
 from blest.stats.blocks import Blocks, OneBlock
 from blest.stats.census import Census, find_frame, take_census
-from blest.stats.chains import Chains, choose_strands, disagreement, longest_tau
+from blest.stats.chains import Chains, choose_strands, disagreement, taus
 from blest.stats.estimator import Errors, Fit, Form, errors
 from blest.stats.exact import exact_weights
 from blest.stats.grid import Grid
@@ -57,8 +57,8 @@ def weigh_draws(blocks: Blocks, options: Options, grid: Grid | None = None) -> W
 def weigh_chains(chains: Chains, options: Options, stride: int | None) -> Weighing:
     states = OneBlock(chains.states)
     frame = find_frame(states)
-    tau = longest_tau(chains, frame)
-    strands, lingers = choose_strands(chains, tau, stride)
+    mixing, tau = taus(chains, frame)
+    strands, lingers = choose_strands(chains, mixing, stride)
     blocks = OneBlock(strands.block)
     weighing = _weigh(blocks, take_census(states), take_census(blocks), strands.k, options, None)
     blocking = Blocking(strands, block_count(len(chains.path), tau), tau)

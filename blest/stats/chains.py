@@ -19,6 +19,7 @@ from blest.stats.tails import chi_square_score
 
 _SHORTEST_STRAND = 8
 _TOLERATED_BIAS = 0.25  # in standard errors of log Z
+_SIGNIFICANT = 3.0
 
 
 class Chains(NamedTuple):
@@ -37,9 +38,15 @@ def directions(block: Block, frame: Frame) -> Floats:
     return np.vstack([np.maximum(block.log_p - block.log_p.max(), -1e100), frame.x(block.f)])
 
 
-def longest_tau(chains: Chains, frame: Frame) -> float:
+def taus(chains: Chains, frame: Frame) -> tuple[float, float]:
+    """The τ that sets the stride, and the longest, which sets the error bars.
+
+    The stride follows log p where that varies. A slow mode such as the sign of the magnetization
+    does not make a state repeat, and a stride as long would give away the gain.
+    """
     rows = directions(chains.states, frame)
-    return max(autocorrelation_time(chains.split(row[chains.path])) for row in rows)
+    times = [autocorrelation_time(chains.split(row[chains.path])) for row in rows]
+    return times[0] if np.ptp(rows[0]) else max(times), max(times)
 
 
 def disagreement(chains: Chains, frame: Frame, tau: float) -> float:
@@ -82,13 +89,18 @@ def _lingers(chains: Chains, strands: Strands) -> bool:
     blocks = OneBlock(strands.block)
     terms = solve(blocks, take_census(blocks)).model.terms(strands.block.log_p)
     once = terms.m * terms.miss  # a repeat matters as far as the state might have been single
-    weight, path, k = once[strands.path], strands.path, strands.k
-    chance = np.minimum(k * terms.pi, 1.0)[path]
-    surplus = 0.0
+    path, k, N = strands.path, strands.k, len(strands.path)
+    weight, chance = once[path], np.minimum(k * terms.pi, 1.0)[path]
+    seen, expected = np.zeros(N), np.zeros(N)
     for lag in (k, 2 * k):
-        surplus += float((weight[lag:] * ((path[lag:] == path[:-lag]) - chance[lag:])).sum())
-    N = len(path)
-    return surplus > _TOLERATED_BIAS * math.sqrt(N * terms.u.sum() * terms.v.sum() + 1)
+        seen[lag:] += weight[lag:] * (path[lag:] == path[:-lag])
+        expected[lag:] += weight[lag:] * chance[lag:]
+    # Chance repeats come in clumps too, since neighbouring strands are alike.
+    surplus = np.add.reduceat(seen - expected, np.arange(0, N, 2 * k))
+    clump = float((surplus**2).sum()) / max(float(seen.sum()), 1e-300)
+    noise = math.sqrt(clump * float(expected.sum()))
+    harmless = _TOLERATED_BIAS * math.sqrt(N * terms.u.sum() * terms.v.sum() + 1)
+    return float(surplus.sum()) > harmless + _SIGNIFICANT * noise
 
 
 def choose_strands(chains: Chains, tau: float, k: int | None) -> tuple[Strands, bool]:

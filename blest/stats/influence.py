@@ -34,7 +34,9 @@ class Blocking(NamedTuple):
         for total, row in zip(sums, influences, strict=True):
             series = row[path]
             total[:] = np.add.reduceat(series - series.mean(), starts)
-        return sums * math.sqrt(self.blocks / (self.blocks - 1))
+        # The second factor makes up for the correlation between neighbouring blocks.
+        lost = self.blocks / (self.blocks - 1) * (1 + self.tau * self.blocks / len(path))
+        return sums * math.sqrt(lost)
 
     def variance(self, influences: Floats) -> Floats:
         return np.asarray((self.deviations(influences) ** 2).sum(axis=1))
