@@ -19,6 +19,9 @@ def _stop(number: int, _frame: object) -> None:
 
 
 def main() -> NoReturn:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _stop)
@@ -26,7 +29,12 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # imports make many objects and no garbage
     code = _run()
-    gc.freeze()  # nor need they be searched for garbage on the way out
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:  # already dealt with, but Python would try again at exit and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # spares a last search for garbage
     sys.exit(code)
 
 
@@ -34,34 +42,23 @@ def _run() -> int | str | None:
     try:
         from blest.cli.group import blest
 
-        try:
-            blest.main(prog_name="blest")
-        except SystemExit as done:
-            sys.stdout.flush()
-            return done.code
+        blest.main(prog_name="blest")
+    except SystemExit as done:
+        return done.code
     except BlestError as error:
         return _fail(f"Error: {error}", error.exit_code)
     except Stopped as stopped:
         (number,) = stopped.args
-        return _fail(f"Stopped by {signal.Signals(number).name}.", 128 + number)
+        return _fail(f"Stopped by {signal.Signals(number).name}.", 128 + int(number))
     except MemoryError:
         return _fail("Error: Out of memory. Give a lower --memory, so that blest uses the disk.", 1)
-    except BrokenPipeError:
-        return _drop_stdout(0)
     except OSError as error:
-        message = f"Error: Cannot write the output: {error.strerror}. Check where it goes."
-        return _drop_stdout(_fail(message, 1))
+        return _fail(f"Error: Cannot write the output: {error.strerror}. Check where it goes.", 1)
 
 
 def _fail(message: str, code: int) -> int:
     with suppress(OSError):
         print(message, file=sys.stderr)
-    return code
-
-
-def _drop_stdout(code: int) -> int:
-    """Python would try to flush it again at exit, and complain."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return code
 
 

@@ -119,6 +119,8 @@ class Accumulator:
             source = MemoryTable(table, self._resources.piece, "the other accumulator")
             roster = deepcopy(self._roster) if not i else self._roster
             pieces = source.pieces(roster.admit(source))
+            # An empty accumulator becomes like the first one that is merged into it.
+            roster.options = replace(roster.options, hash=roster.hashed, varying_f=roster.varying)
             self._roster, self._layout, self._singles = roster, None, None
             self._intake.take(Job(piece, roster.varying, in_order=False) for piece in pieces)
         self._intake.receipt = self._intake.receipt.plus(Receipt(0, sample.order, sample.remarks))

@@ -22,7 +22,7 @@ def rests_on_few(nu: float | None) -> bool:
 def half_width(weighing: Weighing, stderr: float, nu: float, level: float) -> float:
     """Student's t, unless the error bar rests on many states and the draws are independent."""
     freedoms = [max(1, int(nu))] if nu <= _MANY_STATES else []
-    if weighing.time:
+    if weighing.time and weighing.errors:
         freedoms.append(weighing.time.blocking.blocks - 1)
     return stderr * quantile(1 - level, min(freedoms, default=None))
 
@@ -64,7 +64,7 @@ def covariance_of(weighing: Weighing, names: Sequence[str]) -> dict[str, dict[st
     if errors is None:
         matrix = np.full((len(names), len(names)), math.nan)
     elif weighing.time:
-        matrix = weighing.time.blocking.covariance(fit, errors)
+        matrix = weighing.time.blocking.covariance(fit)
     else:
         matrix = estimator.covariance(fit, take_products(weighing.blocks, fit.frame, fit.model))
     with np.errstate(over="ignore", under="ignore"):

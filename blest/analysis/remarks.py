@@ -18,6 +18,8 @@ _MESSAGES = {
     "the mass with more digits, or accept it by giving --tolerance.",
     "commented-rows": "{text}{more} starts with # but looks like a row, and was skipped. If states "
     "start with #, pass --no-comments.",
+    "total-row": "The last row's state is {text}, and it was counted like any other. If it is a "
+    "row of totals, remove it.",
     "encoding-guessed": "{text}{more} is not UTF-8, and was read as Windows-1252. If that is "
     "wrong, name the encoding with --encoding.",
     "column-ignored": "{text}{more} holds both text and numbers, and was left out. If it is an "

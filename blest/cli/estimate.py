@@ -51,13 +51,10 @@ def estimate(
     form = streams.format_of(form, as_json, output)
     with streams.opened(files, quiet) as inputs:
         result = api.estimate_inputs(inputs, options, output)
-
-    def show() -> None:
-        if form == "json":
-            streams.deliver(records.as_json(result.to_dict()), output)
-        elif form == "csv":
-            streams.deliver(records.result_as_csv(result), output)
-        else:
-            streams.deliver(terminal.report(result, messages=quiet or output is not None), output)
-
-    streams.conclude(result.warnings, quiet, options.strict, show)
+    if form == "json":
+        streams.deliver(records.as_json(result.to_dict()), output)
+    elif form == "csv":
+        streams.deliver(records.result_as_csv(result), output)
+    else:
+        streams.deliver(terminal.report(result, messages=quiet or output is not None), output)
+    streams.warn(result.warnings, quiet, options.strict)

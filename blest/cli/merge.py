@@ -35,4 +35,4 @@ def merge(files: tuple[str, ...], output: str, quiet: bool, **given: Any) -> Non
 
     with streams.opened(files, quiet) as inputs:
         notices = api.merge_inputs(inputs, options, output)
-    streams.conclude(notices, quiet, options.strict, show=lambda: None)
+    streams.warn(notices, quiet, options.strict)

@@ -138,5 +138,6 @@ def _write(
 
         if output is None:
             tables.write_csv(drawn(), sys.stdout.buffer)
+            sys.stdout.flush()
         else:
             tables.write_tables(drawn(), output)

@@ -54,19 +54,16 @@ def solve_z(
     form = streams.format_of(form, as_json, output)
     with streams.opened(files, quiet) as inputs:
         result = api.solve_inputs(inputs, options, output)
-
-    def show() -> None:
-        if form == "json":
-            streams.deliver(records.as_json(result.to_dict()), output)
-        elif form == "csv":
-            row = summary(result)
-            streams.deliver(records.as_csv(list(row), [row.values()]), output)
-        else:
-            page.show(terminal.trace(result), sys.stderr)
-            streams.deliver(_number(result, log) + "\n", output)
-
+    if form == "json":
+        streams.deliver(records.as_json(result.to_dict()), output)
+    elif form == "csv":
+        row = summary(result)
+        streams.deliver(records.as_csv(list(row), [row.values()]), output)
+    else:
+        page.show(terminal.trace(result), sys.stderr)
+        streams.deliver(_number(result, log) + "\n", output)
     # Having no Z is the greater failure, so it decides the exit code.
-    streams.conclude(result.warnings, quiet, options.strict and result.log_z is not None, show)
+    streams.warn(result.warnings, quiet, options.strict and result.log_z is not None)
     if result.log_z is None:
         sys.exit(_NO_FINITE_Z)
 

@@ -2,8 +2,8 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from blest.analysis.result import Notice
@@ -67,28 +67,21 @@ def deliver(content: str | list[Line], output: str | None) -> None:
     if output is not None:
         with written(output) as file:
             file.write((content if isinstance(content, str) else page.as_text(content)).encode())
-    elif isinstance(content, str):
-        sys.stdout.buffer.write(content.encode())
-    else:
-        page.show(content, sys.stdout)
-    sys.stdout.flush()
+        return
+    with suppress(BrokenPipeError):  # the warnings and the exit code still count
+        if isinstance(content, str):
+            sys.stdout.buffer.write(content.encode())
+        else:
+            page.show(content, sys.stdout)
+        sys.stdout.flush()
 
 
-def conclude(
-    notices: Sequence[Notice], quiet: bool, strict: bool, show: Callable[[], None]
-) -> None:
-    """Show the result, and then the warnings: also if nobody read the result to its end."""
-    try:
-        show()
-    finally:
-        for notice in () if quiet else notices:
-            text = f"Warning ({notice.code}): {notice.message}"
-            lines = (
-                page.paragraph("", text, "yellow", 0)
-                if sys.stderr.isatty()
-                else [[page.Span(text)]]
-            )
-            page.show(lines, sys.stderr)
-        if strict and notices and isinstance(sys.exception(), BrokenPipeError | None):
-            codes = ", ".join(notice.code for notice in notices)
-            raise StrictError(f"--strict was given, and there are warnings: {codes}.")
+def warn(notices: Sequence[Notice], quiet: bool, strict: bool) -> None:
+    for notice in () if quiet else notices:
+        text = f"Warning ({notice.code}): {notice.message}"
+        wrapped = page.paragraph("", text, "yellow", 0)
+        with suppress(OSError):
+            page.show(wrapped if sys.stderr.isatty() else [[page.Span(text)]], sys.stderr)
+    if strict and notices:
+        codes = ", ".join(notice.code for notice in notices)
+        raise StrictError(f"--strict was given, and there are warnings: {codes}.")

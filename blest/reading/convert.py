@@ -77,10 +77,11 @@ def convert(cells: Cells, layout: Layout) -> Converted:
 
     faults: list[Fault] = []
     bad = np.zeros(0, np.bool_)
-    if not _plainly_good(rows, keys):
+    totals = not layout.vouched and _ends_in_totals(rows, layout)
+    if totals or not _plainly_good(rows, keys):
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
         bad = np.zeros_like(drawn)
-        for mask, explain in _suspects(rows, keys):
+        for mask, explain in _suspects(rows, keys, totals):
             if (mask := mask & drawn).any():
                 faults.append(explain(BadRow(cells, layout, rows, int(mask.argmax()))))
                 bad |= mask
@@ -103,11 +104,23 @@ def _plainly_good(rows: Rows, keys: states.Keys) -> bool:
     )
 
 
+def _ends_in_totals(rows: Rows, layout: Layout) -> bool:
+    """Whether the last row is named as a spreadsheet names its sums, and holds them."""
+    if rows.size < 3 or not states.names_totals(rows.keys):
+        return False
+    with np.errstate(all="ignore"):
+        mass = np.exp(rows.values[0]) if layout.roles.mass_kind == "p" else rows.values[0]
+        column = mass if rows.counts is None else rows.counts.astype(np.float64)
+        return bool(np.isclose(column[:-1].sum(), column[-1], rtol=1e-3, atol=0))
+
+
 def _remarks(cells: Cells, rows: Rows, layout: Layout) -> tuple[Remark, ...]:
     remarks = []
     name = quote(layout.columns[layout.roles.state[0]].name)
     if len(cells.state) == 1 and pa.types.is_floating(cells.state[0].type):
         remarks.append(Remark("float-state", name))
+    if not layout.vouched and states.names_totals(rows.keys):
+        remarks.append(Remark("total-row", quote(rows.keys[-1].as_py())))
     if spelling := states.spelling(rows.keys):
         remarks.append(Remark(f"{spelling}-spelling", name))
     if rows.sigma is None and rows.counts is not None and rows.counts.max(initial=0) > 1:
@@ -115,7 +128,11 @@ def _remarks(cells: Cells, rows: Rows, layout: Layout) -> tuple[Remark, ...]:
     return tuple(remarks)
 
 
-def _suspects(rows: Rows, keys: states.Keys) -> Iterator[tuple[Bools, Callable[[BadRow], Fault]]]:
+def _suspects(
+    rows: Rows, keys: states.Keys, totals: bool
+) -> Iterator[tuple[Bools, Callable[[BadRow], Fault]]]:
+    if totals:
+        yield np.arange(rows.size) == rows.size - 1, BadRow.totals
     if keys.damaged is not None:
         yield keys.damaged, BadRow.damaged_state
     if keys.missing is not None:

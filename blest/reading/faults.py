@@ -62,6 +62,9 @@ class BadRow(NamedTuple):
     def missing_state(self) -> Fault:
         return self._state_fault("the state, or a part of it, is missing.", "Mend the row.")
 
+    def totals(self) -> Fault:
+        return self._state_fault("this row holds the totals of those above.", "Remove it.")
+
     def bad_count(self) -> Fault:
         assert self.cells.counts is not None
         wanted = f"a count, which is a whole number from 0 to {MOST_DRAWS:.1e}"
@@ -72,7 +75,9 @@ class BadRow(NamedTuple):
     def bad_mass(self) -> Fault:
         roles = self.layout.roles
         wanted = "a finite, positive mass" if roles.mass_kind == "p" else "a finite number"
-        remedy = "A state that was drawn has a mass above 0. If p underflows, write log p."
+        remedy = "Mend the cell."
+        if self.rows.values[0, self.row] == -np.inf or _shown(self.cells.mass[self.row]) == "0":
+            remedy = "A state that was drawn has a mass above 0. If p underflows, write log p."
         return self._cell_fault(self.cells.mass[self.row], self._name(roles.mass), wanted, remedy)
 
     def bad_observable(self) -> Fault:

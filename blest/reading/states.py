@@ -30,6 +30,7 @@ DIGEST_BYTES = 16
 
 # 1.84467E+19. Spreadsheets turn to this form from 12 digits on.
 _SCIENTIFIC = re.compile(rb"-?\d(?:[.,](\d+))?[eEdD]\+(\d{2,3})")
+_TOTALS = re.compile(rb"(grand |sub)?total[es]?:?|sum(me|a)?:?|gesamt|somme", re.IGNORECASE)
 _WHOLE_FLOAT = re.compile(rb"-?\d+\.0+|-?\d\.\d+[eEdD]\+\d\d")
 
 
@@ -170,6 +171,12 @@ def _looks_damaged(key: bytes) -> bool:
         return False
     value = abs(float(key.lower().replace(b",", b".").replace(b"d", b"e")))
     return len(match[1] or b"") < int(match[2]) or value >= 2**53
+
+
+def names_totals(keys: pa.Array) -> bool:
+    """Whether the last state is a word such as 'Total'."""
+    last = keys[-1].as_py() if len(keys) else None
+    return isinstance(last, bytes) and bool(_TOTALS.fullmatch(last))
 
 
 def spelling(keys: pa.Array) -> str | None:

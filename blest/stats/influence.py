@@ -46,21 +46,15 @@ class Blocking(NamedTuple):
         return np.where(self.strands.block.c == 1, terms.w / np.sqrt(terms.m), 0.0)
 
     def errors(self, fit: Fit, independent: Errors) -> Errors:
-        N, block = fit.census.N, self.strands.block
-        blue_variance = self.variance(fit.frame.x(block.f) / N)
-        variance = blue_variance
-        if fit.census.M < N or fit.form is not Form.SOLVED:
-            variance = self.variance(self._on_estimates(fit)) + blue_variance * self.tau / N
+        variance, blue_variance = ((part**2).sum(axis=1) for part in self._of_estimates(fit))
         log_z_variance = independent.log_z_variance
         if not math.isnan(log_z_variance):
             log_z_variance = self.log_z_variance(fit.model)
         return Errors(variance, blue_variance, independent.nu, log_z_variance, independent.log_z_nu)
 
-    def covariance(self, fit: Fit, errors: Errors) -> Floats:
-        deviations = self.deviations(self._on_estimates(fit))
-        matrix: Floats = np.einsum("ab,cb->ac", deviations, deviations)
-        np.fill_diagonal(matrix, errors.variance)
-        return matrix
+    def covariance(self, fit: Fit) -> Floats:
+        deviations, _ = self._of_estimates(fit)
+        return np.asarray(np.einsum("ab,cb->ac", deviations, deviations))
 
     def log_z_variance(self, solved: Model) -> float:
         terms = solved.terms(self.strands.block.log_p)
@@ -76,9 +70,16 @@ class Blocking(NamedTuple):
         t = dot(x, block.c - terms.m) / np.sqrt(variance + 1e-200)
         return student_score(t, self.blocks - 1)
 
-    def _on_estimates(self, fit: Fit) -> Floats:
-        block = self.strands.block
+    def _of_estimates(self, fit: Fit) -> tuple[Floats, Floats]:
+        """The deviations of the estimates, and of BLUE."""
+        N, block = fit.census.N, self.strands.block
+        x = fit.frame.x(block.f)
+        blue = self.deviations(x / N)
+        if fit.census.M == N and fit.form is Form.SOLVED:
+            return blue, blue
         pull = self.pull(fit.model.terms(block.log_p))
         if fit.form is Form.RATIO:
             pull /= fit.total_weight
-        return np.asarray(pull * (fit.frame.x(block.f) - (fit.origin - fit.lever)[:, None]))
+        own = self.deviations(pull * (x - (fit.origin - fit.lever)[:, None]))
+        unseen = blue * math.sqrt(self.tau / N)  # one independent draw's worth of mass
+        return np.hstack([own, unseen]), blue

@@ -76,5 +76,5 @@ MAKERS = {
     "shards": write_shards,
     "fixed.parquet": lambda path: write(path, draws(20_000_000, 1000, top=10_000)),
     "tenfold.parquet": lambda path: write(path, draws(200_000_000, 1000, top=10_000)),
-    "huge.parquet": lambda path: write(path, draws(40_000_000, 18_000_000)),
+    "huge.parquet": lambda path: write(path, draws(40_000_000, 18_500_000)),
 }

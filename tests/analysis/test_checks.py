@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+import blest
+from tests.support import Domain, codes, select
+
+DOMAIN = Domain()
+
+
+def message(result, code):
+    return next(notice.message for notice in result.warnings if notice.code == code)
+
+
+@pytest.mark.parametrize("draws", [10, 100, 10**4, 10**9])
+@pytest.mark.parametrize("options", [{}, {"z": 1, "method": "ratio"}])
+def test_false_alarms_are_rare(draws, options):
+    domain = Domain(2000, observables=100)
+    domain.f[:, 50:] = domain.f[:, 50:] > np.linspace(0, 3, 50)  # rare events too
+    runs = [blest.estimate(domain.counts(draws, seed), **options) for seed in range(100)]
+    assert sum(not run.trusted for run in runs) <= 1
+
+
+@pytest.mark.parametrize("draws", [10, 100, 3000])
+def test_independent_rows_are_not_called_correlated(draws):
+    domain = Domain(50)
+    runs = [blest.estimate(domain.rows(draws, seed)) for seed in range(150)]
+    assert sum(not run.trusted for run in runs) <= 1
+
+
+ORDERS = {
+    "by state": lambda rows: np.argsort(rows["state"]),
+    "by state, as text": lambda rows: np.argsort(rows["state"].astype(str)),
+    "by p, with ties": lambda rows: np.argsort(-rows["logp"], kind="stable"),
+    "by f": lambda rows: np.argsort(rows["f"]),
+    "grouped": lambda rows: np.argsort(rows["state"] * 2654435761 % 2**32),
+    "sorted shards": lambda rows: np.lexsort([rows["state"], np.arange(20_000) // 500]),
+}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_sorted_file_is_not_a_chain(order, write):
+    domain = Domain()
+    domain.p = np.repeat(domain.p[::10], 10) / (10 * domain.p[::10].sum())
+    rows = domain.rows(20_000)
+    assert blest.estimate(write(select(rows, ORDERS[order](rows)))).trusted
+
+
+def sticky(stay, seed, draws=5000):
+    rows = DOMAIN.rows(draws, seed)
+    return select(rows, np.cumsum(np.random.default_rng(seed + 1).random(draws) >= stay) - 1)
+
+
+@pytest.mark.parametrize("stay", [0.05, 0.9])
+def test_even_a_mild_chain_is_caught(stay):
+    for seed in range(10):
+        result = blest.estimate(sticky(stay, seed) | {"step": np.arange(5000)})
+        assert not result.trusted
+        assert "--chain" in message(result, "correlated")
+
+
+def test_a_wrong_temperature_is_caught_and_the_right_one_suggested():
+    for seed in range(10):
+        data = DOMAIN.counts(20_000, seed, power=0.40 / 0.44)
+        data["energy"] = data.pop("logp") / -0.44
+        result = blest.estimate(data, beta=0.44)
+        assert result.checks.fitted_beta == pytest.approx(0.40, abs=0.006)
+        assert "β would be 0." in message(result, "counts-disagree")
+
+
+def test_counts_that_lean_along_an_observable_are_caught():
+    stated = Domain(300)
+    actual = Domain(300)
+    actual.p = stated.p * np.exp(0.05 * stated.f[:, 0])
+    data = actual.counts(10**5)
+    result = blest.estimate(data | {"logp": np.log(stated.p[data["state"]])})
+    assert "'f'" in message(result, "counts-disagree")
+
+
+def test_duplicated_draws_are_caught():
+    data = DOMAIN.counts(5000)
+    result = blest.estimate(data | {"count": 2 * data["count"]})
+    assert "seen once" in message(result, "counts-disagree")
+
+
+@pytest.mark.parametrize("z", [0.97, 1.1, 1e9])
+def test_a_wrong_z_is_caught(z):
+    assert "z-disagrees" in codes(blest.estimate(DOMAIN.counts(10**4), z=z))
+
+
+def test_a_given_z_is_checked_even_without_repeats():
+    data = {"state": np.arange(1000), "p": np.ones(1000), "f": np.arange(1000) % 2 - 0.5}
+    assert "z-disagrees" in codes(blest.estimate(data, z=2000))
+    assert codes(blest.estimate(data, z=1e9)) == set()
+
+
+def test_a_mean_far_from_zero_is_worse_than_blue_only_for_equation_1():
+    data = DOMAIN.counts(5000)
+    data["f"] = data["f"] + 100
+    assert "--method ratio" in message(blest.estimate(data, z=1), "worse-than-blue")
+    assert blest.estimate(data, z=1, method="ratio").trusted
+
+
+def test_a_constant_observable_does_not_pass_for_exact():
+    data = DOMAIN.counts(5000)
+    result = blest.estimate(data | {"rare": 0 * data["f"]})
+    assert result.estimates["rare"].stderr == 0
+    assert "'rare'" in message(result, "few-states")
+
+
+def test_strict_raises_only_on_a_warning():
+    assert blest.estimate(DOMAIN.counts(5000), strict=True).trusted
+    with pytest.raises(blest.StrictError, match="correlated"):
+        blest.estimate(sticky(0.5, 0), strict=True)

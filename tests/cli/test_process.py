@@ -1,0 +1,181 @@
+"""blest in real pipes and terminals, and under real signals."""
+
+import gzip
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support import BLEST, CASES, ENVIRONMENT, PLAIN, PLAIN_TEXT, PLAIN_VALUE, run, run_json
+
+PIPE = subprocess.PIPE
+PLAIN_CSV = CASES / "plain.csv"
+MANY_ROWS = b"".join(b"%d,1\n" % i for i in range(300_000))
+
+
+def start(*arguments, env=None, **streams):
+    return subprocess.Popen(
+        [*BLEST, *map(str, arguments)], env=ENVIRONMENT | (env or {}), **streams
+    )
+
+
+@pytest.mark.parametrize("name", [[], ["-"], ["/dev/stdin"]])
+@pytest.mark.parametrize("kind", ["text", "gzip", "parquet"])
+def test_anything_can_be_piped(kind, name, write):
+    data = write(PLAIN, "a.parquet").read_bytes() if kind == "parquet" else PLAIN_TEXT.encode()
+    record = run_json("estimate", *name, stdin=gzip.compress(data) if kind == "gzip" else data)
+    assert record["estimates"]["f"]["value"] == pytest.approx(PLAIN_VALUE)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("--strict", 4, "few-states"),
+        ("--solver picard --max-iter 2", 5, "did not converge"),
+        ("--level 95", 2, "between 0 and 1"),
+        ("--z 0", 2, "above 0"),
+        ("--z 2 --log-z 1", 2, "not both"),
+        ("--z 2 --method exact", 2, "does not use Z"),
+        ("--beta nan", 2, "finite"),
+        ("--memory lots", 2, "512M"),
+        ("--threads 0", 2, "at least 1"),
+        ("--stride 2", 2, "needs --chain"),
+        ("--json --format csv", 2, "not both"),
+        ("--plot plot.xyz", 2, ".png"),
+        ("--scratch nowhere", 2, "writable folder"),
+        ("-o in.csv", 2, "overwrite an input"),
+        ("-o r.csv --weights r.csv", 2, "overwrite the file of -o"),
+        ("-o nowhere/r.json", 1, "does not exist"),
+        ("--f g", 1, "no column 'g'"),
+    ],
+)
+def test_exit_codes(arguments, code, words, write, tmp_path):
+    done = run("estimate", write(PLAIN_TEXT, "in.csv"), *arguments.split(), cwd=tmp_path)
+    assert (done.returncode, bool(done.out)) == (code, code == 4)
+    assert words in done.err
+    assert [file.read_text() for file in tmp_path.iterdir()] == [PLAIN_TEXT]
+
+
+def test_warnings_go_to_stderr_unless_quiet():
+    assert run("estimate", PLAIN_CSV).err.startswith("Warning (few-states)")
+    quiet = run("estimate", PLAIN_CSV, "--quiet")
+    assert (quiet.err, "rests on" in quiet.out) == ("", True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        (["simulate", "power-law", "--draws", "1e9"], 0),
+        (["estimate", PLAIN_CSV, "-q"], 0),
+        (["solve-z", CASES / "no_repeats.csv", "-q"], 3),
+    ],
+)
+def test_a_closed_pipe_ends_quietly(arguments, code):
+    with start(*arguments, stdout=PIPE, stderr=PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", code)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_stdout():
+    with (
+        Path("/dev/full").open("w") as full,
+        start("estimate", PLAIN_CSV, "-q", stdout=full, stderr=PIPE) as process,
+    ):
+        assert b"No space left" in process.stderr.read()
+        assert process.wait() == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_while_spilling_leaves_nothing_behind(number, write):
+    output = write("earlier", "out/r.json")
+    flags = "--memory", "1M", "--scratch", output.parent, "-o", output
+    handled = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
+    with start("estimate", *flags, stdin=PIPE, stderr=PIPE, preexec_fn=handled) as process:
+        process.stdin.write(b"state,p\n" + MANY_ROWS)  # returns once nearly all of it is read
+        process.stdin.flush()
+        process.send_signal(number)
+        assert process.wait(30) == 128 + number
+        assert process.stderr.read() == f"Stopped by {number.name}.\n".encode()
+    assert [file.read_text() for file in output.parent.iterdir()] == ["earlier"]
+
+
+def test_a_signal_while_writing_keeps_the_earlier_file(write):
+    output = write("earlier", "out/s.parquet")
+    with start("simulate", "power-law", "--draws", "1e10", "-o", output, stderr=PIPE) as process:
+        while len(list(output.parent.iterdir())) < 2 and process.poll() is None:
+            time.sleep(0.02)
+        process.terminate()
+        assert process.wait(30) == 143
+    assert [file.read_text() for file in output.parent.iterdir()] == ["earlier"]
+
+
+def on_terminal(*arguments, feed=None, env=None):
+    ours, theirs = pty.openpty()
+    env = {"TERM": "xterm", "NO_COLOR": ""} | (env or {})
+    with start(
+        *arguments, stdin=PIPE if feed else theirs, stdout=theirs, stderr=theirs, env=env
+    ) as process:
+        os.close(theirs)
+        if feed:
+            feed(process.stdin)
+        screen = b""
+        with suppress(OSError):  # how Linux says that the other end is closed
+            while more := os.read(ours, 4096):
+                screen += more
+    os.close(ours)
+    return process.returncode, screen.decode()
+
+
+def test_colour_only_on_a_terminal():
+    assert "\x1b[" in on_terminal("estimate", PLAIN_CSV)[1]
+    assert "\x1b" not in on_terminal("estimate", PLAIN_CSV, env={"NO_COLOR": "1"})[1]
+    assert "\x1b" not in run("estimate", PLAIN_CSV).out
+
+
+def test_a_terminal_is_not_waited_on():
+    code, screen = on_terminal("estimate")
+    assert (code, "No input" in screen) == (2, True)
+
+
+def test_a_long_read_shows_progress():
+    def slowly(stdin):
+        with stdin:
+            stdin.write(b"state,p\n" + MANY_ROWS[:200_000])
+            stdin.flush()
+            time.sleep(1.1)
+            stdin.write(MANY_ROWS[200_000:])
+
+    assert "Reading" in on_terminal("estimate", "--memory", "1M", feed=slowly)[1]
+
+
+def test_an_ascii_terminal():
+    done = run("estimate", PLAIN_CSV, env={"PYTHONIOENCODING": "ascii"})
+    assert "1.49 +/- 0.59" in done.out
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+def test_a_plain_run_imports_nothing_heavy(name, write):
+    command = [sys.executable, "-X", "importtime", *BLEST[1:], "estimate", write(PLAIN, name)]
+    log = subprocess.run(
+        command, capture_output=True, text=True, env=ENVIRONMENT, check=True
+    ).stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "numpy" in imported
+    assert not imported & {"pandas", "rich", "matplotlib", "distributed", "pyarrow.compute"}
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "module"),
+    [("--plot", "p.png", "matplotlib"), ("--scheduler", "s.json", "distributed")],
+)
+def test_a_missing_extra_is_named(flag, value, module, write, tmp_path):
+    write("raise ImportError", f"{module}.py")
+    done = run("estimate", PLAIN_CSV, flag, value, cwd=tmp_path)
+    assert (done.returncode, "pip install" in done.err) == (2, True)

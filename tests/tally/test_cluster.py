@@ -1,0 +1,109 @@
+"""On a real cluster of processes."""
+
+import os
+import signal
+import socket
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+import blest
+from tests.support import Domain, assert_same, run, run_json, select
+
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    folder = str(tmp_path_factory.mktemp("workers"))
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    loopback = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **settings, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def shards(tmp_path_factory):
+    folder, rows = tmp_path_factory.mktemp("shards"), Domain(30_000, 0.9).rows(60_000)
+    for i, part in enumerate(np.split(np.arange(30_000), 6)):
+        pd.DataFrame(select(rows, part)).to_csv(folder / f"{i}.csv.gz", index=False)
+    large = pd.DataFrame(select(rows, slice(30_000, None)))
+    large.to_parquet(folder / "large.parquet", row_group_size=2000)
+    (folder / "empty.csv").touch()
+    return folder
+
+
+@pytest.mark.parametrize(
+    "options", [{"covariance": True}, {"method": "exact"}, {"varying_f": True}]
+)
+def test_the_same_result_as_in_one_process(client, shards, options):
+    there = blest.estimate(shards, scheduler=client.scheduler.address, **options)
+    assert_same(there, blest.estimate(shards, **options))
+    assert there.trusted
+
+
+def test_merge_and_weights_through_a_scheduler_file(client, shards, tmp_path):
+    client.write_scheduler_file(file := str(tmp_path / "scheduler.json"))
+    merged, weights = tmp_path / "m.parquet", tmp_path / "w.csv"
+    assert (
+        run("merge", shards.name, "--scheduler", file, "-o", merged, cwd=shards.parent).returncode
+        == 0
+    )
+    assert_same(blest.estimate(merged), blest.estimate(shards))
+    record = run_json("estimate", merged, "--scheduler", file, "--weights", weights)
+    found = pd.read_csv(weights)
+    assert (len(found), found["weight"].sum()) == (record["M"], pytest.approx(1))
+
+
+@pytest.mark.parametrize("row", ["5,-1,oops", "0,-1,1"])
+def test_bad_input_gets_the_same_message(client, shards, row, write):
+    bad = write(f"state,logp,f\n999999,-20,1\n{row}\n")
+    here, there = (
+        run("estimate", shards, bad, *more)
+        for more in ([], ["--scheduler", client.scheduler.address])
+    )
+    assert (there.returncode, there.err) == (1, here.err)
+    assert here.err.startswith("Error: ")
+
+
+def test_no_draws(client, write):
+    assert blest.solve_z(write("state,p\n"), scheduler=client.scheduler.address).N == 0
+
+
+def test_a_pipe_is_refused(client):
+    done = run("estimate", "--scheduler", client.scheduler.address, stdin=b"state,p\na,1\n")
+    assert (done.returncode, "not a pipe" in done.err) == (2, True)
+
+
+def test_a_scheduler_that_is_not_there(shards, monkeypatch):
+    monkeypatch.setattr("blest.tally.cluster._CONNECT_SECONDS", 0.3)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with pytest.raises(blest.InputError, match="Cannot reach"):
+            blest.estimate(shards, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("stage", ["_read", "_apply"])
+def test_a_worker_killed_midway_changes_nothing(client, shards, stage, tmp_path):
+    """The first worker to finish a second task of that stage is killed, with all that it holds."""
+    marker = tmp_path / "killed"
+
+    class Kill(WorkerPlugin):
+        finished = 0
+
+        def transition(self, key, start, finish, **kwargs):
+            self.finished += finish == "memory" and start == "executing" and stage[1:] in str(key)
+            if self.finished == 2 and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    client.wait_for_workers(2)
+    client.register_plugin(Kill(), name=stage)
+    result = blest.estimate(shards, scheduler=client.scheduler.address)
+    assert marker.exists()
+    assert_same(result, blest.estimate(shards))
