@@ -91,11 +91,12 @@ class Accumulator:
         of them, each a number or an array for each state. A batch that is refused adds nothing.
         """
         log_p, named = draws.log_mass(logp, p), draws.observables(f)
-        if not isinstance(log_p, float):
+        draw = draws.unwrapped(states, log_p, named, count)
+        if draw is None:
             self._add_table(draws.batch_table(states, log_p, named, count))
-        elif not (self._singles and self._singles.append(states, log_p, named, count)):
-            layout = self._add_table(draws.single_table(states, log_p, named, count))
-            self._singles = draws.Singles(named, layout.picks.tolist(), self._roster.hashed)
+        elif not (self._singles and self._singles.append(*draw)):
+            layout = self._add_table(draws.single_table(*draw))
+            self._singles = draws.Singles(draw[2], layout.picks.tolist(), self._roster.hashed)
         elif self._singles.nbytes > _WAITING_BYTES:
             self._flush()
 

@@ -20,6 +20,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
+_DTYPES = {pa.from_numpy_dtype(code).id: np.dtype(code) for code in "bhiqBHIQefd"}
+
 
 def kernel(name: str, *arguments: pa.Array) -> pa.Array:
     """Call one of Arrow's compute functions."""
@@ -32,10 +34,7 @@ def cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
 
 def to_numpy(array: pa.Array) -> NDArray[Any]:
     """View an array of integers or floats. Where it has nulls, the values are arbitrary."""
-    kind = "f" if pa.types.is_floating(array.type) else "i"
-    if pa.types.is_unsigned_integer(array.type):
-        kind = "u"
-    dtype = np.dtype(f"{kind}{array.type.bit_width // 8}")
+    dtype = _DTYPES[array.type.id]
     if not len(array):
         return np.empty(0, dtype)
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)

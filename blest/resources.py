@@ -20,12 +20,14 @@ B = TypeVar("B")
 
 MIB = 2**20
 
+_INTERPRETER = 112 * MIB  # Python, the libraries, and what their allocators keep
+
 
 class Resources(NamedTuple):
     """The budget's shares never depend on `threads`, so that a result's bits do not."""
 
     threads: int
-    memory: int
+    memory: int  # the budget, less what the process needs before it has read anything
     scratch: str | None
 
     @property
@@ -69,6 +71,7 @@ def find_resources(options: Options) -> Resources:
     if scratch is not None and not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
         raise UsageError(f"--scratch {quote(scratch)} is not a writable folder. Create it first.")
     memory = allowed_memory() // 2 if options.memory is None else parse_size(options.memory)
+    memory = max(memory - _INTERPRETER, memory // 2)
     resources = Resources(options.threads or allowed_threads(), memory, scratch)
     # glibc hands freed memory back to the system, to fault it in again for the next batch, until
     # it has seen a block of that size freed. This one is never touched, and halves some runs.

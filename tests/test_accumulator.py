@@ -72,9 +72,11 @@ def test_every_way_of_writing_a_state_is_one_state(name, hashed):
     accumulator = blest.Accumulator(hash=hashed)
     for state in SPELLINGS[name]:
         accumulator.add(state, 0.0)
-        accumulator.add(state[None] if isinstance(state, np.ndarray) else [state], [0.0])
+        pair = np.stack([state, state]) if isinstance(state, np.ndarray) else [state, state]
+        accumulator.add(pair[:1], [0.0])
+        accumulator.add(pair, [0.0, 0.0])
     result = accumulator.estimate()
-    assert (2 * len(SPELLINGS[name]), 1) == (result.N, result.M)
+    assert (4 * len(SPELLINGS[name]), 1) == (result.N, result.M)
 
 
 def test_p_counts_and_observables_of_any_name():
@@ -176,9 +178,11 @@ def test_save_and_resume(options, tmp_path):
 @pytest.mark.parametrize("option", ["hash", "varying_f"])
 def test_merging_unlike_accumulators_works_or_is_refused(option):
     special = filled(**{option: True})
-    for plain in (blest.Accumulator(), filled()):
-        with pytest.raises(blest.BlestError, match=option.replace("_", ".")):
-            plain.merge(special)
+    with pytest.raises(blest.InputError, match=option.replace("_", "-")):
+        filled().merge(special)
+    adopting = blest.Accumulator().merge(special)
+    adopting.add(*ROWS.values())
+    assert len(set(ROWS["state"])) == adopting.estimate().M
     assert len(set(ROWS["state"])) == special.merge(filled()).estimate().M
 
 

@@ -27,9 +27,12 @@ class Column(NamedTuple):
     name: str
     kind: Kind
     width: int | None = None  # of a list column
+    labels: Sequence[str] = ()  # its components' names, if a merged file gives them
 
     @property
     def components(self) -> list[str]:
+        if len(self.labels) == self.width:
+            return list(self.labels)
         if self.width is None:
             return [self.name]
         return [f"{self.name}[{i}]" for i in range(self.width)]

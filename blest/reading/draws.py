@@ -20,10 +20,31 @@ _SCALARS = (float, int, np.floating, np.integer, np.bool_)
 
 # The name and size of each observable; None for a scalar.
 Shape = tuple[tuple[object, int | None], ...]
+Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observables and count
 
 
 def observables(f: Any) -> Mapping[Any, Any]:
-    return {} if f is None else f if hasattr(f, "items") and np.ndim(f) != 1 else {"f": f}
+    if isinstance(f, dict):
+        return f
+    named = hasattr(f, "items") and getattr(f, "ndim", 2) == 2  # a DataFrame, but no Series
+    return f if named else {} if f is None else {"f": f}
+
+
+def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
+    """The arguments of `add` as one draw, if they are one, or a plain batch of one."""
+    if isinstance(log_p, float):
+        return states, log_p, f, count
+    columns = [states, *f.values(), [None] if count is None else count]
+    if log_p.shape != (1,) or not all(map(_holds_one, columns)):
+        return None
+    state, *values, count = (column[0] for column in columns)
+    return state, float(log_p[0]), dict(zip(f, values, strict=True)), count
+
+
+def _holds_one(column: Any) -> bool:
+    if type(column) is np.ndarray:
+        return column.shape[:1] == (1,)
+    return isinstance(column, list | tuple) and len(column) == 1
 
 
 def numeric(values: Any, name: object) -> Floats:

@@ -14,6 +14,7 @@ from blest.reading.batch import MOST_DRAWS
 PADDING = " \t\N{NO-BREAK SPACE}"
 NOT_A_COUNT = -1
 
+_DOUBLE = pa.float64()
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d{1,15}))?", re.ASCII)
 # Fortran drops the E to make room for a three-digit exponent.
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3,4})", re.ASCII)
@@ -112,6 +113,8 @@ def _cast_text(column: pa.Array, notation: Notation) -> Floats | None:
 
 def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floats:
     """Any column as doubles, with NaN wherever a cell is not a number."""
+    if column.type == _DOUBLE and not column.null_count:
+        return to_numpy(column)
     if pa.types.is_decimal(column.type):  # Arrow's direct cast is not correctly rounded
         column, notation = column.cast(pa.string()), Notation()
     if is_text(column.type):

@@ -39,7 +39,7 @@ def open_source(
             return
         in_place = stream is raw and source.size is not None and not piped
         native = pa.OSFile(source.path) if in_place else _spooled(stream, resources)
-        table = ParquetFile(native, source.name, resources.piece, share)
+        table = ParquetFile(native, source.name, resources, share)
         yield table, lambda: int(table.done * (source.size or raw.position))
 
 

@@ -7,15 +7,18 @@ from functools import partial
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.reading import typed
+from blest.reading import bands, typed
 from blest.reading.batch import Batch, Piece, Remark
 from blest.reading.cells import Layout
 from blest.reading.stamp import read_stamp
+from blest.resources import Resources
 from blest.wording import printable, quote
 
 MAGIC = b"PAR1[\x00-\x1f]|PAR1\\Z"
 
 _BUFFER = 2**16
+
+Read = Callable[[], Iterator[pa.RecordBatch]]
 
 
 @contextmanager
@@ -36,10 +39,10 @@ def _explained(name: str) -> Iterator[None]:
 
 class ParquetFile:
     def __init__(
-        self, file: pa.NativeFile, name: str, piece: int, share: tuple[int, int] = (0, 1)
+        self, file: pa.NativeFile, name: str, resources: Resources, share: tuple[int, int] = (0, 1)
     ) -> None:
         """`share` is (i, n), to read only the ith of n runs of row groups."""
-        self.name, self._file, self._piece, self._share = name, file, piece, share
+        self.name, self._file, self._resources, self._share = name, file, resources, share
         self.remarks: list[Remark] = []
         self.done = 0.0  # the share of the rows handed out
         self._metadata = None
@@ -91,8 +94,8 @@ class ParquetFile:
     def pieces(self, layout: Layout) -> Iterator[Piece]:
         assert self._metadata is not None
         used, total = layout.used, self.row_groups
-        most = max(1, self._piece // typed.row_bytes(self._sample[i] for i in used))
-        step = max(1, min(typed.BATCH_ROWS, most // 4))
+        most = max(1, self._resources.piece // typed.row_bytes(self._sample[i] for i in used))
+        step = max(1, min(typed.BATCH_ROWS, most // 2))
         sizes = [self._metadata.row_group(group).num_rows for group in range(total)]
         start, end = (total * (self._share[0] + edge) // self._share[1] for edge in (0, 1))
         row = 1 + sum(sizes[:start])
@@ -100,7 +103,14 @@ class ParquetFile:
             stop, rows = start + 1, sizes[start]
             while stop < end and rows + sizes[stop] <= min(most, 2**20):
                 stop, rows = stop + 1, rows + sizes[stop]
-            read = partial(self._read, range(start, stop), used, step)
+            read: Read = partial(self._read, range(start, stop), used, step)
+            width = bands.band_width(rows, 2 * self._resources.piece)
+            if rows > most and len(used) > width:
+                parts = (
+                    self._read([start], used[i : i + width], step)
+                    for i in range(0, len(used), width)
+                )
+                read = partial(bands.rejoined, parts, self._resources.scratch)
             if rows <= most:
                 yield partial(self._batches, read, layout, row)
                 row += rows
@@ -112,8 +122,6 @@ class ParquetFile:
             self.done = (row - 1) / max(sum(sizes), 1)
             start = stop
 
-    def _batches(
-        self, read: Callable[[], Iterator[pa.RecordBatch]], layout: Layout, row: int
-    ) -> Iterator[Batch]:
+    def _batches(self, read: Read, layout: Layout, row: int) -> Iterator[Batch]:
         with _explained(self.name):
             yield from typed.batches(read(), layout, self.name, row)

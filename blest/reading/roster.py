@@ -69,6 +69,7 @@ class Roster:
         options, stamp, columns = self.options, table.stamp, table.columns
         names = [column.name for column in columns]
         if stamp:
+            columns = [c._replace(labels=stamp.labels.get(c.name, ())) for c in columns]
             roles = stamped_roles(names, stamp, table.name)
         else:
             roles = find_roles(names, options, table.name)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from blest.errors import InputError
@@ -17,6 +18,7 @@ class Stamp(NamedTuple):
     count_column: str
     logp_column: str
     spreads: dict[str, str] | None  # where f may vary: each observable column's spread column
+    labels: dict[str, list[str]]  # for a list column that packs many observables, their names
     hashed: bool
     beta: float | None
     left_out: list[str]
@@ -39,10 +41,10 @@ def new_stamp(observables: Sequence[str], varying: bool) -> Stamp:
 
     state, count, logp = map(free, ("state", "count", "logp"))
     spreads = {name: free(f"{name}_spread") for name in observables} if varying else None
-    return Stamp(state, count, logp, spreads, False, None, [], 0, 0)
+    return Stamp(state, count, logp, spreads, {}, False, None, [], 0, 0)
 
 
-_FIELD_TYPES = (str, str, str, dict | None, bool, float | int | None, list, int, int)
+_FIELD_TYPES = (str, str, str, dict | None, dict, bool, float | int | None, list, int, int)
 
 
 def read_stamp(metadata: Mapping[bytes, bytes] | None, source: str) -> Stamp | None:
@@ -54,6 +56,8 @@ def read_stamp(metadata: Mapping[bytes, bytes] | None, source: str) -> Stamp | N
         if version <= FORMAT_VERSION:
             stamp = Stamp(*(fields[name] for name in Stamp._fields))
             if not all(map(isinstance, stamp, _FIELD_TYPES)):
+                raise TypeError
+            if not all(isinstance(n, str) for n in chain(stamp.left_out, *stamp.labels.values())):
                 raise TypeError
             return stamp
     except (ValueError, KeyError, TypeError):

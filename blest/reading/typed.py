@@ -18,6 +18,8 @@ from blest.wording import quote
 SAMPLE_ROWS = 200
 BATCH_ROWS = 2**18  # few enough to stay in cache while they are checked and reduced
 
+_NUMBER_ARRAYS = (pa.IntegerArray, pa.FloatingPointArray)
+
 
 def plain(array: pa.Array) -> pa.Array:
     """An array less its encodings: no dictionary, no extension, and lists of lists flattened."""
@@ -94,9 +96,10 @@ def batches(
     used, state = layout.used, set(layout.roles.state)
     vectors = {i for i in (*layout.f, *layout.spreads) if layout.columns[i].width is not None}
     for table in tables:
-        arrays = dict(zip(used, map(plain, table.columns), strict=True))
-        for i, array in arrays.items():
-            name = layout.columns[i].name
+        arrays = dict(zip(used, table.columns, strict=True))
+        for i in [i for i, array in arrays.items() if not isinstance(array, _NUMBER_ARRAYS)]:
+            name, array = layout.columns[i].name, plain(arrays[i])
+            arrays[i] = array
             _check_type(array, name, i in state, source)
             if is_list(array.type) and i not in state and i not in vectors:
                 raise InputError(

@@ -16,6 +16,9 @@ from blest.report.tables import write_parquet
 from blest.tally.reduce import counts_of, sigma_of
 from blest.tally.sample import Sample
 
+# Parquet's footer grows with columns times row groups, so more than these share one list column.
+_MOST_COLUMNS, _PACKED = 128, "observables"
+
 
 class _Column(NamedTuple):
     name: str
@@ -46,9 +49,12 @@ def _columns(names: Sequence[str]) -> Iterator[_Column]:
 def merged_tables(sample: Sample) -> Iterator[pa.Table]:
     """At least one table, each with the stamp in its metadata."""
     roster, kept = sample.roster, sample.kept
-    columns = list(_columns(sample.observables))
+    columns, labels = list(_columns(sample.observables)), {}
+    if len(columns) > _MOST_COLUMNS:
+        columns, labels = [_Column(_PACKED, 0, len(kept))], {_PACKED: sample.observables}
     dropped = set(map(fold, roster.observables)) - set(map(fold, sample.observables))
     stamp = new_stamp([column.name for column in columns], roster.varying)._replace(
+        labels=labels,
         hashed=roster.hashed,
         beta=None if roster.beta is None else float(roster.beta),
         left_out=sorted(dropped | roster.left_out),

@@ -61,7 +61,12 @@ def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     groups = map(pa.concat_tables, bundled(tables, _GROUP_BYTES))
     first = next(groups)
     writer = pyarrow.parquet.ParquetWriter(
-        file, first.schema, compression="zstd", use_dictionary=False, write_page_checksum=True
+        file,
+        first.schema,
+        compression="zstd",
+        use_dictionary=False,
+        write_statistics=False,
+        write_page_checksum=True,
     )
     with closing(writer):
         for group in chain([first], groups):

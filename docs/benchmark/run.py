@@ -50,8 +50,7 @@ def race(commands, repeats):
 def made(path):
     """In a process of its own, since a child starts with its parent's peak memory."""
     if not path.exists():
-        script = "import sys, pathlib, workloads; p = pathlib.Path(sys.argv[1]); workloads.MAKERS[p.name](p)"
-        subprocess.run([sys.executable, "-c", script, path.absolute()], cwd=HERE, check=True)
+        subprocess.run([sys.executable, HERE / "workloads.py", path], check=True)
     return path
 
 

@@ -1,5 +1,8 @@
 """The benchmark's inputs: the paper's power law with b = 1, a row per draw."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
@@ -64,9 +67,9 @@ def write_shards(folder):
 
 
 MAKERS = {
-    "many.parquet": lambda path: write(path, draws(20_000_000, 900_000)),
+    "many.parquet": lambda path: write(path, draws(20_000_000, 1_000_000)),
     "few.parquet": lambda path: write(path, draws(20_000_000, 1.6)),
-    "many.csv": lambda path: write(path, draws(5_000_000, 900_000), hex_states),
+    "many.csv": lambda path: write(path, draws(5_000_000, 1_000_000), hex_states),
     "few.csv": lambda path: write(path, draws(5_000_000, 2.3), hex_states),
     "tiny.csv": lambda path: write(path, draws(100, 10), hex_states),
     "one.parquet": lambda path: write(path, draws(1_000_000, 10)),
@@ -78,3 +81,7 @@ MAKERS = {
     "tenfold.parquet": lambda path: write(path, draws(200_000_000, 1000, top=10_000)),
     "huge.parquet": lambda path: write(path, draws(40_000_000, 18_500_000)),
 }
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1])
+    MAKERS[target.name](target)

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import blest
-from tests.support import PLAIN, PLAIN_TEXT, PLAIN_VALUE, assert_plain, codes
+from tests.support import PLAIN, PLAIN_TEXT, PLAIN_VALUE, Domain, assert_plain, assert_same, codes
 
 STATES = {
     "int8": pa.array([-1, 0, 1, 2, 3], pa.int8()),
@@ -119,3 +119,18 @@ def test_data_in_memory(kind):
 def test_what_is_no_sample(data):
     with pytest.raises(blest.BlestError):
         blest.estimate(data)
+
+
+def test_a_row_group_too_wide_to_open_at_once(tmp_path):
+    rows = Domain(500, observables=30).rows(8000)
+    columns = {
+        "state": pa.array(rows["state"].astype(str)).dictionary_encode(),
+        "logp": rows["logp"],
+    }
+    columns |= {f"f[{i}]": f.copy() for i, f in enumerate(rows["f"].T)}
+    pq.write_table(pa.table(columns), path := tmp_path / "wide.parquet")
+    assert_same(blest.estimate(path, memory="1M"), blest.estimate(rows))
+    columns["f[29]"][7000] = np.nan
+    pq.write_table(pa.table(columns), path)
+    with pytest.raises(blest.InputError, match=r"row 7001, column 'f\[29\]'"):
+        blest.estimate(path, memory="1M")

@@ -9,7 +9,18 @@ import blest
 from blest.api import merge_inputs
 from blest.options import Options
 from blest.reading.inputs import Inputs
-from tests.support import CASES, PLAIN, ROOT, Domain, assert_plain, assert_same, codes, run, select
+from tests.support import (
+    CASES,
+    PLAIN,
+    PLAIN_VALUE,
+    ROOT,
+    Domain,
+    assert_plain,
+    assert_same,
+    codes,
+    run,
+    select,
+)
 
 ROWS = Domain(500).rows(3000)
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -82,6 +93,15 @@ def test_odd_states_survive(states, merge):
     assert blest.estimate([path, merge(path)]).M == 5
 
 
+@pytest.mark.parametrize("varying", [False, True])
+def test_many_observables_are_packed_and_keep_their_names(varying, merge):
+    data = ROWS | {f"g{i}": ROWS["f"] ** 2 + i for i in range(200)} | {"count": np.ones(3000, int)}
+    path = merge(data, varying_f=varying)
+    assert len(pq.read_schema(path)) == 4 + varying
+    assert_same(blest.estimate(merge(path)), blest.estimate(data, varying_f=varying))
+    assert list(blest.estimate(path, f="g19?").estimates) == [f"g{i}" for i in range(190, 200)]
+
+
 def test_a_column_that_varies_in_one_shard_only_is_left_out_of_all(merge):
     varies = merge({"state": [1, 1], "p": [1, 1], "f": [2, 2], "step": [0, 1]})
     single = merge({"state": [2], "p": [1], "f": [3], "step": [2]})
@@ -149,3 +169,9 @@ def test_format_1_with_hashes_vectors_and_spreads(write):
     )
     assert_same(blest.estimate(stored), blest.estimate(write(text), **options))
     assert blest.estimate([stored, write(text)], **options).M == 3
+
+
+def test_format_1_with_packed_observables():
+    result = blest.estimate(FIXTURES / "format1_packed.parquet")
+    assert list(result.estimates) == [f"g{i}" for i in range(130)]
+    assert result.estimates["g129"].value == pytest.approx(PLAIN_VALUE + 129)

@@ -1,5 +1,6 @@
 """On a real cluster of processes."""
 
+import json
 import os
 import signal
 import socket
@@ -48,7 +49,8 @@ def test_the_same_result_as_in_one_process(client, shards, options):
 
 
 def test_merge_and_weights_through_a_scheduler_file(client, shards, tmp_path):
-    client.write_scheduler_file(file := str(tmp_path / "scheduler.json"))
+    file = tmp_path / "scheduler.json"
+    file.write_text(json.dumps({"address": client.scheduler.address}))
     merged, weights = tmp_path / "m.parquet", tmp_path / "w.csv"
     assert (
         run("merge", shards.name, "--scheduler", file, "-o", merged, cwd=shards.parent).returncode

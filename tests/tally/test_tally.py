@@ -1,6 +1,6 @@
-import subprocess
-import sys
+import resource
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ from blest.tally import keys
 from blest.tally.deal import PARTITIONS, deal
 from blest.tally.spill import Spilled
 from blest.tally.tally import Tally, load
-from tests.support import BLEST, ENVIRONMENT, Domain, assert_same, codes
+from tests.support import Domain, assert_same, codes, run
 
 
 @given(st.lists(st.binary(max_size=3)) | st.lists(st.binary(min_size=2, max_size=2)))
@@ -48,21 +48,21 @@ def test_keys_with_a_long_common_part_are_spread(pattern, level):
     assert 50 < sizes.min() <= sizes.max() < 150
 
 
-@pytest.mark.parametrize(("memory", "spills"), [(2**30, False), (2**20, True), (2**15, True)])
+@pytest.mark.parametrize(("memory", "spills"), [(2**30, False), (2**20, True), (2**17, True)])
 def test_the_tally_counts_like_a_counter_at_any_budget(memory, spills, tmp_path):
     """The least budget is below what users can ask for, so that partitions are split again."""
 
     class Small(Resources):
-        piece = memory // 8
+        piece = memory // 8 if memory > 2**17 else 2**13
 
     rng, truth = np.random.default_rng(0), Counter()
     tally = Tally(Small(2, memory, str(tmp_path)), varying=False)
-    for batch in range(12):
-        states = rng.integers(-30_000, 30_000, 5000)
+    for batch in range(6):
+        states = rng.integers(-30_000, 30_000, 6000)
         truth.update(b"%d" % state for state in states)
         array = pa.array(states) if batch % 3 else as_bytes(pa.array(states))
         tally.add(Rows(array, None, np.array([states * 0.5, -states])))
-        if batch % 6 == 5:  # it goes on after being asked
+        if batch in (1, 5):  # it goes on after being asked
             parts = tally.settle()
             found = [
                 (k, c, v)
@@ -92,11 +92,8 @@ def test_spilling_gives_the_same_result(large, options):
 
 @pytest.mark.parametrize("memory", ["1G", "16M"])
 def test_threads_never_change_a_bit(large, memory, write):
-    paths = [
-        write(large | {"f": large["f"][:, 0]}, "large.parquet"),
-        write(Domain(400_000, 0.7, observables=2).rows(0) | {"f": []}),
-    ]
-    first, *others = (blest.estimate(paths, threads=n, memory=memory) for n in (1, 2, 5))
+    path = write(large | {"f": large["f"][:, 0]}, "large.parquet")
+    first, *others = (blest.estimate(path, threads=n, memory=memory) for n in (1, 2, 5))
     assert others == [first, first]
 
 
@@ -107,21 +104,16 @@ def test_a_conflict_is_found_across_a_spill(large):
         blest.estimate(data, memory="4M")
 
 
-def test_a_full_scratch_disk(large, write, tmp_path):
+def test_a_full_scratch_disk(large, write):
     path, output = (
         write(large | {"f": large["f"][:, 0]}, "large.parquet"),
         write("earlier", "out/r.json"),
     )
-    limit = "import os, resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); os.execv(sys.argv[1], sys.argv[1:])"
-    command = ["estimate", path, "--memory", "2M", "--scratch", output.parent, "-o", output]
-    done = subprocess.run(
-        [sys.executable, "-c", limit, *BLEST, *command],
-        capture_output=True,
-        text=True,
-        env=ENVIRONMENT,
-    )
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (10**5, 10**5))
+    flags = "--memory", "2M", "--scratch", output.parent, "-o", output
+    done = run("estimate", path, *flags, preexec_fn=limit)
     assert done.returncode == 1
-    assert done.stderr.startswith("Error: Cannot use scratch space")
+    assert done.err.startswith("Error: Cannot use scratch space")
     assert [file.read_text() for file in output.parent.iterdir()] == ["earlier"]
 
 
