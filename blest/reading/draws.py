@@ -43,7 +43,7 @@ def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw
 
 def _holds_one(column: Any) -> bool:
     if type(column) is np.ndarray:
-        return column.shape[:1] == (1,)
+        return bool(column.shape[:1] == (1,))
     return isinstance(column, list | tuple) and len(column) == 1
 
 

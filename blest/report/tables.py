@@ -12,7 +12,7 @@ from blest.options import Path
 from blest.reading.batch import bundled
 from blest.report.files import written
 
-_GROUP_BYTES = 2**23
+_GROUP_BYTES = 2**22  # a reader holds several copies of a row group of long lists
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}
 
 
@@ -70,4 +70,6 @@ def write_parquet(tables: Iterable[pa.Table], file: BinaryIO) -> None:
     )
     with closing(writer):
         for group in chain([first], groups):
-            writer.write_table(group)
+            writer.write_table(
+                group, -(-len(group) // max(1, group.nbytes // _GROUP_BYTES)) or None
+            )

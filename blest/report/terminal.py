@@ -24,7 +24,7 @@ _NO_Z = {"single-draw": "undetermined by a single draw", "no-repeats": "infinite
 def report(result: Result, messages: bool) -> list[Line]:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
     failed = [notice.code for notice in result.warnings if notice.code in INVALIDATING]
-    lines = [*_estimates(result, bool(failed)), *_verdict(result, failed), []]
+    lines = [*_estimates(result, failed), *_verdict(result, failed), []]
     for label, text in _facts(result, bool(failed)):
         lines += paragraph(label, text)
     if messages:
@@ -39,11 +39,19 @@ def _heading(*titles: str) -> list[Span]:
     return [Span(title, "dim") for title in titles]
 
 
-def _estimates(result: Result, failed: bool) -> list[Line]:
+def _estimates(result: Result, failed: list[str]) -> list[Line]:
+    # BLUE needs neither p nor Z, but its error bar too needs the correlation allowed for.
+    blue_holds = set(failed) <= {
+        "counts-disagree",
+        "z-disagrees",
+        *["correlated"] * bool(result.chain),
+    }
+
     def row(name: str, e: Estimate) -> list[Span]:
         blue = Span(with_error(e.blue, e.blue_stderr))
         if failed:
-            value = NONE if e.value is None else f"{e.value:.6g}"
+            value, mean = (NONE if x is None else f"{x:.6g}" for x in (e.value, e.blue))
+            blue = blue if blue_holds else Span(f"{mean} ± ?")
             return [Span(name), Span(f"{value} UNRELIABLE", _ALARM), blue]
         worse = not result.trusted and e.gain is not None and e.gain < 1
         estimate = Span(with_error(e.value, e.stderr), _CAUTION if worse else "bold")
@@ -114,8 +122,8 @@ def _facts(result: Result, failed: bool) -> Iterator[tuple[str, str]]:
     if chain := result.chain:
         settings = f"stride {chain.stride:,}, burn-in {chain.burn_in:,}"
         yield "chains", f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
-    masses = _share(result.sampled_mass), _share(result.good_turing_mass)
-    yield "mass", "P(S)/Z = {} sampled, against Good–Turing's {}".format(*masses)
+    independent = "" if chain else f", against Good–Turing's {_share(result.good_turing_mass)}"
+    yield "mass", f"P(S)/Z = {_share(result.sampled_mass)} sampled{independent}"
     yield "method", f"{result.method}, regime {result.regime}"
     if solver.residual is not None:
         end = f"residual {solver.residual:.1g}, contraction rate {_share(solver.contraction)}"

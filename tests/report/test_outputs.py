@@ -11,7 +11,7 @@ import blest
 from blest.report import page, terminal
 from blest.report.figures import with_error
 from blest.report.records import result_as_csv
-from tests.support import CASES, PLAIN, Domain, run, run_json
+from tests.support import CASES, PLAIN, SAMPLES, Domain, run, run_json
 
 HOSTILE = ["[red]x", "=1+1", "$a^$", "\x1b[2Jy", "@SUM(A1)", "磁化" * 50, "a\nb", "-2+3"]
 DRAWS = Domain(300).rows(3000)
@@ -65,6 +65,10 @@ def test_a_failed_check_takes_the_error_bar_away():
     assert ("UNRELIABLE" in row, row.count("±")) == (True, 1)  # BLUE keeps its own
     assert "DO NOT USE" in shown(result)
     assert not result.to_frame()["trusted"].any()
+
+
+def test_correlation_takes_the_error_bar_from_blue_too():
+    assert shown(blest.estimate(SAMPLES / "ising_chain.csv.gz")).splitlines()[1].endswith("± ?")
 
 
 def test_every_format_carries_the_same_result(tmp_path):
