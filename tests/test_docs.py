@@ -1,0 +1,111 @@
+"""The manual against the product. Run as a module, this rewrites the reference from --help."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+import blest
+from blest.analysis.advice import _WARNINGS
+from blest.analysis.remarks import _MESSAGES
+from blest.cli.group import blest as root_command
+from tests.support import ENVIRONMENT, ROOT, SAMPLES
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", SAMPLES / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def execute(tmp_path):
+    shutil.copytree(SAMPLES, tmp_path / "sample_data")
+    env = ENVIRONMENT | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+    def in_a_copy(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert (done.returncode, "Error" in done.stderr) == (0, False), done.stderr
+        return done.stdout
+
+    return in_a_copy
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=name_of)
+def test_shell_examples(page, execute):
+    execute("bash", "-euo", "pipefail", "-c", "".join(blocks(page, "sh")))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=name_of)
+def test_python_examples(page, execute):
+    assert execute(sys.executable, "-c", "".join(blocks(page, "python")))
+
+
+def test_the_readme_shows_real_output(execute):
+    (block,) = blocks(ROOT / "README.md", "console")
+    command, shown = block.removeprefix("$ ").split("\n", 1)
+    rounding = re.compile(r"residual \S+")
+    assert rounding.sub("", execute("bash", "-c", command)) == rounding.sub("", shown)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_sample_data_meets_its_exact_answers():
+    rows = re.findall(r"\| `(.*)` \| `(\w+)` \| (\S+) \|", (SAMPLES / "README.md").read_text())
+    assert {row[0] for row in rows} == {file.name for file in SAMPLES.iterdir()} - {"README.md"}
+    for file, quantity, exact in rows:
+        record = blest.estimate(SAMPLES / file, chain="chain" in file, strict=True).to_dict()
+        found = record["estimates"].get(
+            quantity, {"value": record["log_z"], "stderr": record["log_z_stderr"]}
+        )
+        assert abs(found["value"] - float(exact)) < 3 * found["stderr"]
+
+
+def test_every_key_warning_and_public_name_is_documented():
+    record = blest.estimate(SAMPLES / "ising_chain.csv.gz", chain=True).to_dict()
+    parts = (record[key] for key in ("solver", "checks", "chain", "columns"))
+    names = {*record, *record["estimates"]["energy"], *_WARNINGS, *_MESSAGES, *blest.__all__}
+    words = set(re.findall(r"`(?:blest\.)?([\w-]+)", "".join(page.read_text() for page in PAGES)))
+    assert names.union(*parts) - words == set()
+
+
+def helps(command, name="blest", parent=None):
+    context = click.Context(command, parent, name, terminal_width=80, **command.context_settings)
+    yield f"## {context.command_path}\n\n```text\n{command.get_help(context)}\n```\n"
+    for child_name, child in getattr(command, "commands", {}).items():
+        yield from helps(child, child_name, context)
+
+
+def reference():
+    introduction, _, _ = (DOCS / "commands.md").read_text().partition("## blest\n")
+    return introduction + "\n".join(helps(root_command))
+
+
+def test_the_reference_is_what_help_prints():
+    """Less its wrapping and its brackets around metavars, which differ between click's releases."""
+    found, expected = (
+        re.sub(r"[\s\[\]]", "", t) for t in ((DOCS / "commands.md").read_text(), reference())
+    )
+    assert found == expected
+
+
+def test_every_help_has_examples():
+    assert all("Examples:" in text for text in helps(root_command))
+
+
+if __name__ == "__main__":
+    (DOCS / "commands.md").write_text(reference())
