@@ -14,7 +14,7 @@ from blest.reading.stamp import read_stamp
 from blest.resources import Resources
 from blest.wording import printable, quote
 
-MAGIC = b"PAR1[\x00-\x1f]|PAR1\\Z"
+MAGIC = rb"PAR1(.{0,15}[\x00-\x08\x0e-\x1f]|\Z)"  # text may start with a column named PAR1
 
 _BUFFER = 2**16
 

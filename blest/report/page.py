@@ -1,5 +1,6 @@
 """Text laid out for 80 columns, with styles that only a terminal shows."""
 
+import os
 import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple, TextIO
@@ -91,8 +92,9 @@ def show(lines: Sequence[Line], stream: TextIO) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    console = Console(file=stream, soft_wrap=True)
-    if console.no_color:
-        console = Console(file=stream, soft_wrap=True, color_system=None)
+    plain = bool(os.environ.get("NO_COLOR"))
+    console = Console(
+        file=stream, soft_wrap=True, no_color=plain, color_system=None if plain else "auto"
+    )
     for line in lines:
         console.print(Text.assemble(*((encodable(text, stream), style) for text, style in line)))

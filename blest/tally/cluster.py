@@ -9,7 +9,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial, reduce
+from functools import partial
 from operator import getitem
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -32,6 +32,8 @@ from blest.tally.reduce import concat
 from blest.wording import printable, quote
 
 T = TypeVar("T")
+# Bad input travels as a value, or each worker that met it would log a traceback.
+Outcome = T | InputError
 
 _TASKS, _LEAST_TASK, _MOST_TASK = 64, 2**12, 128 * MIB  # how the bytes of input are shared out
 _RANGE_BYTES, _FEWEST_RANGES, _MOST_RANGES = 128 * MIB, 4, 1024
@@ -60,7 +62,7 @@ class _Setting(NamedTuple):
 
 
 def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
-    """The shards' states in each range of partitions, and last their receipt or their error."""
+    """The shards' states in each range of partitions, and last their receipt."""
     resources = setting.resources()
     intake = Intake(resources)
     found: list[list[Rows]] = [[] for _ in range(ranges)]
@@ -73,8 +75,8 @@ def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
         for dealt in intake.states().map(partial(deal, level=LEVELS, partitions=ranges)):
             for i, parts in enumerate(found):
                 parts += dealt.partition(i)
-    except InputError as error:  # as a value, or the worker would log a traceback
-        return [*([] for _ in found), error]
+    except InputError as error:
+        return [error] * (ranges + 1)
     return [*([_own(concat(parts))] if parts else [] for parts in found), intake.receipt]
 
 
@@ -83,14 +85,23 @@ def _own(rows: Rows) -> Rows:
     return rows._replace(keys=pa.concat_arrays([rows.keys]))
 
 
-def _pool(setting: _Setting, *parts: list[Rows]) -> list[Rows]:
+def _pool(setting: _Setting, *parts: Outcome[list[Rows]]) -> Outcome[list[Rows]]:
     intake = Intake(setting.resources())
-    intake.take_rows((rows for part in parts for rows in part), setting.varying)
+    for part in parts:
+        if isinstance(part, InputError):
+            return part
+        intake.take_rows(part, setting.varying)
     return list(intake.states().map(lambda rows: rows))
 
 
-def _apply(of: Callable[[Rows], T], parts: list[Rows]) -> list[T]:
-    return list(map(of, parts))
+def _apply(of: Callable[[Rows], T], parts: Outcome[list[Rows]]) -> list[T]:
+    return list(map(of, _value(parts)))
+
+
+def _value(outcome: Outcome[T]) -> T:
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
 
 
 class ClusterStates(NamedTuple):
@@ -202,11 +213,6 @@ def read_on_cluster(
     )
     with _connected(os.fspath(options.scheduler or "")) as client:
         receipts, states = _submit(client, tasks, setting, ranges)
-        yield ClusterStates(client, states), reduce(Receipt.plus, map(_received, receipts), receipt)
-
-
-def _received(future: Any) -> Receipt:
-    outcome: Receipt | InputError = future.result()
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
+        for future in receipts:
+            receipt = receipt.plus(_value(future.result()))
+        yield ClusterStates(client, states), receipt

@@ -39,6 +39,8 @@ ORDINARY = {
     + BODY[len(ROWS[0]) + 1 :],
     "UTF-16 without a mark": PLAIN_TEXT.encode("utf-16-le"),
     "a bad cell in a row of count 0": PLAIN_TEXT + "z,0,nan,****\n",
+    "a name like Parquet's magic": "PAR1\t"
+    + "x\t".join(PLAIN_TEXT.replace(",", "\t").splitlines(True)),
     "the DOS end of file": PLAIN_TEXT + "\x1a",
 }
 
