@@ -23,11 +23,11 @@ from blest.reading.roster import Roster
 from blest.report.files import written
 from blest.report.merged import merged_tables, write_merged
 from blest.resources import find_resources
-from blest.tally.deal import Receipt
-from blest.tally.gridded import Gridded
+from blest.tally.gridded import MIXTURE, Gridded
 from blest.tally.intake import Intake, Job
+from blest.tally.receipt import Receipt
 from blest.tally.reduce import concat
-from blest.tally.sample import Sample, checked
+from blest.tally.sample import Sample, checked, read_sample
 
 _WAITING_BYTES = 2**21
 _WAITING_BATCHES = 1024
@@ -90,7 +90,8 @@ class Accumulator:
         A state is an integer, text, bytes, or a row of an array. `f` is one observable, or a dict
         of them, each a number or an array for each state. A batch that is refused adds nothing.
         """
-        log_p, named = draws.log_mass(logp, p), draws.observables(f)
+        log_p = draws.log_mass(logp, p)
+        named = draws.observables(f, single=isinstance(log_p, float))
         draw = draws.unwrapped(states, log_p, named, count)
         if draw is None:
             self._add_table(draws.batch_table(states, log_p, named, count))
@@ -107,30 +108,35 @@ class Accumulator:
                 "An accumulator cannot be merged into itself: draws would count twice."
             )
         self._refuse_grid("merged")
-        if not isinstance(other, Accumulator):
-            # Read apart first, so that a bad file adds nothing.
-            path, other = os.fspath(other), Accumulator()
-            other._start(Roster(self._roster.options, named=True), None)
-            other._intake.read(Inputs(path), other._roster)
-        other._refuse_grid("merged")
         self._flush()
-        sample = other._sample()
+        sample = self._sample_of(other)
         check_total(self._intake.receipt.draws + sample.draws)
-        for i, table in enumerate(merged_tables(sample) if sample.draws else ()):
-            source = MemoryTable(table, self._resources.piece, "the other accumulator")
-            roster = deepcopy(self._roster) if not i else self._roster
+        roster = deepcopy(self._roster)  # which a refusal leaves as it was
+        for table in merged_tables(sample) if sample.draws else ():
+            source = MemoryTable(table, self._resources.piece, sample.name)
             pieces = source.pieces(roster.admit(source))
-            # An empty accumulator becomes like the first one that is merged into it.
-            roster.options = replace(roster.options, hash=roster.hashed, varying_f=roster.varying)
-            self._roster, self._layout, self._singles = roster, None, None
             self._intake.take(Job(piece, roster.varying, in_order=False) for piece in pieces)
-        self._intake.receipt = self._intake.receipt.plus(Receipt(0, sample.order, sample.remarks))
+        # An empty accumulator becomes like the first one that is merged into it.
+        roster.options = replace(roster.options, hash=roster.hashed, varying_f=roster.varying)
+        self._roster, self._layout, self._singles = roster, None, None
+        self._intake.receipt = self._intake.receipt.plus(sample.receipt._replace(draws=0))
         return self
+
+    def _sample_of(self, other: "Accumulator | Path") -> Sample:
+        if isinstance(other, Accumulator):
+            other._refuse_grid("merged")
+            return other._sample()._replace(name="the other accumulator")
+        if not isinstance(other, str | os.PathLike):
+            raise UsageError(
+                f"Cannot merge a {type(other).__name__}. Give one accumulator or path."
+            )
+        roster = Roster(self._roster.options, named=True)
+        with read_sample(Inputs(other), roster, self._resources) as sample:
+            return sample
 
     def estimate(self, **options: Any) -> Result:
         """The estimate from the draws so far. It takes the method's options of `blest.estimate`."""
-        if unknown := sorted(options.keys() - set(_ESTIMATE_OPTIONS)):
-            raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
+        api.check_keywords(options, _ESTIMATE_OPTIONS)
         chosen = replace(self._roster.options, **options)
         if chosen.covariance:
             self._refuse_grid("asked for a covariance")
@@ -188,8 +194,11 @@ class Accumulator:
 
     def _sample(self) -> Sample:
         self._flush()
-        roster = replace(self._roster, observables=[]) if self._gridded else self._roster
-        return checked("the accumulator", roster, self._intake.states(), self._intake.receipt)
+        roster = replace(self._roster, observables=[MIXTURE]) if self._gridded else self._roster
+        sample = checked("the accumulator", roster, self._intake.states(), self._intake.receipt)
+        if self._gridded:
+            return sample._replace(roster=self._roster, kept=sample.kept[:0])
+        return sample
 
     def _refuse_grid(self, done: str) -> None:
         if self._gridded:
@@ -197,6 +206,9 @@ class Accumulator:
                 f"An accumulator with grid=True cannot be {done}: it keeps no f for each state.\n"
                 "Without grid, `memory` bounds what is held, and the rest goes to `scratch`."
             )
+
+    def __copy__(self) -> Self:
+        return deepcopy(self)
 
     def __getstate__(self) -> tuple[Roster, Gridded | None, Receipt, list[Rows]]:
         self._flush()

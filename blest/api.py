@@ -1,7 +1,6 @@
 """The jobs that blest does, whole. The command line and the library are both skins on these."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +19,8 @@ from blest.wording import printable
 
 R = TypeVar("R", bound=ZResult)
 
+_OPTIONS = {field.name for field in fields(Options)}
+
 
 def estimate(data: object, **options: Any) -> Result:
     """Estimate the mean of each observable, and Z.
@@ -28,21 +29,21 @@ def estimate(data: object, **options: Any) -> Result:
     The keywords are the flags of `blest estimate`, such as `beta=0.44` or `method="exact"`.
     Warnings are in the result; with `strict=True` they raise `StrictError`.
     """
-    chosen = options_of(options)
+    check_keywords(options, _OPTIONS)
+    chosen = Options(**options)
     return enforced(estimate_inputs(Inputs(data), chosen), chosen)
 
 
 def solve_z(data: object, **options: Any) -> ZResult:
     """Estimate Z. It takes what `estimate` takes, less the options that concern the estimates."""
-    chosen = options_of(options, ("z", "log_z", "method", "covariance", "weights", "plot"))
+    check_keywords(options, _OPTIONS - {"z", "log_z", "method", "covariance", "weights", "plot"})
+    chosen = Options(**options)
     return enforced(solve_inputs(Inputs(data), chosen), chosen)
 
 
-def options_of(keywords: dict[str, Any], refused: tuple[str, ...] = ()) -> Options:
-    known = {field.name for field in fields(Options)}.difference(refused)
-    if unknown := sorted(keywords.keys() - known):
+def check_keywords(given: Iterable[str], known: Iterable[str]) -> None:
+    if unknown := sorted(set(given).difference(known)):
         raise TypeError(f"unexpected keyword argument {unknown[0]!r}")
-    return Options(**keywords)
 
 
 def enforced(result: R, options: Options) -> R:
@@ -51,15 +52,11 @@ def enforced(result: R, options: Options) -> R:
     return result
 
 
-@contextmanager
-def _sample(inputs: Inputs, options: Options) -> Iterator[Sample]:
-    with read_sample(inputs, Roster(options), find_resources(options)) as sample:
-        yield sample
-
-
 def check_exports(options: Options, inputs: Inputs | None, output: str | None = None) -> None:
     outputs = {"-o": output, flag("weights"): options.weights, flag("plot"): options.plot}
     check_outputs(outputs, inputs.sources if inputs and any(outputs.values()) else ())
+    if Path(options.weights or "").suffix.lower() in (".json", ".xlsx", ".npy", ".h5"):
+        raise UsageError("--weights writes a table. Give it a .csv, .tsv or .parquet file.")
     if options.plot is not None:
         from blest.report.plots import check_plot
 
@@ -81,13 +78,13 @@ def export(sample: Sample, analysis: Analysis, options: Options) -> Result:
 def estimate_inputs(inputs: Inputs, options: Options, output: str | None = None) -> Result:
     """`output` is where the caller will put the result, so that it is checked in time."""
     check_exports(options, inputs, output)
-    with _sample(inputs, options) as sample:
+    with read_sample(inputs, Roster(options), find_resources(options)) as sample:
         return export(sample, analyse(sample, options), options)
 
 
 def solve_inputs(inputs: Inputs, options: Options, output: str | None = None) -> ZResult:
     check_exports(options, inputs, output)
-    with _sample(inputs, options) as sample:
+    with read_sample(inputs, Roster(options), find_resources(options)) as sample:
         if not sample.draws:
             return no_draws(sample, options)
         return without_estimates(analyse(sample, options).result)
@@ -106,6 +103,9 @@ def merge_inputs(inputs: Inputs, options: Options, output: str) -> tuple[Notice,
                 f"-o {printable(output)} is inside an input folder, so the next read of that "
                 "folder would count every draw twice. Write it elsewhere."
             )
-    with _sample(inputs, options) as sample, written(output) as file:
+    with (
+        read_sample(inputs, Roster(options), find_resources(options)) as sample,
+        written(output) as file,
+    ):
         write_merged(sample, file)
     return tuple(notices_of(sample))

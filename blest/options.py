@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 from os import PathLike
 
@@ -13,6 +14,7 @@ from blest.wording import quote
 
 Path = str | PathLike[str]
 
+TOLERANCE = 1e-5
 METHODS = ("paper", "ratio", "exact")
 SOLVERS = ("newton", "secant", "picard")
 STARTS = ("good-turing", "sampled-mass")
@@ -91,18 +93,22 @@ class Options:
         self._check_combinations()
 
     def _normalize(self) -> None:
+        put = partial(object.__setattr__, self)
         if isinstance(self.names, str):
-            object.__setattr__(
-                self,
-                "names",
-                re.split(r"\s*,\s*" if "," in self.names else r"\s+", self.names.strip()),
-            )
+            put("names", re.split(r"\s*,\s*" if "," in self.names else r"\s+", self.names.strip()))
         for name in ("state", "f", "names"):
             value = getattr(self, name)
+            if callable(value):
+                raise UsageError(f"{flag(name)} names columns. Put its values in the data.")
             names = [value] if isinstance(value, str | int) else () if value is None else value
-            object.__setattr__(self, name, tuple(map(str, names)))
+            put(name, tuple(map(str, names)))
+        for name in (*_WHOLE, *_RANGES):
+            value = getattr(self, name)
+            value = value.item() if getattr(value, "ndim", None) == 0 else value
+            whole = name in _WHOLE and isinstance(value, float) and value.is_integer()
+            put(name, int(value) if whole else value)
         if self.delimiter in DELIMITERS:
-            object.__setattr__(self, "delimiter", DELIMITERS[self.delimiter])
+            put("delimiter", DELIMITERS[self.delimiter])
 
     def _check_values(self) -> None:
         choices = {"method": METHODS, "solver": SOLVERS, "start": STARTS}
@@ -110,11 +116,16 @@ class Options:
             self._require(name, getattr(self, name) in allowed, f"one of {', '.join(allowed)}")
         for name, least in _WHOLE.items():
             value = getattr(self, name)
-            holds = isinstance(value, Integral) and int(value) >= least
-            self._require(name, holds, f"a whole number, at least {least}")
+            holds = isinstance(value, Integral) and least <= int(value) < 2**62
+            self._require(name, holds, f"a whole number from {least} to 10^18")
         for name, (low, high, wanted) in _RANGES.items():
             value = getattr(self, name)
             self._require(name, isinstance(value, Real) and low < float(value) < high, wanted)
+        for name in ("weights", "plot", "scratch", "scheduler"):
+            value = getattr(self, name)
+            self._require(
+                name, isinstance(value, str | PathLike) and value not in ("", "-"), "a name"
+            )
         self._require("z", math.isfinite(_log(self.z)), "a finite number above 0")
         self._require("decimal", self.decimal in (".", ","), "'.' or ','")
         single = re.fullmatch(r"[\t !$-*,/:-@\[-`{-~]", self.delimiter or "")
@@ -146,7 +157,7 @@ class Options:
     @property
     def slack(self) -> float:
         """The relative error that rounding may have left in a value."""
-        return 1e-5 if self.tolerance is None else self.tolerance
+        return TOLERANCE if self.tolerance is None else self.tolerance
 
     def _given(self, name: str) -> bool:
         value = getattr(self, name)

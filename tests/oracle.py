@@ -39,6 +39,8 @@ def oracle(counts, log_p, f, log_z=None, ratio=False):
     else:
         variance = (total(u, g, g) - N * total(u, g) ** 2) / (sum(w) ** 2 if ratio else 1)
         variance += s2 * min(mpf(1) / N, 1 - sum(p) / z) ** 2
+        if not ratio and (sum(w) - 1) ** 2 > 16 * sum(u) * (1 - kappa):
+            variance += ((sum(w) - 1) * value / sum(w)) ** 2
     found = {
         "log_z": top + mp.log(z),
         "log_z_stderr": mp.sqrt(abs(kappa / (N * (1 - kappa)) + mpf(1) / N**2)),

@@ -1,3 +1,4 @@
+import copy
 import multiprocessing
 import pickle
 import tracemalloc
@@ -115,6 +116,8 @@ def test_the_caller_may_reuse_its_arrays():
         ("x", 0.0, np.inf),
         ("x", np.nan, 1.0),
         ("x", 0.0, 1j),
+        ("x", 0.0, 10**400),
+        ("x", 0.0, {"f": 1, "f ": 2}),
         ("x", 0.0, [1.0, 2.0]),
         ("x", 0.0, 1.0, -1),
         ("x", 0.0, 1.0, 0.5),
@@ -239,7 +242,7 @@ def test_the_grid_refuses_what_it_cannot_do(tmp_path):
     ):
         with pytest.raises(blest.UsageError, match="grid=True"):
             refused()
-    grid = Grid(0.0, np.zeros(1))
+    grid = Grid(np.zeros(1))
     grid.add(np.ones(9, int), np.linspace(0, 1, 9), np.ones((1, 9)), np.ones(9, bool))
     with pytest.raises(blest.InputError, match="follows these weights only"):
         grid.sums(lambda log_p: np.abs(log_p - 0.5), 1, 1e-7)
@@ -253,3 +256,52 @@ def test_unknown_keywords():
     ):
         with pytest.raises(TypeError, match="unexpected keyword"):
             call()
+
+
+def test_pandas_names_the_observables():
+    frame, accumulator = pd.DataFrame({"a": [1.0, 1.0], "b": [2.0, 2.0]}), blest.Accumulator()
+    accumulator.add(frame, [0, 0], frame)
+    accumulator.add([1, 2], 0, frame.iloc[0][::-1])
+    result = accumulator.estimate()
+    assert (result.N, result.M, result.estimates["b"].value) == (3, 1, 2)
+
+
+def test_the_grid_notices_an_f_that_varies():
+    noisy = filled(ROWS | {"f": ROWS["f"] + np.sin(np.arange(3000)) / 20}, grid=True)
+    with pytest.raises(blest.InputError, match="in one row and"):
+        noisy.estimate()
+
+
+@pytest.mark.parametrize("grid", [False, True])
+def test_a_copy_goes_its_own_way(grid):
+    original = filled(grid=grid)
+    before, duplicate = original.estimate(), copy.copy(original)
+    duplicate.add(-1, 0.0, 99.0)
+    assert (duplicate.estimate().N, original.estimate()) == (3001, before)
+
+
+def test_the_grid_does_not_depend_on_the_first_state():
+    gridded, direct = blest.Accumulator(grid=True), blest.Accumulator()
+    for accumulator in (gridded, direct):
+        accumulator.add(-1, -1e30, 0.0)
+        accumulator.add(*ROWS.values())
+    assert_same(gridded.estimate(), direct.estimate(), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_leaves_its_parents_scratch_alone():
+    rows = Domain(10**5, 0.3).rows(40_000)
+    parent = filled(select(rows, slice(20_000)), memory="1M", threads=1)
+    parent.estimate()
+
+    def in_child():
+        parent.add(np.arange(-20_000, 0), np.zeros(20_000), np.zeros(20_000))
+        assert parent.estimate().N == 40_000
+
+    child = multiprocessing.get_context("fork").Process(target=in_child)
+    child.start()
+    parent.add(*select(rows, slice(20_000, None)).values())
+    result = parent.estimate()
+    child.join()
+    assert child.exitcode == 0
+    assert_same(result, blest.estimate(rows))

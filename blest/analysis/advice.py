@@ -7,8 +7,8 @@ from blest.analysis.checking import exceeds
 from blest.analysis.estimates import rests_on_few
 from blest.analysis.result import Notice, Result
 from blest.analysis.weighing import Weighing
-from blest.tally.order import Order
-from blest.wording import listing
+from blest.tally.receipt import LOG_P, Receipt
+from blest.wording import listing, quote
 
 # After these, neither the estimate nor its error bar means anything.
 INVALIDATING = (
@@ -17,10 +17,13 @@ INVALIDATING = (
     "z-disagrees",
     "chains-disagree",
     "chain-too-short",
+    "rounding-matters",
+    "state-spelling",
 )
 FAILED_CHECKS = (*INVALIDATING, "worse-than-blue")
 
 _FEWEST_TAUS = 50
+_ROUNDING = 1e-13
 # An estimated gain is noisy. Only equation 1 with a given Z can be systematically worse than BLUE.
 _POOR_GAIN, _POOR_GAIN_OF_OTHERS = 0.8, 0.4
 
@@ -28,7 +31,16 @@ _POOR_GAIN, _POOR_GAIN_OF_OTHERS = 0.8, 0.4
 class Case(NamedTuple):
     result: Result  # still without its warnings
     weighing: Weighing
-    order: Order
+    receipt: Receipt
+
+
+def invalidations(result: Result) -> list[str]:
+    return [notice.code for notice in result.warnings if notice.code in INVALIDATING]
+
+
+def is_equation_1(result: Result) -> bool:
+    """Whether the weights were left as a given Z makes them, whatever their sum."""
+    return result.regime == "known-z" and result.method == "paper"
 
 
 def _correlated(case: Case) -> str | None:
@@ -40,9 +52,10 @@ def _correlated(case: Case) -> str | None:
         )
     if not exceeds(result.checks.adjacency, two_sided=False):
         return None
-    expected = case.order.neighbours * case.weighing.census.collision
+    neighbours, repeats = case.receipt.order
+    expected = neighbours * case.weighing.census.collision
     return (
-        f"{case.order.repeats:,} draws repeat the one before, where independent draws would give "
+        f"{repeats:,} draws repeat the one before, where independent draws would give "
         f"{expected:,.0f}. The estimate and both error bars are then wrong. If the rows are a "
         "Markov chain in time order, use --chain."
     )
@@ -112,9 +125,26 @@ def _chain_too_short(case: Case) -> str | None:
     )
 
 
+def _rounding_matters(case: Case) -> str | None:
+    """Of a state's differing values the least is used, which can be off by up to their gap."""
+    result = case.result
+    errors = {LOG_P: (result.log_z, result.log_z_stderr)}
+    errors |= {name: (e.value, e.stderr) for name, e in result.estimates.items()}
+    for name, (value, stderr) in errors.items():
+        gap = case.receipt.gaps.get(name, 0.0)
+        if stderr and gap > max(stderr, _ROUNDING * max(abs(value or 0.0), name == LOG_P)):
+            own = "log p" if name == LOG_P else quote(name)
+            remedy = "" if name == LOG_P else ", or average it with --varying-f"
+            return (
+                f"Rows of one state differ in {own} by {gap:.2g} on average. That is within the "
+                f"tolerance, but above the error bar, {stderr:.2g}. Write it more exactly{remedy}."
+            )
+    return None
+
+
 def _worse_than_blue(case: Case) -> str | None:
     result = case.result
-    plain = result.regime == "known-z" and result.method == "paper"
+    plain = is_equation_1(result)
     gains = {
         name: estimate.gain
         for name, estimate in result.estimates.items()
@@ -136,9 +166,10 @@ def _no_repeats(case: Case) -> str | None:
         return None
     where = " within a strand" if result.M < result.N else ""
     counts = "" if result.columns.count else " If a column holds counts, name it with --count."
+    chain = "" if result.chain else " If the rows are a Markov chain, its error bar needs --chain."
     return (
         f"No state was drawn twice{where}, so Z has no finite estimate, and the estimate is BLUE. "
-        f"The method gains only when states repeat: draw more.{counts}"
+        f"The method gains only when states repeat: draw more.{counts}{chain}"
     )
 
 
@@ -147,8 +178,10 @@ def _few_states(case: Case) -> str | None:
     if errors is None:
         return "Only one state was seen, so there is no error bar. Draw more."
     estimates = result.estimates.items()
-    flat = [name for name, estimate in estimates if estimate.stderr == 0]
-    few = [n for n, e in estimates if rests_on_few(e.effective_states) and e.stderr != 0]
+    flat = [name for name, estimate in estimates if estimate.blue_stderr == 0]
+    few = [
+        n for n, e in estimates if rests_on_few(e.effective_states) and e.stderr and e.blue_stderr
+    ]
     what = [listing(few, 4)] if few else []
     if result.log_z_stderr is not None and rests_on_few(errors.log_z_nu):
         what.append("log Z")
@@ -182,6 +215,7 @@ _WARNINGS: dict[str, Callable[[Case], str | None]] = {
     "z-disagrees": _z_disagrees,
     "chains-disagree": _chains_disagree,
     "chain-too-short": _chain_too_short,
+    "rounding-matters": _rounding_matters,
     "worse-than-blue": _worse_than_blue,
     "no-repeats": _no_repeats,
     "few-states": _few_states,

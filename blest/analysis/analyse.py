@@ -54,15 +54,15 @@ def analyse(
             f"--covariance takes up to {_MOST_COVARIANCES:,} observables, and there are "
             f"{len(names):,}. Choose some with --f."
         )
-    if sample.roster.varying and (options.covariance or options.chain):
-        replace(options, varying_f=True)  # a merged file has set it: refused like the flag
+    if options.covariance and sample.roster.varying:
+        raise UsageError("--covariance is not available for a file merged with --varying-f.")
     weighing = _weigh(sample, options, grid)
     census, fit, errors = weighing.census, weighing.fit, weighing.errors
     given = options.given_log_z
     log_z = weighing.log_z(fit.model) if given is None else given
     stderr = math.sqrt(errors.log_z_variance) if errors else math.nan
     reach = half_width(weighing, stderr, errors.log_z_nu if errors else 0, options.level)
-    sampled_mass = min(1.0, census.mass * weighing.copies * math.exp(-fit.model.y))
+    sampled_mass = min(1.0, weighing.copies * fit.model.share(census.mass))
     result = Result(
         N=census.N,
         M=census.M,
@@ -79,14 +79,16 @@ def analyse(
         sampled_mass=None if census.N == 1 and given is None else sampled_mass,
         good_turing_mass=1 - census.M_prime / census.N,
         solver=_solver(weighing, options),
-        checks=run_checks(weighing, sample.observables, sample.order, sample.roster.beta, options),
+        checks=run_checks(
+            weighing, sample.observables, sample.receipt.order, sample.roster.beta, options
+        ),
         chain=_chain(sample, weighing, options),
         columns=_columns(sample, names),
         warnings=(),
         estimates=estimates_of(weighing, names, options.level),
         covariance=covariance_of(weighing, names) if options.covariance else None,
     )
-    warnings = (*advise(Case(result, weighing, sample.order)), *notices_of(sample))
+    warnings = (*advise(Case(result, weighing, sample.receipt)), *notices_of(sample))
     trusted = not any(notice.code in FAILED_CHECKS for notice in warnings)
     return Analysis(replace(result, warnings=warnings, trusted=trusted), weighing)
 
@@ -117,11 +119,11 @@ def no_draws(sample: Sample, options: Options) -> ZResult:
 
 
 def _weigh(sample: Sample, options: Options, grid: Grid | None) -> Weighing:
-    if (path := sample.path) is None:
+    if (walk := sample.walk) is None:
         return weigh_draws(sample.blocks, options, grid)
     (states,) = sample.states.map(lambda rows: block_of(rows, sample.kept))
-    stride = options.stride and -(-options.stride // path.thinning)
-    return weigh_chains(Chains(states, path.states, path.lengths), options, stride)
+    stride = options.stride and -(-options.stride // walk.thinning)
+    return weigh_chains(Chains(states, walk.states, walk.lengths), options, stride)
 
 
 def _z(log_z: float, options: Options) -> float | None:
@@ -148,11 +150,11 @@ def _solver(weighing: Weighing | None, options: Options) -> Solver:
 
 
 def _chain(sample: Sample, weighing: Weighing, options: Options) -> Chain | None:
-    if sample.path is None or weighing.time is None:
+    if sample.walk is None or weighing.time is None:
         return None
-    thinning = sample.path.thinning
+    thinning = sample.walk.thinning
     return Chain(
-        chains=len(sample.path.lengths),
+        chains=len(sample.walk.lengths),
         tau=weighing.time.blocking.tau * thinning,
         stride=weighing.copies * thinning,
         burn_in=int(options.burn_in or 0),

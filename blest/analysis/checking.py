@@ -9,10 +9,11 @@ from blest.analysis.result import Checks, finite
 from blest.analysis.weighing import Weighing
 from blest.options import Options
 from blest.stats import checks
-from blest.stats.census import Frame
 from blest.stats.estimator import Form
+from blest.stats.frame import Frame
 from blest.stats.solver import regime
 from blest.stats.tails import student_score
+from blest.stats.tempering import fitted_power
 from blest.tally.order import Order
 
 
@@ -24,7 +25,7 @@ def run_checks(
     scores = _count_scores(weighing, len(names))
     power = math.nan
     if exceeds(scores.mass):
-        power = checks.fitted_power(weighing.blocks, fit.census)
+        power = fitted_power(weighing.blocks, fit.census)
     known = fit.form is not Form.SOLVED
     return Checks(
         mass=finite(scores.mass),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from blest.analysis.result import Notice
+from blest.reading.batch import Remark
 from blest.tally.sample import Sample
 
 # {text} is the first case, and {more} says how many others there were.
@@ -24,23 +25,23 @@ _MESSAGES = {
     "wrong, name the encoding with --encoding.",
     "column-ignored": "{text}{more} holds both text and numbers, and was left out. If it is an "
     "observable, name it with --f to be shown the bad cells.",
-    "beta-unused": "--beta was not used: {text}. To take the mass from the energy, name that "
-    "column with --energy.",
+    "beta-unused": "--beta was not used: {text}.",
+    "chain-dropped": "{text}{more} is no longer than the burn-in, and was left out. Lower "
+    "--burn-in, or run it longer.",
     "float-state": "The state column {text} holds floats, which may have lost digits and merged "
     "distinct states. Write the states as integers or as text.",
-    "state-spelling": "Some states in {text} are written like 12 and others like 12.0, which are "
-    "two states. Write them all in one way.",
+    "state-spelling": "States are written in different ways, such as {text}. One state written in "
+    "two ways counts as two, which makes Z and the estimates wrong. Write them all in one way.",
     "unknown-spread": "Some rows have a count above 1 and one value of f, which is taken for all "
     "those draws. If f varied among them, the error bar is too small: write a row per draw.",
 }
 
 
 def notices_of(sample: Sample) -> Iterator[Notice]:
-    remarks = {remark.code: remark for remark in sample.remarks}
-    if "integer-spelling" in remarks and "float-spelling" in remarks:
-        remarks["state-spelling"] = remarks["float-spelling"]
-    if "counted-rows" in remarks and sample.roster.varying:
-        remarks["unknown-spread"] = remarks["counted-rows"]
+    remarks = {remark.code: remark for remark in sample.receipt.remarks}
+    examples = [remarks[code].text for code in remarks if code.startswith("spelling:")]
+    if len(examples) > 1:
+        remarks["state-spelling"] = Remark("state-spelling", " and ".join(examples[:2]))
     for code, message in _MESSAGES.items():
         if code in remarks:
             _, text, times = remarks[code]

@@ -10,10 +10,11 @@ from blest.arrays import Floats
 from blest.errors import ConvergenceError, InputError
 from blest.options import Options
 from blest.stats.blocks import Blocks, OneBlock
-from blest.stats.census import Census, find_frame, take_census
+from blest.stats.census import Census, take_census
 from blest.stats.chains import Chains, choose_strands, disagreement, taus
 from blest.stats.estimator import Errors, Fit, Form, errors
 from blest.stats.exact import exact_weights
+from blest.stats.frame import find_frame
 from blest.stats.grid import Grid
 from blest.stats.influence import Blocking, block_count
 from blest.stats.moments import take_moments
@@ -84,7 +85,7 @@ def _weigh(
     moments = take_moments(blocks, census, frame, model, exact)
     weigh = exact or model.weights
     if grid:
-        frame, moments = grid.frame, grid.moments(census, model, weigh, moments.z)
+        frame, moments = grid.frame, grid.moments(census, model, weigh, moments.totals)
     fit = Fit(census, frame, model, moments, form)
     spread = states.M > 1 or bool(np.any(moments.noise.within))
     return Weighing(states, blocks, solution, fit, errors(fit) if spread else None, weigh)

@@ -16,7 +16,19 @@ from blest.wording import quote
 
 _PATIENCE = 1.0  # seconds before progress is shown
 _FORMATS = {".json": "json", ".csv": "csv"}
-_NOT_REPORTS = (".parquet", ".pq", ".xlsx", ".xls", ".gz", ".bz2", ".zst", ".png", ".pdf", ".svg")
+_NOT_REPORTS = (
+    ".parquet",
+    ".pq",
+    ".tsv",
+    ".xlsx",
+    ".xls",
+    ".gz",
+    ".bz2",
+    ".zst",
+    ".png",
+    ".pdf",
+    ".svg",
+)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from blest.reading.dialect import Dialect, as_header
 from blest.reading.faults import Fault
 from blest.reading.lines import MOST_CELL_LINES, Passage, decode
 from blest.reading.numbers import is_number, stands_for_number
-from blest.wording import listing, quote
+from blest.wording import counted, listing, quote
 
 _IF_CUT = "If a job was killed while writing it, remove the line."
 
@@ -29,8 +29,8 @@ class Split(NamedTuple):
     remarks: list[Remark]
 
 
-def _words(text: str) -> set[str]:
-    return set(re.split(r'[\s,;|"]+', text.casefold()))
+def _words(text: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', text.casefold())
 
 
 class Splitter:
@@ -38,7 +38,8 @@ class Splitter:
         self._dialect, self._layout, self._options, self._source = dialect, layout, options, source
         self._width = len(dialect.columns)
         self._names = [fold(column.name) for column in dialect.columns if column.name]
-        self._header_words = _words(" ".join([*self._names, *MASS_NAMES]))
+        self._header_words = set(_words(" ".join([*self._names, *MASS_NAMES])))
+        self._ending = self._names[-1]
 
     def split(self, passage: Passage) -> Split:
         lines, guessed = zip(*map(decode, passage.data[:-1].split(b"\n")), strict=True)
@@ -47,10 +48,14 @@ class Splitter:
         while (start := end) < len(lines):
             line, number, end = lines[start], passage.line + start, start + 1
             cells = grammar.row_cells(line, self._dialect.delimiter, self._width)
-            if not self._options.no_comments and grammar.is_comment(line):
+            if grammar.is_comment(line, self._dialect.comments):
                 if self._is_row(cells) and not line.lstrip()[1:2].isspace():
                     found.remarks.append(self._remark("commented-rows", number))
                 found.faults.extend(self._other_header(line, number))
+                continue
+            if self._runs_into_header(line):
+                problem = f"{quote(line)} was cut, and runs into the next header."
+                found.faults.append(Fault(number, None, problem, _IF_CUT))
                 continue
             if cells is None:
                 cells, end = self._quoted_across(lines, start)
@@ -99,6 +104,17 @@ class Splitter:
         mass = cells[self._layout.roles.mass]
         return mass[-1:].isdigit() or is_number(mass)
 
+    def _runs_into_header(self, line: str) -> bool:
+        """As a job leaves a line when it is killed, and then restarted on the same file."""
+        if self._ending not in line[-len(self._ending) - 8 :].casefold():
+            return False
+        words, header = _words(line), _words(" ".join(self._names))
+        before, first = words[: -len(header)], "".join(words[-len(header) :][:1])
+        if words[1 - len(header) :] != header[1:] or not first.endswith(header[0]):
+            return False
+        rest = " ".join([*before, first.removesuffix(header[0])])
+        return any(map(str.isdigit, rest)) or (any(map(str.isalpha, rest)) and "#" in rest)
+
     def _quoted_across(self, lines: Sequence[str], start: int) -> tuple[list[str] | None, int]:
         """A row with a line break inside quotes. It never takes in two lines that could be rows."""
         delimiter, row_like = self._dialect.delimiter, 0
@@ -115,7 +131,9 @@ class Splitter:
     def _header(self, line: str) -> list[str] | None:
         """The names in a line, if it is a header."""
         text = grammar.uncomment(line) or line
-        if grammar.outline(line) in self._dialect.titles or not _words(text) & self._header_words:
+        if grammar.outline(line) in self._dialect.titles or self._header_words.isdisjoint(
+            _words(text)
+        ):
             return None
         found = as_header(text, self._options)
         names = found[0] if found else grammar.header_names(text, self._dialect.delimiter)
@@ -151,6 +169,9 @@ class Splitter:
             return Fault(number, None, f"a quote is not closed in {quote(line)}.", remedy)
         if len(cells) == self._width:
             return None
-        found = f"{len(cells):,}" if len(cells) <= grammar.MOST_COLUMNS else "too many"
-        problem = f"{quote(line)} has {found} cells, and the header {self._width:,}."
-        return Fault(number, None, problem, _IF_CUT)
+        found = (
+            counted(len(cells), "cell") if len(cells) <= grammar.MOST_COLUMNS else "too many cells"
+        )
+        problem = f"{quote(line)} has {found}, and the header {self._width:,}."
+        remedy = f"{_IF_CUT} If all rows are like it, mend the header or give --names."
+        return Fault(number, None, problem, remedy)

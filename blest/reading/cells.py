@@ -21,9 +21,10 @@ class Layout(NamedTuple):
     # Each of the sample's observables among the components of `f`; one past the end if absent.
     picks: Ints
     digest: bool  # replace each state by its digest
+    varying: bool
     trim: bool
     vouched: bool  # blest wrote these states, so one that looks damaged is not
-    skip_bad_rows: bool
+    skip_bad_rows: bool | None  # None where the user has no such option
 
     @property
     def used(self) -> list[int]:

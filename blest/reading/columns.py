@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from fnmatch import translate
+from fnmatch import fnmatchcase, translate
 from typing import Literal, NamedTuple
 
 from blest.errors import InputError
@@ -13,7 +13,7 @@ from blest.reading.stamp import Stamp
 from blest.wording import listing, quote
 
 STATE_NAMES = ("state", "hash", "state_hash", "state hash", "key", "bitstring")
-COUNT_NAMES = ("count", "counts", "c", "num_occurrences")
+COUNT_NAMES = ("count", "counts", "num_occurrences", "c")
 MASS_NAMES = {"logp": "logp", "log_p": "logp", "p": "p", "energy": "energy"}
 
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|__index_level_\d+__|\.\.\.1")
@@ -114,6 +114,8 @@ class _Names:
         matches = [i for i, name in folded if split_component(name)[0] == wanted] or [
             i for i, name in folded if glob.match(name) and not _INDEX.fullmatch(name)
         ]
+        if not matches and "," in pattern:
+            return [i for part in pattern.split(",") for i in self.match(part, flag, never)]
         return matches or [self.require(pattern, flag)]
 
     def lacks(self, what: str, remedy: str) -> InputError:
@@ -142,6 +144,10 @@ def find_roles(names: Sequence[str], options: Options, source: str) -> Roles:
         mass = header.first_of(MASS_NAMES) if mass is None else mass
     if count is None:
         claimed.add("" if mass is None else fold(names[mass]))
+        claimed -= {fold(name) for name in options.f} - {"c"}  # a count may be an observable too
+        # Among variables a, b, c that a glob finds, c is no count.
+        globs = [glob for glob in options.state if glob != "*" or "b" in header.positions]
+        claimed |= {"c" for glob in globs if fnmatchcase("c", fold(glob))}
         count = header.first_of(name for name in COUNT_NAMES if name not in claimed)
 
     state: list[int] = []

@@ -121,10 +121,13 @@ def _remarks(cells: Cells, rows: Rows, layout: Layout) -> tuple[Remark, ...]:
         remarks.append(Remark("float-state", name))
     if not layout.vouched and states.names_totals(rows.keys):
         remarks.append(Remark("total-row", quote(rows.keys[-1].as_py())))
-    if spelling := states.spelling(rows.keys):
-        remarks.append(Remark(f"{spelling}-spelling", name))
-    if rows.sigma is None and rows.counts is not None and rows.counts.max(initial=0) > 1:
-        remarks.append(Remark("counted-rows", name))
+    if not layout.vouched and (spelling := states.spelling(rows.keys)):
+        remarks.append(
+            Remark(f"spelling:{spelling}", quote(states.as_bytes(rows.keys[:1])[0].as_py()))
+        )
+    counted = rows.counts is not None and rows.counts.max(initial=0) > 1
+    if layout.varying and counted and rows.sigma is None and len(rows.values) > 1:
+        remarks.append(Remark("unknown-spread", name))
     return tuple(remarks)
 
 

@@ -18,11 +18,12 @@ class Dialect(NamedTuple):
     columns: list[Column]
     first_line: int  # the number of the line after the header
     titles: frozenset[str]  # the outlines of the lines above the header
+    comments: tuple[str, ...]  # the marks that start one
     has_rows: bool
 
 
 class _Header(NamedTuple):
-    position: int  # among the lines; -1 if the names were given
+    position: int  # among the lines; -1 if there is none
     names: list[str]
     roles: Roles
     delimiters: Sequence[str]  # that the rows may have
@@ -53,16 +54,18 @@ def is_content(line: str, options: Options) -> bool:
 def find_dialect(lines: list[str], options: Options, source: str) -> Dialect | None:
     """None if there is nothing but comments and blank lines."""
     content = [i for i, line in enumerate(lines) if is_content(line, options)]
-    best: tuple[tuple[bool, bool], _Header, str, list[str]] | None = None
+    best: tuple[tuple[bool, ...], _Header, str, list[str]] | None = None
     for header in _headers(lines, content, options, source):
         below = [lines[i] for i in content if i > header.position]
         for delimiter in header.delimiters:
-            names = _row_names(below, header.names, delimiter) + header.names
+            names = header.names
+            if not options.names:
+                names = _row_names(below, names, delimiter) + names
             mass = header.roles.mass + len(names) - len(header.names)
             rows = [grammar.row_cells(line, delimiter, len(names)) or [] for line in below[:8]]
             fits = [len(row) == len(names) and stands_for_number(row[mass]) for row in rows]
             # A header is best followed at once by a row, and else at least soon.
-            rank = any(fits[:1]), any(fits)
+            rank = any(fits[:1]), any(fits), any(len(row) > 1 for row in rows)
             if best is None or rank > best[0]:
                 best = rank, header, delimiter, names
         if best and best[0][1] and (best[0][0] or header.position in content):
@@ -93,9 +96,11 @@ def find_dialect(lines: list[str], options: Options, source: str) -> Dialect | N
         if c.kind == "number"
         for cell in column
     ]
-    titles = frozenset(grammar.outline(line) for line in lines[: max(header.position, 0)])
+    preamble = lines[: header.position + 1]
+    titles = frozenset(map(grammar.outline, preamble if options.names else preamble[:-1]))
+    comments = () if options.no_comments else grammar.comment_marks(preamble)
     notation = _notation(numeric, delimiter, options)
-    return Dialect(delimiter, notation, columns, header.position + 2, titles, bool(below))
+    return Dialect(delimiter, notation, columns, header.position + 2, titles, comments, bool(below))
 
 
 def _headers(
@@ -104,7 +109,12 @@ def _headers(
     """Lines that name a state and a mass. Of a run of comments, the last comes first."""
     if options.names:
         names = list(options.names)
-        yield _Header(-1, names, find_roles(names, options, source), _delimiters(options))
+        roles = find_roles(names, options, source)
+        yield _Header(-1, names, roles, _delimiters(options))
+        for i in content[:1]:  # a header of the file's own, which the names replace
+            cells = (grammar.header_names(lines[i], mark) for mark in _delimiters(options))
+            if any(len(c) == len(names) and not any(map(stands_for_number, c)) for c in cells):
+                yield _Header(i, names, roles, _delimiters(options))
         return
     for previous, end in pairwise([-1, *content, len(lines)]):
         for i in range(min(end, len(lines) - 1), previous, -1):
@@ -127,7 +137,7 @@ def _row_names(below: list[str], names: list[str], delimiter: str) -> list[str]:
     numbered = all(row[0].strip().isdecimal() and len(row[0]) < 20 for row in rows)
     steps = {int(b[0]) - int(a[0]) for a, b in pairwise(rows)} if numbered else set()
     quoted = numbered and lines[0].lstrip().startswith('"')
-    return [""] if quoted or (numbered and int(rows[0][0]) <= 1 and 1 in steps) else []
+    return [""] if quoted or (numbered and int(rows[0][0]) <= 1 and steps == {1}) else []
 
 
 def _notation(cells: list[str], delimiter: str, options: Options) -> Notation:

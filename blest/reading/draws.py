@@ -14,7 +14,7 @@ from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.memory import as_array, as_table
 from blest.reading.stamp import new_stamp
 from blest.reading.states import digests, key_of
-from blest.wording import quote
+from blest.wording import listing, quote
 
 _SCALARS = (float, int, np.floating, np.integer, np.bool_)
 
@@ -23,11 +23,13 @@ Shape = tuple[tuple[object, int | None], ...]
 Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observables and count
 
 
-def observables(f: Any) -> Mapping[Any, Any]:
+def observables(f: Any, single: bool) -> Mapping[Any, Any]:
+    """A dict or a DataFrame names them. So does a Series, if it is of a single draw."""
     if isinstance(f, dict):
         return f
-    named = hasattr(f, "items") and getattr(f, "ndim", 2) == 2  # a DataFrame, but no Series
-    return f if named else {} if f is None else {"f": f}
+    if hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2):
+        return dict(f.items())
+    return {} if f is None else {"f": f}
 
 
 def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
@@ -75,6 +77,10 @@ def log_mass(logp: Any, p: Any) -> Any:
 def batch_table(states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any) -> pa.Table:
     """Stamped, so that observables may have any name, even `count` or `p`."""
     columns = {str(name).strip(): numeric(values, name) for name, values in f.items()}
+    if len(columns) < len(f) or "" in columns:
+        raise InputError(
+            f"The observables are named {listing([*map(str, f)])}. Give each its own name."
+        )
     stamp = new_stamp(list(columns), varying=False)
     if np.ndim(count) == 0:
         count = np.full(len(log_p), 1 if count is None else count)
@@ -104,7 +110,10 @@ class Singles:
 
     def append(self, state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> bool:
         """False for a draw that is not plainly good, and so must be judged like a batch."""
-        shape, values = _flattened(f)
+        try:
+            shape, values = _flattened(f)
+        except OverflowError:
+            return False
         count = 1 if count is None else count
         good = shape == self._shape and isinstance(count, int | np.integer)
         if not (good and 0 < count < MOST_DRAWS >> 32 and abs(log_p) <= LARGEST_LOG_P):

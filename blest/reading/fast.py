@@ -19,7 +19,9 @@ _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 
 def plain_text(data: bytes, dialect: Dialect) -> bytes | None:
     """The passage as Arrow can read it. None if it may hold comments, damage or odd quoting."""
-    if b"#" in data or b"\0" in data or not (data.isascii() or _is_plain_utf8(data)):
+    if any(mark.encode() in data for mark in ("#", "\0", *dialect.comments[1:])):
+        return None
+    if not (data.isascii() or _is_plain_utf8(data)):
         return None
     if b'"' in data:
         spaced = dialect.delimiter == " "

@@ -24,7 +24,7 @@ class Fault(NamedTuple):
     fatal: bool = False  # not to be skipped
 
 
-def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool) -> tuple[Remark, ...]:
+def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> tuple[Remark, ...]:
     """Refuse the first fault, or count the rows as skipped. `place` lacks only the position."""
     if not faults:
         return ()
@@ -32,9 +32,8 @@ def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool) -> tuple[R
     column = "" if first.column is None else f", column {quote(first.column)}"
     text = f"{place} {first.position}{column}: {first.problem}"
     if first.fatal or not skip:
-        raise InputError(
-            " ".join([f"{text}\n{first.remedy}", "" if first.fatal else SKIP_HINT]).strip()
-        )
+        hint = "" if first.fatal or skip is None else f" {SKIP_HINT}"
+        raise InputError(f"{text}\n{first.remedy}{hint}")
     return (Remark("rows-skipped", text, bad_rows),)
 
 

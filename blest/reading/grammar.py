@@ -1,6 +1,7 @@
 """What a single line of text can be, and how it falls into cells."""
 
 import re
+from collections.abc import Iterable
 from functools import cache
 
 from blest.reading.numbers import PADDING
@@ -9,7 +10,7 @@ DELIMITERS = (",", ";", "\t", "|", " ")  # the last stands for runs of spaces an
 MOST_COLUMNS = 250_000
 
 _BLANK = re.compile(r'[\s,;|\x1a]*|(\s*""\s*[,;\t]?)+|[\s,;|+]*[-=]{3}[-=\s,;|+]*')
-_COMMENT = re.compile(r'\s*("?)(#+|%+|!+|//+)\s*')
+_COMMENT = re.compile(r'\s*("?)(#+!?|%+|!+|//+)\s*(?:FIELDS\s+|(?i:columns|fields):\s*)?')
 
 
 def is_blank(line: str) -> bool:
@@ -17,12 +18,18 @@ def is_blank(line: str) -> bool:
     return bool(_BLANK.fullmatch(line))
 
 
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#")
+def is_comment(line: str, marks: tuple[str, ...] = ("#",)) -> bool:
+    return line.lstrip().startswith(marks)
+
+
+def comment_marks(preamble: Iterable[str]) -> tuple[str, ...]:
+    """# and whichever other mark the header, or a line above it, stands behind."""
+    used = {line.lstrip()[:1] for line in preamble}
+    return "#", *sorted(used & {"%", "!"})
 
 
 def uncomment(line: str) -> str | None:
-    """What follows #, %, ! or //. The last three start a comment only where no row could stand."""
+    """What follows #, %, ! or //. Unless the preamble has them, the last three may start a row."""
     match = _COMMENT.match(line)
     return match and match[1] + line[match.end() :]
 

@@ -1,5 +1,6 @@
 """All the inputs of one sample, opened in turn and held to one roster."""
 
+import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -30,6 +31,8 @@ class Opened(NamedTuple):
 def _paths(data: object) -> list[str] | None:
     if isinstance(data, str | os.PathLike):
         data = [data]
+    if isinstance(data, io.IOBase):
+        raise UsageError("An open file is no sample. Give its path, or a DataFrame read from it.")
     if not isinstance(data, Sequence | Iterator | set | frozenset) or isinstance(data, bytes):
         return None
     paths = list(data)

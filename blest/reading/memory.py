@@ -71,12 +71,14 @@ def as_array(values: Any, name: str) -> pa.Array:
         return values
     if isinstance(values, str | bytes) or np.isscalar(values) or getattr(values, "ndim", 1) == 0:
         raise InputError(f"Column {quote(name)} is a single value. Give one for each row.")
-    if hasattr(values, "__array__") and not hasattr(values, "iloc"):
-        values = np.asanyarray(values)
+    if hasattr(values, "__array__") and (not hasattr(values, "iloc") or values.ndim > 1):
+        values = values if np.ma.isMaskedArray(values) else np.asarray(values)
         if values.dtype.kind in "biuf" and not np.ma.isMaskedArray(values):
             return _numeric(values)
         if values.dtype.kind in "SU" or values.ndim > 1:
             values = values.tolist()  # Arrow would cut fixed-width text at its first NUL
+    if getattr(getattr(values, "dtype", None), "kind", None) == "c":
+        raise InputError(f"Column {quote(name)} is complex. Give its two parts as two columns.")
     try:
         return pa.array(values)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):

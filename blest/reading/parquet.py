@@ -33,7 +33,8 @@ def _explained(name: str) -> Iterator[None]:
                 "being written.\nWrite it again, or leave it out."
             ) from None
         raise InputError(
-            f"{name} is a damaged Parquet file ({cause:.200}).\nCopy it again, or leave it out."
+            f"{name} is a damaged Parquet file, or has a type that Arrow lacks ({cause:.200}).\n"
+            "Copy it again, or write its states as text."
         ) from None
 
 
@@ -49,11 +50,32 @@ class ParquetFile:
         with _explained(name):
             reader = self._reader()
             self._metadata, self._schema = reader.metadata, reader.schema_arrow
+            self._refuse_concatenation()
             self.has_rows = bool(self._metadata.num_rows)
             self.row_groups: int = self._metadata.num_row_groups
             self._sample = self._first_cells()
             self.columns = list(map(typed.describe, self._schema.names, self._sample))
         self.stamp = read_stamp(self._metadata.metadata, name)
+
+    def _refuse_concatenation(self) -> None:
+        """The last footer would then describe the bytes of the first file."""
+        assert self._metadata is not None
+        end = len(b"PAR1")
+        if groups := self._metadata.num_row_groups:
+            last = self._metadata.row_group(groups - 1)
+            for chunk in map(last.column, range(last.num_columns)):
+                start = chunk.dictionary_page_offset or chunk.data_page_offset
+                end = max(end, start + chunk.total_compressed_size)
+        # What the footer does not account for: indexes, or the earlier files, up to their seam.
+        size = self._file.size()
+        footer = int.from_bytes(self._file.read_at(4, size - 8), "little")
+        if (unexplained := size - 8 - footer - end) > 0:
+            start = max(0, unexplained - 2**20)
+            if b"PAR1PAR1" in self._file.read_at(unexplained + 4 - start, start):
+                raise InputError(
+                    f"{self.name} holds several Parquet files in a row, which cannot be read as "
+                    "one.\nName each as its own input, or join them with blest merge."
+                )
 
     def _reader(self) -> "pa.parquet.ParquetFile":
         """A reader of its own for each piece: they cannot be shared between threads."""

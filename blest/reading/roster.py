@@ -106,9 +106,10 @@ class Roster:
             spreads=[spreads[names[i]] for i in f] if spreads else [],
             picks=np.array(picks, np.int64),
             digest=options.hash and not (stamp and stamp.hashed),
+            varying=self.varying,
             trim=not options.keep_padding,
             vouched=stamp is not None,
-            skip_bad_rows=options.skip_bad_rows,
+            skip_bad_rows=None if self.named else options.skip_bad_rows,
         )
 
     def _adopt(self, table: Table, roles: Roles, found: list[str], ignored: list[Column]) -> None:
@@ -146,8 +147,12 @@ class Roster:
                 )
             beta = given
         if beta is None:
-            if given is not None:
-                table.remarks.append(Remark("beta-unused", f"{table.name} has its mass in {mass}"))
+            if given is not None and table.stamp:
+                why = f"{table.name} was merged with its log p. To change β, read the originals"
+                table.remarks.append(Remark("beta-unused", why))
+            elif given is not None:
+                why = f"{table.name} has its mass in {mass}. To use the energy, give --energy NAME"
+                table.remarks.append(Remark("beta-unused", why))
         elif (other := given if given is not None else self.beta) not in (None, beta):
             raise InputError(
                 f"{table.name} was merged at β = {beta:g}, not {other:g}.\n"
@@ -183,7 +188,12 @@ class Roster:
         return {name: place for name, place in places.items() if name in ours}
 
     def _refuse(self, names: Sequence[str], lacks: str, has: str) -> None:
-        if names := [name for name in names if fold(name) not in self.left_out]:
+        names = [name for name in names if fold(name) not in self.left_out]
+        if names and self.named:
+            raise InputError(
+                f"Not all draws have {listing(names)}. Give each the same observables."
+            )
+        if names:
             raise InputError(
                 f"{lacks} has no numeric column {listing(names)}, which {has} has.\n"
                 "Name the observables that all files share with --f."

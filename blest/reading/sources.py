@@ -12,6 +12,8 @@ from blest.wording import printable
 
 STDIN = "-"
 
+_PARTITIONED = ("count=", "counts=", "num_occurrences=")
+
 
 class Source(NamedTuple):
     path: str
@@ -58,5 +60,10 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
     """Files in the order of their names. Hidden files and markers such as _SUCCESS are no data."""
     if (real := folder.resolve()) not in above:
         for entry in sorted(folder.iterdir()):
+            if entry.name.casefold().startswith(_PARTITIONED) and entry.is_dir():
+                raise InputError(
+                    f"{printable(str(entry))} keeps the counts in the names of folders, which are "
+                    "not read.\nWrite the sample without partitioning it by its counts."
+                )
             if not entry.name.startswith((".", "_")):
                 yield from _walk(entry, above | {real}) if entry.is_dir() else [entry]

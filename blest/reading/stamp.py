@@ -6,6 +6,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from blest.errors import InputError
+from blest.reading.batch import Remark
+from blest.wording import printable
 
 KEY = b"blest"
 FORMAT_VERSION = 1
@@ -24,6 +26,8 @@ class Stamp(NamedTuple):
     left_out: list[str]
     neighbours: int
     repeats: int
+    remarks: list[Remark]
+    gaps: dict[str, float]
 
     def to_metadata(self) -> dict[bytes, bytes]:
         return {KEY: json.dumps({"format_version": FORMAT_VERSION, **self._asdict()}).encode()}
@@ -41,10 +45,23 @@ def new_stamp(observables: Sequence[str], varying: bool) -> Stamp:
 
     state, count, logp = map(free, ("state", "count", "logp"))
     spreads = {name: free(f"{name}_spread") for name in observables} if varying else None
-    return Stamp(state, count, logp, spreads, {}, False, None, [], 0, 0)
+    return Stamp(state, count, logp, spreads, {}, False, None, [], 0, 0, [], {})
 
 
-_FIELD_TYPES = (str, str, str, dict | None, dict, bool, float | int | None, list, int, int)
+_FIELD_TYPES = (
+    str,
+    str,
+    str,
+    dict | None,
+    dict,
+    bool,
+    float | int | None,
+    list,
+    int,
+    int,
+    list,
+    dict,
+)
 
 
 def read_stamp(metadata: Mapping[bytes, bytes] | None, source: str) -> Stamp | None:
@@ -59,8 +76,10 @@ def read_stamp(metadata: Mapping[bytes, bytes] | None, source: str) -> Stamp | N
                 raise TypeError
             if not all(isinstance(n, str) for n in chain(stamp.left_out, *stamp.labels.values())):
                 raise TypeError
-            return stamp
-    except (ValueError, KeyError, TypeError):
+            remarks = [Remark(str(a), printable(str(b)), int(n)) for a, b, n in stamp.remarks]
+            gaps = {name: float(gap) for name, gap in stamp.gaps.items()}
+            return stamp._replace(remarks=remarks, gaps=gaps)
+    except (ValueError, KeyError, TypeError, OverflowError):
         raise InputError(
             f"{source} has damaged blest metadata. Merge it again from its inputs."
         ) from None

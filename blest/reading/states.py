@@ -31,7 +31,8 @@ DIGEST_BYTES = 16
 # 1.84467E+19. Spreadsheets turn to this form from 12 digits on.
 _SCIENTIFIC = re.compile(rb"-?\d(?:[.,](\d+))?[eEdD]\+(\d{2,3})")
 _TOTALS = re.compile(rb"(grand |sub)?total[es]?:?|sum(me|a)?:?|gesamt|somme", re.IGNORECASE)
-_WHOLE_FLOAT = re.compile(rb"-?\d+\.0+|-?\d\.\d+[eEdD]\+\d\d")
+_NUMERAL = re.compile(rb"[\[( ]*([+-]?\d+(\.0+|\.\d+[ed]\+\d\d)?|true|false)[\])]*", re.IGNORECASE)
+_ELIDED = re.compile(rb"\[.* \.\.\. .*\]", re.DOTALL)  # how NumPy prints a long array
 
 
 class Keys(NamedTuple):
@@ -92,8 +93,8 @@ def key_of(state: object) -> bytes:
 
 def lost_digits_message(state: str) -> str:
     return (
-        f"the state {state} has probably lost digits in a float or a spreadsheet, which merges "
-        "distinct states.\nWrite the states again, as integers or as text."
+        f"the state {state} has probably lost digits in a float, a spreadsheet or a print, which "
+        "merges distinct states.\nWrite the states again, as integers or as text."
     )
 
 
@@ -156,7 +157,7 @@ def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joine
             offsets, data = text_buffers(keys)
     missing = offsets[:-1] == offsets[1:] if from_text else None
     damaged = None
-    if textual and (data == ord("+")).any():
+    if textual and ((data == ord("+")).any() or data[:1].tobytes() == b"["):
         encoded = keys.dictionary_encode(null_encoding="encode")
         verdicts = [_looks_damaged(key or b"") for key in encoded.dictionary.to_pylist()]
         damaged = np.array(verdicts)[to_numpy(encoded.indices)]
@@ -167,8 +168,10 @@ def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joine
 
 def _looks_damaged(key: bytes) -> bool:
     match = _SCIENTIFIC.fullmatch(key)
-    if not match or int(match[2]) < 11:
-        return False
+    if not match:
+        return bool(_ELIDED.fullmatch(key))
+    if int(match[2]) < 11:  # 1e+05 is how R writes 100000, and 1.23457e+06 how %g rounds
+        return 5 <= len(match[1] or b"") < int(match[2])
     value = abs(float(key.lower().replace(b",", b".").replace(b"d", b"e")))
     return len(match[1] or b"") < int(match[2]) or value >= 2**53
 
@@ -180,13 +183,22 @@ def names_totals(keys: pa.Array) -> bool:
 
 
 def spelling(keys: pa.Array) -> str | None:
-    """Whether the first states are whole numbers written as 12, or as 12.0."""
+    """How the first states write their numbers, if they are numbers: 12, +12, 12.0, [12], True."""
     if pa.types.is_integer(keys.type):
         return "integer" if len(keys) else None
-    first = [key.split(b",", 1)[0] for key in keys[:4].to_pylist()]
-    if first and all(key.removeprefix(b"-").isdigit() for key in first):
-        return "integer"
-    return "float" if first and all(map(_WHOLE_FLOAT.fullmatch, first)) else None
+    parts = [part for key in keys[:4].to_pylist() for part in key[:400].split(b",")[:8]]
+    if not parts or not all(map(_NUMERAL.fullmatch, parts)):
+        return None
+    if parts[0].startswith((b"[", b"(")):
+        return "brackets"
+    # A negative number leaves open whether a positive one has a sign.
+    positive = next((part for part in parts if not part.startswith(b"-")), b"")
+    if positive.isalpha():
+        return positive[-1:].isupper() * "upper-case " + "boolean"
+    whole = re.fullmatch(rb"(\+?)\d+(\.0+|\.\d+[eEdD]\+\d\d)?", positive)
+    if whole and any(whole.groups()):
+        return re.sub(r"\d", "0", (whole[1] + b"0" + (whole[2] or b"")).decode())
+    return "integer" if whole else None
 
 
 def _lost_digits(values: NDArray[Any]) -> Bools:

@@ -58,9 +58,8 @@ def merged_tables(sample: Sample) -> Iterator[pa.Table]:
         hashed=roster.hashed,
         beta=None if roster.beta is None else float(roster.beta),
         left_out=sorted(dropped | roster.left_out),
-        neighbours=sample.order.neighbours,
-        repeats=sample.order.repeats,
     )
+    stamp = sample.receipt.stamped(stamp)
     kind = key_type(sample.states, roster.hashed)
 
     def of(rows: Rows) -> pa.Table:

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blest import options
+from blest.analysis.advice import invalidations
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import Result
 from blest.errors import UsageError
 from blest.report.figures import ratio, with_error
 from blest.report.files import written
-from blest.stats.checks import count_profile
+from blest.stats.profile import count_profile
 from blest.wording import quote, shorten
 
 if TYPE_CHECKING:
@@ -27,10 +28,8 @@ _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
 _MOST_SHOWN = 12
 
 
-def check_plot(path: options.Path | None) -> None:
+def check_plot(path: options.Path) -> None:
     """Before a long read: will the plot be possible?"""
-    if path is None:
-        return
     if _format(path) not in _FORMATS:
         raise UsageError(f"--plot {quote(str(path))} needs a suffix such as .png, .svg or .pdf.")
     try:
@@ -86,13 +85,14 @@ def _estimates(axes: "Axes", result: Result) -> None:
     if not shown:
         _empty(axes, "no observables")
         return
-    colour, labels = ORANGE if result.trusted else RED, []
+    valid, labels = not invalidations(result), []
+    colour = ORANGE if valid else RED
     for row, (name, e) in enumerate(shown):
         unit = e.blue_stderr or e.stderr or 1.0
         offset = ((e.value or 0.0) - (e.blue or 0.0)) / unit
         bars = (
             ("BLUE", 0.0, e.blue_stderr, BLUE, row + 0.12),
-            ("estimate", offset, e.stderr if result.trusted else None, colour, row - 0.12),
+            ("estimate", offset, e.stderr if valid else None, colour, row - 0.12),
         )
         for label, x, error, ink, y in bars:
             axes.errorbar(
@@ -106,7 +106,7 @@ def _estimates(axes: "Axes", result: Result) -> None:
                 label=None if row else label,
             )
         numbers = f"{with_error(e.value, e.stderr)}, gain {ratio(e.gain)}"
-        labels.append(f"{shorten(name, 28)}\n{numbers if result.trusted else 'unreliable'}")
+        labels.append(f"{shorten(name, 28)}\n{numbers if valid else 'unreliable'}")
     axes.set_yticks(
         range(len(shown)), labels, parse_math=False, fontsize=9 if len(shown) < 8 else 7
     )

@@ -1,6 +1,7 @@
 """A stream of Arrow tables, as Parquet or as CSV."""
 
 import os
+import pathlib
 from collections.abc import Iterable
 from contextlib import closing
 from itertools import chain
@@ -23,14 +24,17 @@ def is_parquet(path: Path) -> bool:
 def write_tables(tables: Iterable[pa.Table], path: Path) -> None:
     """The suffix decides: Parquet, compressed CSV, or CSV."""
     codec = next((c for end, c in _CODECS.items() if os.fspath(path).lower().endswith(end)), None)
+    delimiter = "\t" if ".tsv" in pathlib.Path(path).suffixes[-2:] else ","
     with written(path) as file:
         if is_parquet(path):
             write_parquet(tables, file)
         else:
-            write_csv(tables, file, codec)
+            write_csv(tables, file, codec, delimiter)
 
 
-def write_csv(tables: Iterable[pa.Table], file: BinaryIO, codec: str | None = None) -> None:
+def write_csv(
+    tables: Iterable[pa.Table], file: BinaryIO, codec: str | None = None, delimiter: str = ","
+) -> None:
     """Each table is a member of its own in a compressed file."""
     import pyarrow.csv
 
@@ -38,9 +42,11 @@ def write_csv(tables: Iterable[pa.Table], file: BinaryIO, codec: str | None = No
         sink = pa.BufferOutputStream()
         stream = pa.CompressedOutputStream(sink, codec) if codec else sink
         if not i:
-            stream.write(",".join(table.column_names).encode() + b"\n")
+            stream.write(delimiter.join(table.column_names).encode() + b"\n")
         quoting = "needed" if any(map(_needs_quotes, table.columns)) else "none"
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
+        options = pyarrow.csv.WriteOptions(
+            include_header=False, delimiter=delimiter, quoting_style=quoting
+        )
         pyarrow.csv.write_csv(table, stream, options)
         stream.close()
         file.write(sink.getvalue())

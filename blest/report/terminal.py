@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from blest.analysis.advice import INVALIDATING
+from blest.analysis.advice import invalidations, is_equation_1
 from blest.analysis.result import Estimate, Result, ZResult
 from blest.report.figures import NONE, interval, ratio, with_error
 from blest.report.page import Line, Span, paragraph, table
@@ -17,13 +17,15 @@ _REMEDIES = {
     "z-disagrees": "The given Z does not fit the sample: check it, or leave it out.",
     "chains-disagree": "The chains disagree: raise --burn-in, or run them longer.",
     "chain-too-short": "The chain is too short for its τ: run it longer.",
+    "rounding-matters": "Rows of one state differ by more than the error bar.",
+    "state-spelling": "States are written in more than one way: write them alike.",
 }
 _NO_Z = {"single-draw": "undetermined by a single draw", "no-repeats": "infinite: no state repeats"}
 
 
 def report(result: Result, messages: bool) -> list[Line]:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
-    failed = [notice.code for notice in result.warnings if notice.code in INVALIDATING]
+    failed = invalidations(result)
     lines = [*_estimates(result, failed), *_verdict(result, failed), []]
     for label, text in _facts(result, bool(failed)):
         lines += paragraph(label, text)
@@ -41,11 +43,8 @@ def _heading(*titles: str) -> list[Span]:
 
 def _estimates(result: Result, failed: list[str]) -> list[Line]:
     # BLUE needs neither p nor Z, but its error bar too needs the correlation allowed for.
-    blue_holds = set(failed) <= {
-        "counts-disagree",
-        "z-disagrees",
-        *["correlated"] * bool(result.chain),
-    }
+    harmless = {"counts-disagree", "z-disagrees", "state-spelling"}
+    blue_holds = set(failed) <= (harmless | {"correlated"} if result.chain else harmless)
 
     def row(name: str, e: Estimate) -> list[Span]:
         blue = Span(with_error(e.blue, e.blue_stderr))
@@ -79,8 +78,11 @@ def _verdict(result: Result, failed: list[str]) -> list[Line]:
             text += f" The counts suggest β = {checks.fitted_beta:.3g}."
         return paragraph("verdict", text, _ALARM)
     if not result.trusted:
-        ratio_helps = result.regime == "known-z" and result.method == "paper"
-        text = "Worse than BLUE: " + "use --method ratio, or " * ratio_helps + "rely on BLUE."
+        text = (
+            "Worse than BLUE: "
+            + "use --method ratio, or " * is_equation_1(result)
+            + "rely on BLUE."
+        )
         return paragraph("verdict", text, _ALARM)
     scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
     if all(score is None for score in scores):

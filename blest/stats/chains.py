@@ -13,7 +13,8 @@ import numpy as np
 from blest.arrays import Floats, Ints
 from blest.stats.autocorrelation import autocorrelation_time
 from blest.stats.blocks import Block, OneBlock
-from blest.stats.census import Frame, take_census
+from blest.stats.census import take_census
+from blest.stats.frame import Frame
 from blest.stats.solver import solve
 from blest.stats.tails import chi_square_score
 

@@ -5,19 +5,17 @@ when the sample cannot tell.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from blest.arrays import Floats
-from blest.stats.blocks import Block, Blocks, add, dot, power_sums, recentred
-from blest.stats.census import Census, Frame, take_census
-from blest.stats.solver import evaluate, solve
+from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred
+from blest.stats.census import Census
+from blest.stats.frame import Frame
+from blest.stats.solver import evaluate
 from blest.stats.tails import chi_square_score, jump_score
 from blest.stats.weights import Model
-
-T = TypeVar("T")
 
 _HEAVY = 5.0  # the expected count from which a state enters Pearson's sum
 _LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
@@ -35,7 +33,9 @@ def threshold(tests: int = 1) -> float:
     return math.sqrt(16 + 2 * math.log(max(tests, 1)))
 
 
-class _Along(NamedTuple):
+class Along(NamedTuple):
+    """The sums for a score test along each row of x."""
+
     r: Floats  # Σ r xⁿ, n ≤ 1, with r = c − m
     v: Floats  # Σ v xⁿ, n ≤ 4
 
@@ -52,19 +52,19 @@ class _Along(NamedTuple):
         return np.where(varies, jump_score(total, variance, jump), math.nan)
 
 
-def _along(x: Floats, r: Floats, v: Floats) -> _Along:
-    return _Along(power_sums(x, r, 1), power_sums(x, v, 4))
+def along(x: Floats, r: Floats, v: Floats) -> Along:
+    return Along(power_sums(x, r, 1), power_sums(x, v, 4))
 
 
-def _log_mass(block: Block, top: float) -> Floats:
+def log_mass(block: Block, top: float) -> Floats:
     return np.maximum(block.log_p - top, _LIGHTEST)[None]
 
 
 class _Sums(NamedTuple):
-    mass: _Along
-    observables: _Along
-    singletons: Floats
-    pearson: Floats
+    mass: Along
+    observables: Along
+    singletons: Floats  # their expected number, its variance, and its covariance with N
+    pearson: Floats  # χ², its mean and its variance
 
 
 def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> Scores:
@@ -76,8 +76,8 @@ def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> 
         once = m * terms.rest  # the chance that a sampled state was seen once
         heavy = np.flatnonzero(m >= _HEAVY)
         return _Sums(
-            _along(_log_mass(block, census.top), r, v),
-            _along(frame.x(block.f), r, v),
+            along(log_mass(block, census.top), r, v),
+            along(frame.x(block.f), r, v),
             np.array([once.sum(), dot(once, 1 - once), dot(once, terms.excess)]),
             np.array([(r[heavy] ** 2 / v[heavy]).sum(), len(heavy), (2 + 1 / v[heavy]).sum()]),
         )
@@ -125,65 +125,3 @@ def adjacency_score(census: Census, neighbours: int, repeats: int) -> float:
     spread = r2 + r2**2 - 2 * r3 + 4 * max(r3 - r2**2, 0.0) * max(1 - neighbours / N, 0.0)
     variance = neighbours * max(spread, 0.0) + 1
     return float(jump_score(repeats - neighbours * r2, variance, 1.0))
-
-
-class _Tempered(NamedTuple):
-    """The same sample with (p/e^top)^power in place of p."""
-
-    blocks: Blocks
-    top: float
-    power: float
-
-    def fold(
-        self, of: Callable[[Block], T], combine: Callable[[T, T], T] = add, *, f: bool = True
-    ) -> T:
-        top, power = self.top, self.power
-        return self.blocks.fold(
-            lambda block: of(block._replace(log_p=power * (block.log_p - top))), combine, f=f
-        )
-
-
-def fitted_power(blocks: Blocks, census: Census) -> float:
-    """The γ in (0, 100) for which the counts best follow p^γ, or NaN if there is none."""
-    low, power, high = 0.0, 1.0, 100.0
-    for _ in range(30):
-        tempered = _Tempered(blocks, census.top, power)
-        model = solve(tempered, take_census(tempered), tol=1e-9).model
-
-        def of(block: Block, model: Model = model) -> _Along:
-            terms = model.terms(block.log_p)
-            return _along(_log_mass(block, 0.0), block.c - terms.m, terms.v)
-
-        total, v = tempered.fold(of, f=False).centred()
-        step = power * float(total[0]) / max(float(v[2, 0]), 1e-300)
-        if abs(step) < 1e-4 * power:
-            return power + step
-        low, high = (power, high) if step > 0 else (low, power)
-        power = power + step if low < power + step < high else (low + high) / 2
-        if high < 1e-3 or low > 99:
-            break
-    return math.nan
-
-
-class Profile(NamedTuple):
-    """Counts against what p predicts, in bins of the expected count t."""
-
-    t: Floats
-    seen: Floats  # the mean count of the sampled states in the bin
-    predicted: Floats  # their mean m
-    stderr: Floats
-
-
-def count_profile(blocks: Blocks, model: Model) -> Profile:
-    lowest, bins = -6, 4 * 26  # four bins a decade, from t = 1e-6 to beyond any N
-
-    def of(block: Block) -> Floats:
-        terms = model.terms(block.log_p)
-        t = np.maximum(terms.t, 10.0**lowest)
-        index = (4 * (np.log10(t) - lowest)).astype(np.int64)
-        columns = np.ones_like(t), t, block.c, terms.m, terms.v
-        return np.array([np.bincount(index, column, bins) for column in columns])
-
-    sums = blocks.fold(of, f=False)
-    n, t, c, m, v = sums[:, sums[0] > 0]
-    return Profile(t / n, c / n, m / n, np.sqrt(v) / n)

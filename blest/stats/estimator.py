@@ -12,9 +12,12 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.stats.blocks import recentred
-from blest.stats.census import Census, Frame
+from blest.stats.census import Census
+from blest.stats.frame import Frame
 from blest.stats.moments import Moments, Products
 from blest.stats.weights import Model
+
+_BEYOND_CHANCE = 4  # standard deviations
 
 
 class Form(Enum):
@@ -44,7 +47,7 @@ class Fit(NamedTuple):
 
     @property
     def total_weight(self) -> float:
-        return float(self.moments.z[0])
+        return self.moments.totals.w
 
     @property
     def value(self) -> Floats:
@@ -67,13 +70,13 @@ class Fit(NamedTuple):
     @property
     def sampled_mass(self) -> float:
         """P(S)/Z."""
-        return min(1.0, self.census.mass * math.exp(-self.model.y))
+        return min(1.0, self.model.share(self.census.mass))
 
     @property
     def free(self) -> float:
         """1 − κ, as a sum that keeps its digits when M is near N."""
         N, M = self.census.N, self.census.M
-        return max(0.0, (N - M + float(self.moments.z[3])) / N)
+        return max(0.0, (N - M + self.moments.totals.surplus) / N)
 
     @property
     def origin(self) -> Floats:
@@ -108,7 +111,12 @@ def _covariances(fit: Fit, cxx: Floats, uxx: Floats) -> tuple[Floats, Floats, Fl
     else:  # Σ u f² − N (Σ u f)², with f = g + mean, so that a large mean does not cancel
         mean = shift - fit.origin
         states = states + fit.free * (times(mean, ug) + times(ug + mean * u, mean))
-    return s2, states, s2 * min(1 / N, 1 - fit.sampled_mass) ** 2
+    unseen = s2 * min(1 / N, 1 - fit.sampled_mass) ** 2
+    # If Σ w is further from 1 than chance allows, Z or p is rounded, and equation 1 is off by that.
+    off = (fit.total_weight - 1) ** 2
+    if fit.form is Form.KNOWN and off > _BEYOND_CHANCE**2 * fit.moments.totals.u * fit.free:
+        unseen = unseen + off * times(shift - fit.origin, shift - fit.origin)
+    return s2, states, unseen
 
 
 def errors(fit: Fit) -> Errors:
@@ -116,17 +124,18 @@ def errors(fit: Fit) -> Errors:
     N, M, moments, noise = float(fit.census.N), fit.census.M, fit.moments, fit.moments.noise
     s2, states, unseen = _covariances(fit, moments.c[2] + noise.within, moments.u[2])
     repeats = fit.census.N - M
-    pooled = noise.singletons * noise.within / max(repeats, 1)
+    pool_weight = noise.pool_weight or 1.0
+    pooled = noise.singletons * noise.pool / pool_weight
     scale = fit.total_weight**2 if fit.form is Form.RATIO else 1.0
     variance = np.maximum(states, 0) + unseen + (noise.own + pooled) / scale
 
     # Satterthwaite: (Σ terms)²/Σ terms², each term counted for the data it has behind it.
     total = recentred(moments.u, fit.origin)[2] + unseen + noise.own + pooled
     squares = np.maximum(recentred(moments.uu, fit.origin)[4], 0) + unseen**2
-    squares += noise.own_squares + pooled**2 / max(repeats, 1)
+    squares += noise.own_squares + pooled**2 * noise.pool_squares / pool_weight**2
     nu = np.divide(total**2, squares, out=np.zeros_like(total), where=squares != 0)
 
-    _, u, uu, _ = map(float, moments.z)
+    u, uu = moments.totals.u, moments.totals.uu
     log_z_variance = u / fit.free + 1 / N**2 if repeats and fit.form is Form.SOLVED else math.nan
     log_z_nu = min((u + N**-2) ** 2 / (uu + N**-4), repeats)
     return Errors(variance, np.maximum(s2, 0) / N, nu, log_z_variance, log_z_nu)

@@ -11,8 +11,9 @@ import numpy as np
 
 from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
-from blest.stats.census import Census, Frame, unit_of
-from blest.stats.moments import Moments, Noise
+from blest.stats.census import Census
+from blest.stats.frame import Frame, unit_of
+from blest.stats.moments import Moments, Totals, no_noise
 from blest.stats.weights import Model
 
 _WIDTH = 2.0  # w has its poles π/2 off the real axis of log p
@@ -37,9 +38,8 @@ class _Panel:
 class Grid:
     """Memory is about 500 bytes for each component and panel, and there are at most 37 panels."""
 
-    def __init__(self, log_p: float, centre: Floats) -> None:
-        """Any one state will do: log p and f are measured from it."""
-        self._origin = log_p
+    def __init__(self, centre: Floats) -> None:
+        """Any one state's f will do for the centre."""
         self.frame = Frame(centre.copy(), np.full(len(centre), 2.0**-1000))
         self._panels: dict[int, _Panel] = {}
         self._light = np.zeros((_POWERS + 1, len(centre)))  # of the states below all panels
@@ -50,7 +50,7 @@ class Grid:
         self._widen(unit_of(np.maximum(np.abs(f).max(axis=1), self.frame.unit)))
         x = self.frame.x(f)
         self._drawn += [x @ c, (x * x) @ c]
-        position = (log_p - self._origin) / _WIDTH
+        position = log_p / _WIDTH
         index = np.floor(position)
         lightest = max([int(index.max()), *self._panels]) - _DEPTH
         for i in np.unique(index[new]):
@@ -84,7 +84,7 @@ class Grid:
 
     def sums(self, g: Callable[[Floats], Floats], order: int, accuracy: float) -> Floats:
         """Σ g(log p) xⁿ for n = 0 … order. It refuses a g that the panels cannot follow."""
-        beneath = self._origin + _WIDTH * (max(self._panels) - _DEPTH)
+        beneath = _WIDTH * (max(self._panels) - _DEPTH)
         total = g(np.array([beneath - _WIDTH])) * self._light[: order + 1]
         weight, error = float(total[0].sum(axis=-1) / max(total.shape[1], 1)), 0.0
         for i, panel in self._panels.items():
@@ -92,7 +92,7 @@ class Grid:
             at = panel.low + (panel.high - panel.low) * np.sin(np.linspace(0, np.pi / 2, 64)) ** 2
             basis, values = (
                 _chebyshev(at),
-                g(self._origin + _WIDTH * (i + (at + 1) / 2)),
+                g(_WIDTH * (i + (at + 1) / 2)),
             )
             coefficients = np.linalg.lstsq(basis, values, rcond=1e-13)[0]
             total[0] += coefficients @ panel.counts
@@ -107,9 +107,9 @@ class Grid:
         return np.asarray(total)
 
     def moments(
-        self, census: Census, model: Model, weigh: Callable[[Floats], Floats], z: Floats
+        self, census: Census, model: Model, weigh: Callable[[Floats], Floats], totals: Totals
     ) -> Moments:
-        """`z` holds the sums that need no observable, which the states themselves give."""
+        """The totals need no observable, so the states themselves give them."""
         zero = np.zeros_like(self.frame.centre)
         return Moments(
             w=self.sums(weigh, 1, _ACCURACY),
@@ -118,6 +118,6 @@ class Grid:
             # These serve the error bar, where the allowance of 1/N² covers what they miss.
             u=self.sums(lambda log_p: model.terms(log_p).u, 2, np.inf),
             uu=self.sums(lambda log_p: model.terms(log_p).u ** 2, 4, np.inf),
-            noise=Noise(zero, zero, zero, 0.0),
-            z=z,
+            noise=no_noise(len(zero)),
+            totals=totals,
         )

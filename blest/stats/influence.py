@@ -7,9 +7,9 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.stats.blocks import dot
-from blest.stats.census import Frame
 from blest.stats.chains import Strands, directions
 from blest.stats.estimator import Errors, Fit, Form
+from blest.stats.frame import Frame
 from blest.stats.tails import student_score
 from blest.stats.weights import Model, Terms
 
@@ -58,7 +58,7 @@ class Blocking(NamedTuple):
 
     def log_z_variance(self, solved: Model) -> float:
         terms = solved.terms(self.strands.block.log_p)
-        free = terms.v.sum() / solved.N
+        free = terms.v.sum() / solved.N  # 1 − κ at the solved Z, also when the fit has a given one
         return float(self.variance(self.pull(terms)[None] / free)[0]) + (self.tau / solved.N) ** 2
 
     def scores(self, frame: Frame, solved: Model) -> Floats:

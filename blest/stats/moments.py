@@ -7,7 +7,8 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums
-from blest.stats.census import Census, Frame
+from blest.stats.census import Census
+from blest.stats.frame import Frame
 from blest.stats.weights import Model, Terms
 
 
@@ -18,6 +19,25 @@ class Noise(NamedTuple):
     own: Floats  # Σ q w² σ²/c, over states seen more than once
     own_squares: Floats  # Σ (q w² σ²/c)²/(c − 1)
     singletons: float  # Σ q w², over states seen once
+    # Those have no σ² of their own. They get the mean of others' under ω = (c − 1)/c², which
+    # favours the light states that are most like them.
+    pool: Floats  # Σ ω σ²
+    pool_weight: float  # Σ ω
+    pool_squares: float  # Σ ω²/(c − 1)
+
+
+def no_noise(observables: int) -> Noise:
+    zero = np.zeros(observables)
+    return Noise(zero, zero, zero, 0.0, zero, 0.0, 0.0)
+
+
+class Totals(NamedTuple):
+    """The sums that need no observable."""
+
+    w: float
+    u: float
+    uu: float  # Σ u²
+    surplus: float  # Σ (v − (m − 1))
 
 
 class Moments(NamedTuple):
@@ -29,7 +49,7 @@ class Moments(NamedTuple):
     u: Floats  # under u, n ≤ 2
     uu: Floats  # under u², n ≤ 4
     noise: Noise
-    z: Floats  # Σ w, Σ u, Σ u², Σ (v − (m − 1)): those that need no observable
+    totals: Totals
 
 
 class Products(NamedTuple):
@@ -41,16 +61,18 @@ class Products(NamedTuple):
 
 def _noise(block: Block, terms: Terms, frame: Frame) -> Noise:
     if block.sigma is None:
-        zero = np.zeros(len(block.f))
-        return Noise(zero, zero, zero, 0.0)
+        return no_noise(len(block.f))
     squares = (block.sigma / frame.unit[:, None]) ** 2
     share, freedom = terms.q * terms.w**2, np.maximum(block.c - 1.0, 1.0)
-    own = squares * (share / freedom)
+    own, omega = squares * (share / freedom), (1 - 1 / block.c) / block.c
     return Noise(
         within=dot(squares, block.c.astype(np.float64)),
         own=own.sum(axis=1),
         own_squares=dot(own * own, 1 / freedom),
         singletons=float(share[block.c == 1].sum()),
+        pool=dot(squares, 1 / block.c),
+        pool_weight=float(omega.sum()),
+        pool_squares=float(dot(omega, omega / freedom)),
     )
 
 
@@ -74,7 +96,7 @@ def take_moments(
             u=power_sums(x, u, 2),
             uu=power_sums(x, uu, 4),
             noise=_noise(block, terms, frame),
-            z=np.array([w.sum(), u.sum(), uu.sum(), (terms.v - terms.excess).sum()]),
+            totals=Totals(*(float(a.sum()) for a in (w, u, uu, terms.v - terms.excess))),
         )
 
     return blocks.fold(of)

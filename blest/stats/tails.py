@@ -48,7 +48,9 @@ def jump_score(total: ArrayLike, variance: ArrayLike, jump: ArrayLike) -> Floats
 
     It is total/√variance where many jumps add up, and smaller where a few could explain the sum.
     """
-    a = np.maximum(np.abs(total) * np.asarray(jump) / variance, 1e-4)
+    reach = np.abs(total) * np.asarray(jump)
+    variance = np.maximum(variance, 1e-100 * reach)  # or a would overflow
+    a = np.maximum(reach / variance, 1e-4)
     shrink = np.sqrt(2 * ((1 + a) * np.log1p(a) - a)) / a
     return np.asarray(total / np.sqrt(variance) * shrink)
 

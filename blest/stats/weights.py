@@ -1,5 +1,6 @@
 """The paper's weights w = π/q, and what derives from them, without cancellation."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,10 @@ class Model(NamedTuple):
     @property
     def log_z(self) -> float:
         return self.top + self.y
+
+    def share(self, mass: float) -> float:
+        """A mass that is measured against e^top, over Z."""
+        return mass * math.exp(-self.y)
 
     def terms(self, log_p: Floats) -> Terms:
         log_pi = log_p - self.top

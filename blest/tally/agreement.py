@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
+from blest.options import TOLERANCE
 from blest.reading.batch import Remark, Rows
 from blest.reading.columns import fold
 from blest.reading.roster import Roster
 from blest.reading.states import as_bytes
-from blest.tally.reduce import highs_of
+from blest.stats.blocks import dot
+from blest.tally.receipt import LOG_P, Receipt
+from blest.tally.reduce import counts_of, highs_of
 from blest.tally.states import States
 from blest.wording import exponential, listing, quote
 
-# However large f's offset, a disagreement counts from this many tolerances of f's range.
-_RANGE_TOLERANCES = 1000
-_ROUNDING = 1e-12
+# However large f's offset, it counts for no more than this many times f's range,
+_MOST_RANGES = 1000
+_ROUNDING = 1e-12  # unless the default tolerance would then not even allow for this
 _NOTICEABLE = 0.01  # in log p
 
 
@@ -30,9 +33,8 @@ class _Scale(NamedTuple):
 
 def _scale_of(rows: Rows) -> _Scale:
     low, high = rows.values, highs_of(rows)
-    return _Scale(
-        rows.size, (np.abs(low) / rows.size).sum(axis=1), low.min(axis=1), high.max(axis=1)
-    )
+    typical = (np.abs(low) / rows.size).sum(axis=1)
+    return _Scale(rows.size, typical, low.min(axis=1), high.max(axis=1))
 
 
 def _pooled(a: _Scale, b: _Scale) -> _Scale:
@@ -47,62 +49,78 @@ class _Conflict(NamedTuple):
     high: float
 
 
-def _conflicts(scale: _Scale, tolerance: float, rows: Rows) -> dict[int, _Conflict]:
-    """A conflict for each row of values that has one. Under -1, a notable one within tolerance."""
-    if rows.highs is None:
-        return {}
-    low, high = rows.values, rows.highs
-    size = np.maximum(np.maximum(np.abs(low), np.abs(high)), scale.typical[:, None])
+class _Findings(NamedTuple):
+    conflicts: dict[int, _Conflict]  # one for each row of values that has any
+    noticeable: _Conflict | None  # in log p, perhaps within the tolerance
+    gaps: Floats  # for each row of values, the mean over the draws of their states' ranges
+
+
+def _findings(scale: _Scale, tolerance: float, draws: int, rows: Rows) -> _Findings:
+    low, high = rows.values, highs_of(rows)
+    own = np.maximum(np.abs(low), np.abs(high))
+    size = np.maximum(own, scale.typical[:, None])
     with np.errstate(over="ignore"):
-        gap, reach = high - low, _RANGE_TOLERANCES * (scale.high - scale.low)[:, None]
-        allowed = tolerance * np.minimum(size, np.maximum(reach, _ROUNDING / 1e-5 * size))
-    allowed[0] = tolerance * np.maximum(1, np.maximum(np.abs(low[0]), np.abs(high[0])))
-    masks = dict(enumerate(gap > allowed)) | {-1: gap[0] > _NOTICEABLE}
-    found = {}
-    for i, mask in masks.items():
-        if mask.any():
-            at, row = int(mask.argmax()), max(i, 0)
-            state = as_bytes(rows.keys[at : at + 1])[0].as_py()
-            found[i] = _Conflict(state, float(low[row, at]), float(high[row, at]))
-    return found
+        gap, reach = high - low, _MOST_RANGES * (scale.high - scale.low)[:, None]
+        allowed = tolerance * np.clip(reach, _ROUNDING / TOLERANCE * size, size)
+        allowed[0] = tolerance * np.maximum(1, own[0])
+
+    def first(row: int, mask: Bools) -> _Conflict:
+        at = int(mask.argmax())
+        state = as_bytes(rows.keys[at : at + 1])[0].as_py()
+        return _Conflict(state, float(low[row, at]), float(high[row, at]))
+
+    beyond, noticeable = gap > allowed, gap[0] > _NOTICEABLE
+    return _Findings(
+        {i: first(i, mask) for i, mask in enumerate(beyond) if mask.any()},
+        first(0, noticeable) if noticeable.any() else None,
+        dot(np.where(beyond, 0, gap), counts_of(rows) / draws),
+    )
 
 
-def check_agreement(states: States, roster: Roster) -> tuple[Ints, list[Remark]]:
-    """Refuse a conflict. Return the positions of the observables that stay."""
-    found: dict[int, _Conflict] = {}
+def _joined(a: _Findings, b: _Findings) -> _Findings:
+    return _Findings(b.conflicts | a.conflicts, a.noticeable or b.noticeable, a.gaps + b.gaps)
+
+
+def check_agreement(states: States, roster: Roster, draws: int) -> tuple[Ints, Receipt]:
+    """Refuse a conflict. Return the positions of the observables that stay, and what was seen."""
+    found = _Findings({}, None, np.zeros(1 + len(roster.observables)))
     if any(list(states.map(lambda rows: rows.highs is not None))):
         scale = functools.reduce(_pooled, states.map(_scale_of))
-        for more in states.map(functools.partial(_conflicts, scale, roster.options.slack)):
-            found = more | found
-    if 0 in found:
+        of = functools.partial(_findings, scale, roster.options.slack, draws)
+        found = functools.reduce(_joined, states.map(of))
+    if 0 in found.conflicts:
         raise InputError(
-            f"{_mass_conflict(found[0], roster)}\nRuns at different temperatures cannot be pooled, "
-            "and two states cannot share a hash. If this is rounding, raise --tolerance."
+            f"{_mass_conflict(found.conflicts[0], roster)}\nRuns at different temperatures cannot "
+            "be pooled, and two states cannot share a hash. If this is rounding, raise --tolerance."
         )
+    names = roster.observables
+    stays = [_stays(name, found.conflicts.get(i + 1), roster) for i, name in enumerate(names)]
     remarks = []
-    if -1 in found and roster.options.tolerance is None:
-        remarks.append(Remark("mass-varies", _mass_conflict(found[-1], roster)))
-    kept, dropped = [], []
-    for i, name in enumerate(roster.observables):
-        conflict = found.get(i + 1)
-        if conflict is None and fold(name) not in roster.left_out:
-            kept.append(i)
-        elif not roster.insisted_on(name):
-            dropped.append(name)
-        elif conflict is None:
-            raise InputError(
-                f"A merged input left out {quote(name)}, because it varies within a state.\n"
-                "Merge the originals again with --varying-f."
-            )
-        else:
-            raise InputError(
-                f"{_says(conflict, quote(name), f'{conflict.low!r}', f'{conflict.high!r}', roster)}"
-                "\nIf it is noisy, or varies within a cell, pass --varying-f. If this is rounding, "
-                "raise --tolerance."
-            )
-    if dropped:
-        remarks.append(Remark("column-varies", listing(dropped), len(dropped)))
-    return np.array(kept, np.int64), remarks
+    if found.noticeable and roster.options.tolerance is None:
+        remarks.append(Remark("mass-varies", _mass_conflict(found.noticeable, roster)))
+    if dropped := [name for name, stay in zip(names, stays, strict=True) if not stay]:
+        remarks.append(Remark("column-varies", listing(dropped)))
+    gaps = {
+        name: gap for name, gap in zip([LOG_P, *names], found.gaps.tolist(), strict=True) if gap
+    }
+    return np.flatnonzero(stays), Receipt(remarks=tuple(remarks), gaps=gaps)
+
+
+def _stays(name: str, conflict: _Conflict | None, roster: Roster) -> bool:
+    if conflict is None and fold(name) not in roster.left_out:
+        return True
+    if not roster.insisted_on(name):
+        return False
+    if conflict is None:
+        raise InputError(
+            f"A merged input left out {quote(name)}, because it varies within a state.\n"
+            "Merge the originals again with --varying-f."
+        )
+    remedy = "use an Accumulator(varying_f=True)" if roster.named else "pass --varying-f"
+    raise InputError(
+        f"{_says(conflict, name, repr(conflict.low), repr(conflict.high), roster)}\nIf it is "
+        f"noisy, or varies within a cell, {remedy}. If this is rounding, raise --tolerance."
+    )
 
 
 def _mass_conflict(conflict: _Conflict, roster: Roster) -> str:
@@ -114,9 +132,9 @@ def _mass_conflict(conflict: _Conflict, roster: Roster) -> str:
         low, high = (f"{-value / roster.beta + 0.0:.14g}" for value in values)
     else:
         low, high = map(repr, values)
-    return _says(conflict, quote(roster.mass), low, high, roster)
+    return _says(conflict, roster.mass, low, high, roster)
 
 
 def _says(conflict: _Conflict, column: str, low: str, high: str, roster: Roster) -> str:
     state = quote(conflict.state.hex() if roster.hashed else conflict.state)
-    return f"State {state} has {column} {low} in one row and {high} in another."
+    return f"State {state} has {quote(column)} {low} in one row and {high} in another."

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from operator import getitem
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import pyarrow as pa
 
@@ -26,14 +26,15 @@ from blest.reading.parquet import ParquetFile
 from blest.reading.roster import Roster
 from blest.reading.sources import STDIN, Source
 from blest.resources import MIB, Resources, allowed_memory
-from blest.tally.deal import LEVELS, Receipt, deal
-from blest.tally.intake import Intake, Job, receipt_of
+from blest.tally.deal import LEVELS, deal
+from blest.tally.intake import Intake, Job
+from blest.tally.receipt import Receipt, receipt_of
 from blest.tally.reduce import concat
 from blest.wording import printable, quote
 
 T = TypeVar("T")
 # Bad input travels as a value, or each worker that met it would log a traceback.
-Outcome = T | InputError
+Outcome: TypeAlias = T | InputError
 
 _TASKS, _LEAST_TASK, _MOST_TASK = 64, 2**12, 128 * MIB  # how the bytes of input are shared out
 _RANGE_BYTES, _FEWEST_RANGES, _MOST_RANGES = 128 * MIB, 4, 1024

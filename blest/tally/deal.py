@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.reading.batch import Batch, Remark, Rows, check_total, pool_remarks
-from blest.stats.blocks import add
+from blest.reading.batch import Batch, Rows
 from blest.tally.keys import group, hashes
 from blest.tally.order import Order, survey
+from blest.tally.receipt import Receipt
 from blest.tally.reduce import concat, reduce_groups
 
 PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
@@ -38,18 +38,6 @@ def deal(rows: Rows, level: int = 0, partitions: int = PARTITIONS) -> Dealt:
     order = np.argsort(partition, kind="stable")
     edges = np.searchsorted(partition, labels, sorter=order)
     return Dealt(rows.take(order), [*edges.tolist(), rows.size])
-
-
-class Receipt(NamedTuple):
-    """What is known of some rows besides their states."""
-
-    draws: int = 0
-    order: Order = Order()
-    remarks: tuple[Remark, ...] = ()
-
-    def plus(self, other: "Receipt") -> "Receipt":
-        remarks = pool_remarks(self.remarks + other.remarks)
-        return Receipt(check_total(self.draws + other.draws), add(self.order, other.order), remarks)
 
 
 def prepare(

@@ -7,6 +7,8 @@ from blest.reading.states import as_bytes
 from blest.stats.grid import Grid
 from blest.tally.reduce import counts_of
 
+MIXTURE = "a mixture of the observables"
+
 
 class Gridded:
     def __init__(self) -> None:
@@ -14,12 +16,13 @@ class Gridded:
         self._seen: set[bytes] = set()
 
     def absorb(self, rows: Rows) -> Rows:
-        """The same rows, without their observables."""
+        """The same rows with one mixture of their observables, by which a conflict still shows."""
         log_p, f = rows.values[0], rows.values[1:]
         new = np.zeros(rows.size, np.bool_)
         for i, key in enumerate(as_bytes(rows.keys).to_pylist()):
             new[i] = key not in self._seen
             self._seen.add(key)
-        self.grid = self.grid or Grid(float(log_p[0]), f[:, 0])
+        self.grid = self.grid or Grid(f[:, 0])
         self.grid.add(counts_of(rows), log_p, f, new)
-        return rows._replace(values=rows.values[:1].copy())
+        shares = (1 + np.cos(np.arange(len(f))) / 2) / (2 * len(f) or 1)
+        return rows._replace(values=np.array([log_p, np.einsum("ki,k->i", f, shares)]))

@@ -7,10 +7,9 @@ from typing import NamedTuple
 from blest.reading.batch import Batch, Piece, Rows
 from blest.reading.inputs import Inputs
 from blest.reading.roster import Roster
-from blest.reading.stamp import Stamp
 from blest.resources import Resources
-from blest.tally.deal import Receipt, prepare
-from blest.tally.order import Order
+from blest.tally.deal import prepare
+from blest.tally.receipt import Receipt, receipt_of
 from blest.tally.states import LocalStates
 from blest.tally.tally import Tally
 
@@ -19,11 +18,6 @@ class Job(NamedTuple):
     piece: Piece
     varying: bool
     in_order: bool = True
-
-
-def receipt_of(stamp: Stamp | None) -> Receipt:
-    """What a merged file remembers of the order that its rows have lost."""
-    return Receipt(order=Order(stamp.neighbours, stamp.repeats)) if stamp else Receipt()
 
 
 class Intake:

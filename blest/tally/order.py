@@ -8,9 +8,12 @@ import pyarrow as pa
 
 from blest.arrays import Bools, Ints, text_buffers, to_numpy
 from blest.reading.batch import Rows, take_keys
+from blest.stats.frame import unit_of
 from blest.tally.keys import group, same_as_next
 
 _PROBE = 128
+_NEARLY_SINGLE = 1.1  # draws for each row
+_FAR, _FEW_VALUES, _CLEARLY = 16, 16, 6.0  # runs; columns; standard errors
 _SORTED = 0.2  # a chain moves up as often as down; sorted rows turn back more rarely than this
 
 
@@ -21,13 +24,31 @@ class Order(NamedTuple):
 
 def survey(rows: Rows) -> Order:
     """Counted rows tell nothing, and nor do rows that someone has sorted or grouped."""
-    if rows.size < 2 or rows.draws != rows.size:
+    if rows.size < 2 or rows.draws > _NEARLY_SINGLE * rows.size:
         return Order()
     same = same_as_next(rows.keys)
     repeats = int(np.count_nonzero(same))
-    if repeats and (_grouped(rows.keys, same) or _sorted(rows, same)):
+    if repeats and (_sorted(rows, same) or (_grouped(rows.keys, same) and not _creeps(rows, same))):
         return Order()
     return Order(rows.size - 1, repeats)
+
+
+def _of_state(rows: Rows, same: Bools) -> Ints:
+    """The values that tell of the state. One such as `step` changes while the state stays."""
+    stays = _spread(same)
+    return np.flatnonzero((rows.values[:, stays] == rows.values[:, stays + 1]).all(axis=1))
+
+
+def _creeps(rows: Rows, same: Bools) -> bool:
+    """Whether successive states are alike, as in a chain on a space too large to come back in."""
+    runs = np.flatnonzero(~same)[-64 * _PROBE :]
+    if len(runs) < 2 * _PROBE:
+        return False
+    x = rows.values[np.ix_(_of_state(rows, same)[:_FEW_VALUES], runs)]
+    x = x / unit_of(np.abs(x).max(axis=1))[:, None]
+    start, near, far = x[:, :-_FAR], x[:, 1 : 1 - _FAR], x[:, _FAR:]
+    further = np.abs(far - start) - np.abs(near - start)
+    return bool((further.mean(axis=1) * np.sqrt(len(runs)) > _CLEARLY * further.std(axis=1)).any())
 
 
 def _grouped(keys: pa.Array, same: Bools) -> bool:
@@ -47,11 +68,8 @@ def _spread(mask: Bools) -> Ints:
 
 def _sorted(rows: Rows, same: Bools) -> bool:
     """Whether the rows mostly run one way, in the state or a value: also shards, each sorted."""
-    moves, stays = _spread(~same), _spread(same)
-    values = rows.values
-    # A column such as `step` runs one way in a chain too, but it also changes within a state.
-    of_state = (values[:, stays] == values[:, stays + 1]).all(axis=1)
-    before, after = values[:, moves][of_state], values[:, moves + 1][of_state]
+    moves, of_state = _spread(~same), _of_state(rows, same)
+    before, after = (rows.values[np.ix_(of_state, at)] for at in (moves, moves + 1))
     turns = list(zip((after > before).sum(axis=1), (after < before).sum(axis=1), strict=True))
     keys = take_keys(rows.keys, np.stack([moves, moves + 1], axis=1).ravel())
     if pa.types.is_integer(keys.type):
@@ -60,6 +78,10 @@ def _sorted(rows: Rows, same: Bools) -> bool:
         offsets, data = text_buffers(keys)
         text = data.tobytes()
         pairs = list(pairwise(text[a:b] for a, b in pairwise(offsets.tolist())))[::2]
-        ups = [sum(a < b for a, b in pairs), sum((len(a), a) < (len(b), b) for a, b in pairs)]
+        ups = [
+            sum(a < b for a, b in pairs),
+            sum((len(a), a) < (len(b), b) for a, b in pairs),
+            sum(a[::-1] < b[::-1] for a, b in pairs),  # bits, with the lowest first
+        ]
     turns += [(up, len(moves) - up) for up in ups]
     return any(min(up, down) < _SORTED * (up + down - 1) for up, down in turns)

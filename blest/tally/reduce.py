@@ -6,7 +6,7 @@ import numpy as np
 
 from blest.arrays import Floats, Ints
 from blest.reading.batch import Rows, take_keys
-from blest.stats.census import unit_of
+from blest.stats.frame import unit_of
 from blest.tally.keys import concat_keys, group
 
 

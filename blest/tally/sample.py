@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from blest.arrays import Ints
 from blest.errors import InputError
-from blest.reading.batch import Batch, Remark, pool_remarks
+from blest.reading.batch import Batch, Remark
 from blest.reading.inputs import Inputs
 from blest.reading.roster import Roster
 from blest.resources import Resources
 from blest.tally.agreement import check_agreement
-from blest.tally.deal import Receipt
 from blest.tally.intake import Intake
 from blest.tally.order import Order
+from blest.tally.receipt import Receipt
 from blest.tally.states import LocalStates, StateBlocks, States
-from blest.tally.timeline import Path, Timeline
+from blest.tally.timeline import Timeline, Walk
 
 
 class Sample(NamedTuple):
@@ -23,10 +23,12 @@ class Sample(NamedTuple):
     roster: Roster
     states: States
     kept: Ints  # the positions of the observables that are functions of the state
-    draws: int
-    order: Order
-    remarks: tuple[Remark, ...]
-    path: Path | None = None  # of chains
+    receipt: Receipt
+    walk: Walk | None = None  # of chains
+
+    @property
+    def draws(self) -> int:
+        return self.receipt.draws
 
     @property
     def observables(self) -> list[str]:
@@ -40,9 +42,8 @@ class Sample(NamedTuple):
 def checked(
     name: str, roster: Roster, states: States, receipt: Receipt, said: Iterable[Remark] = ()
 ) -> Sample:
-    kept, remarks = check_agreement(states, roster)
-    pooled = pool_remarks([*said, *receipt.remarks, *remarks])
-    return Sample(name, roster, states, kept, receipt.draws, receipt.order, pooled)
+    kept, seen = check_agreement(states, roster, receipt.draws)
+    return Sample(name, roster, states, kept, Receipt(remarks=tuple(said)).plus(receipt).plus(seen))
 
 
 @contextmanager
@@ -63,6 +64,8 @@ def read_sample(inputs: Inputs, roster: Roster, resources: Resources) -> Iterato
 
 
 def _read_chains(inputs: Inputs, roster: Roster, resources: Resources) -> Sample:
+    names: dict[int, str] = {}
+
     def batches() -> Iterator[tuple[int, Iterator[Batch]]]:
         for opened in inputs.opened(roster, resources):
             if opened.table.stamp:
@@ -70,6 +73,7 @@ def _read_chains(inputs: Inputs, roster: Roster, resources: Resources) -> Sample
                     f"{opened.table.name} was merged, which loses the order of the draws.\n"
                     "Give --chain the original files."
                 )
+            names[opened.number] = opened.table.name
             yield from ((opened.number, piece()) for piece in inputs.pieces(opened))
 
     burn_in = roster.options.burn_in or 0
@@ -79,9 +83,11 @@ def _read_chains(inputs: Inputs, roster: Roster, resources: Resources) -> Sample
         for batch in read:
             timeline.add(number, batch.rows)
             remarks += batch.remarks
-    parts, path = timeline.settle()
-    if timeline.draws and path is None:
+    parts, walk = timeline.settle()
+    if timeline.draws and walk is None:
         raise InputError(f"--burn-in {burn_in:,} leaves no draws in {inputs.name}. Lower it.")
+    if dropped := timeline.burnt_out:
+        remarks.append(Remark("chain-dropped", names[dropped[0]], len(dropped)))
     receipt = Receipt(sum(rows.draws for rows in parts), Order(), tuple(remarks))
     states = LocalStates(parts, resources)
-    return checked(inputs.name, roster, states, receipt, inputs.remarks)._replace(path=path)
+    return checked(inputs.name, roster, states, receipt, inputs.remarks)._replace(walk=walk)

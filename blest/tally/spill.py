@@ -1,6 +1,6 @@
 """Rows on disk, as the bytes of their arrays."""
 
-import threading
+import os
 import weakref
 from typing import Any, NamedTuple
 
@@ -25,8 +25,7 @@ class SpillFile:
 
     def __init__(self, folder: str | None) -> None:
         self._folder, self._file = folder, scratch_file(folder)
-        self._lock = threading.Lock()
-        self.size = 0
+        self.owner = os.getpid()  # a forked child may read, but must write to a file of its own
         weakref.finalize(self, self._file.close)
 
     def store(self, rows: Rows) -> "Spilled":
@@ -38,22 +37,20 @@ class SpillFile:
         return Spilled(self, places, counts, values, highs, sigma, rows.nbytes)
 
     def _write(self, array: NDArray[Any]) -> _Place:
-        place = _Place(self.size, array.dtype, array.shape)
-        with self._lock, scratch_errors(self._folder):
-            self._file.seek(self.size)
+        place = _Place(self._file.tell(), array.dtype, array.shape)
+        with scratch_errors(self._folder):
             write_all(self._file, np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-        self.size += array.nbytes
         return place
 
     def read(self, place: _Place) -> NDArray[Any]:
         array = np.empty(place.shape, place.dtype)
-        rest = array.reshape(-1).view(np.uint8).data
-        with self._lock, scratch_errors(self._folder):
-            self._file.seek(place.offset)
-            while rest:
-                if not (count := self._file.readinto(rest)):
+        buffer, done = array.reshape(-1).view(np.uint8).data, 0
+        with scratch_errors(self._folder):
+            while done < len(buffer):
+                count = os.preadv(self._file.fileno(), [buffer[done:]], place.offset + done)
+                if not count:
                     raise OSError(0, "a scratch file ended early")
-                rest = rest[count:]
+                done += count
         return array
 
 

@@ -4,6 +4,7 @@ Few states are kept as one table. Many are partitioned by hash, and each partiti
 itself, in cache. What is done when depends on sizes alone, so that threads never change a bit.
 """
 
+import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -27,7 +28,7 @@ class Tally:
         self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
         self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
         self._file: SpillFile | None = None
-        # The bytes in each of those, and in the file when it last had no state twice.
+        # The bytes in each of those, and on disk when that last had no state twice.
         self._loose_bytes = self._dealt_bytes = self._reduced_bytes = self._distinct_bytes = 0
 
     def add(self, rows: Rows | Dealt) -> None:
@@ -44,7 +45,7 @@ class Tally:
             self._reduce_dealt()
             if self._reduced_bytes > held // 2:
                 self._spill()
-                if self._file and self._file.size > _PATIENCE * max(self._distinct_bytes, 8 * held):
+                if self._spilled_bytes() > _PATIENCE * max(self._distinct_bytes, 8 * held):
                     self._reduce_spilled()
 
     def settle(self) -> list[Rows | Spilled]:
@@ -85,14 +86,18 @@ class Tally:
             self._reduced_bytes = sum(rows.nbytes for part in self._reduced for rows in part)
 
     def _spill(self) -> None:
-        self._file = self._file or SpillFile(self._resources.scratch)
+        if self._file is None or self._file.owner != os.getpid():
+            self._file = SpillFile(self._resources.scratch)
         for reduced, spilled in zip(self._reduced, self._spilled, strict=True):
             spilled += map(self._file.store, reduced)
             reduced.clear()
         self._reduced_bytes = 0
 
+    def _spilled_bytes(self) -> int:
+        return sum(part.nbytes for partition in self._spilled for part in partition)
+
     def _reduce_spilled(self) -> None:
-        if self._file is None or self._file.size == self._distinct_bytes:
+        if self._spilled_bytes() == self._distinct_bytes:
             return
         largest = max(sum(part.nbytes for part in partition) for partition in self._spilled)
         blocks: Iterator[Iterator[Rows]]
@@ -102,7 +107,7 @@ class Tally:
             blocks = self._resources.map(self._gather, self._spilled)
         file = SpillFile(self._resources.scratch)
         self._spilled = [list(map(file.store, partition)) for partition in blocks]
-        self._file, self._distinct_bytes = file, file.size
+        self._file, self._distinct_bytes = file, self._spilled_bytes()
 
     def _gather(self, partition: list[Spilled]) -> Iterator[Rows]:
         parts = [part.load() for part in partition]

@@ -15,7 +15,7 @@ _DRAW_BYTES, _ROW_COPIES = 128, 4
 _MOST_DRAWS, _MOST_PER_ROW = 2**23, 16
 
 
-class Path(NamedTuple):
+class Walk(NamedTuple):
     """Chains laid end to end."""
 
     states: Ints  # each draw's position among the distinct states
@@ -38,7 +38,7 @@ class Timeline:
     def __init__(self, burn_in: int, memory: int) -> None:
         self._burn_in, self._memory = burn_in, memory
         self._chains: list[list[Rows]] = []
-        self._source = -1
+        self._sources: list[int] = []
         self._time = self._kept = self._rows = 0
         self._step = 1
         self.draws = 0  # also those burnt in
@@ -47,8 +47,9 @@ class Timeline:
         if not rows.size:
             return
         self.draws = check_total(self.draws + rows.draws)
-        if source != self._source:
-            self._source, self._time = source, -self._burn_in
+        if [source] != self._sources[-1:]:
+            self._time = -self._burn_in
+            self._sources.append(source)
             self._chains.append([])
         kept = _thinned(rows, self._time, self._step)
         self._time += rows.draws
@@ -63,14 +64,18 @@ class Timeline:
             self._kept = sum(part.draws for chain in self._chains for part in chain)
             self._step *= 2
 
-    def settle(self) -> tuple[list[Rows], Path | None]:
+    @property
+    def burnt_out(self) -> list[int]:
+        """The sources of which the burn-in left nothing."""
+        return [i for i, chain in zip(self._sources, self._chains, strict=True) if not chain]
+
+    def settle(self) -> tuple[list[Rows], Walk | None]:
         """The distinct states, as one block if there are any, and the way through them."""
         chains = [chain for chain in self._chains if chain]
         if not chains:
             return [], None
         lengths = np.array([sum(part.draws for part in chain) for chain in chains])
         rows = concat([part for chain in chains for part in chain])
-        self._chains = []
         chosen, index = group(rows.keys)
-        path = Path(np.repeat(index, counts_of(rows)), lengths, self._step)
-        return [reduce_groups(rows, chosen, index, varying=False)], path
+        walk = Walk(np.repeat(index, counts_of(rows)), lengths, self._step)
+        return [reduce_groups(rows, chosen, index, varying=False)], walk

@@ -141,3 +141,11 @@ def test_a_merged_file_is_no_chain(chains, write, tmp_path):
 @pytest.mark.parametrize("options", [{}, {"stride": 50}, {"z": 1, "covariance": True}])
 def test_tiny_chains_are_never_trusted(draws, options):
     assert not blest.estimate(Domain(4).rows(draws), chain=True, **options).trusted
+
+
+def test_a_chain_that_is_all_burn_in_is_named(chains, write):
+    result = estimated(
+        [write(chains[0]), write(select(chains[1], slice(400)), "short.csv")], burn_in=500
+    )
+    assert (codes(result) - {"few-states"}, result.chain.chains) == ({"chain-dropped"}, 1)
+    assert "short.csv" in result.warnings[-1].message

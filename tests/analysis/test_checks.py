@@ -27,12 +27,18 @@ def test_independent_rows_are_not_called_correlated(draws):
     assert sum(not run.trusted for run in runs) <= 1
 
 
+def first_sightings(states):
+    _, first, index = np.unique(states, return_index=True, return_inverse=True)
+    return first[index]
+
+
 ORDERS = {
     "by state": lambda rows: np.argsort(rows["state"]),
     "by state, as text": lambda rows: np.argsort(rows["state"].astype(str)),
     "by p, with ties": lambda rows: np.argsort(-rows["logp"], kind="stable"),
     "by f": lambda rows: np.argsort(rows["f"]),
     "grouped": lambda rows: np.argsort(rows["state"] * 2654435761 % 2**32),
+    "as first seen": lambda rows: np.argsort(first_sightings(rows["state"])),
     "sorted shards": lambda rows: np.lexsort([rows["state"], np.arange(20_000) // 500]),
 }
 
@@ -111,3 +117,47 @@ def test_strict_raises_only_on_a_warning():
     assert blest.estimate(DOMAIN.counts(5000), strict=True).trusted
     with pytest.raises(blest.StrictError, match="correlated"):
         blest.estimate(sticky(0.5, 0), strict=True)
+
+
+def test_a_chain_that_never_comes_back_is_caught():
+    """On a large space all repeats are rejections, so the rows look as if someone grouped them."""
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        f = np.convolve(rng.normal(size=5000), np.ones(10), "same")
+        state = np.cumsum(rng.random(5000) > 0.003) - 1
+        assert "correlated" in codes(
+            blest.estimate(
+                {"state": rng.permutation(5000)[state], "logp": f[state] / 99, "f": f[state]}
+            )
+        )
+
+
+def test_one_counted_row_does_not_hide_a_chain():
+    assert "correlated" in codes(blest.estimate(sticky(0.05, 0) | {"count": [2] + [1] * 4999}))
+
+
+def test_a_z_wrong_beyond_a_doubles_range():
+    assert "z-disagrees" in codes(
+        blest.estimate(Domain(200).counts(10**6), log_z=800, method="ratio")
+    )
+
+
+@pytest.mark.parametrize("z", [0.999991, 1.000003, 1.00003])
+def test_a_rounded_z_enters_the_error_bar_of_equation_1(z):
+    domain = Domain(200, power=-1)
+    domain.f += 1000
+    f = blest.estimate(domain.counts(10**6), z=z).estimates["f"]
+    assert f.low < domain.p @ domain.f[:, 0] < f.high
+
+
+def test_a_domain_seen_whole_with_z_known_is_exact():
+    data = {"state": [0, 1], "count": [5000, 5000], "p": [0.5, 0.5], "f": [1001, 1003]}
+    f = blest.estimate(data, z=1, strict=True).estimates["f"]
+    assert (f.value, f.stderr) == (1002, 0)
+
+
+@pytest.mark.parametrize(("column", "noise"), [("f", 1e-3), ("logp", 1e-3), ("f", 1e-9)])
+def test_differences_within_the_tolerance_are_held_against_the_error_bar(column, noise):
+    rows = Domain(200, 2).rows(200_000)
+    rows[column] += 1000 + np.random.default_rng(0).uniform(-noise, noise, 200_000)
+    assert ("rounding-matters" in codes(blest.estimate(rows))) == (noise > 1e-6)

@@ -67,3 +67,18 @@ def test_the_level_sets_the_width():
     data = Domain().counts(10**4)
     f = blest.estimate(data, level=0.6826894921370859).estimates["f"]
     assert (f.low, f.high) == pytest.approx((f.value - f.stderr, f.value + f.stderr), rel=1e-9)
+
+
+def test_a_quiet_heavy_state_does_not_hide_the_noise_of_light_ones():
+    covered = []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        state = rng.integers(1, 1001, 2000) * rng.integers(2, size=2000)
+        data = {
+            "state": state,
+            "p": np.where(state, 1, 1000),
+            "f": rng.normal(size=2000) * (state > 0),
+        }
+        f = blest.estimate(data, varying_f=True).estimates["f"]
+        covered.append(f.low < 0 < f.high)
+    assert 0.92 <= np.mean(covered) <= 0.975

@@ -52,6 +52,8 @@ def test_anything_can_be_piped(kind, name, write):
         ("-o in.csv", 2, "overwrite an input"),
         ("-o r.csv --weights r.csv", 2, "overwrite the file of -o"),
         ("-o nowhere/r.json", 1, "does not exist"),
+        ("--weights -", 2, "a name"),
+        ("--chain --burn-in 1e19", 2, "whole number"),
         ("--f g", 1, "no column 'g'"),
     ],
 )

@@ -16,7 +16,7 @@ def test_a_simulation_is_seeded_and_meets_its_exact_answers(system, tmp_path):
     assert first != other
     (tmp_path / "piped").write_bytes(first)
     result = blest.estimate(tmp_path / "piped")
-    for name in ("s.parquet", "s.csv.zst"):
+    for name in ("s.parquet", "s.tsv.zst"):
         run(*command, "--seed", 1, "-o", tmp_path / name)
         assert_same(blest.estimate(tmp_path / name), result)
     exact = json.loads(run(*command, "--exact").out)

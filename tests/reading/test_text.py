@@ -41,6 +41,9 @@ ORDINARY = {
     "a bad cell in a row of count 0": PLAIN_TEXT + "z,0,nan,****\n",
     "a name like Parquet's magic": "PAR1\t"
     + "x\t".join(PLAIN_TEXT.replace(",", "\t").splitlines(True)),
+    "a labelled header": "# columns: state count p f\n" + BODY.replace(",", " "),
+    "PLUMED's header": "#! FIELDS state count p f\n" + BODY.replace(",", " "),
+    "comments marked as the header is": f"% {HEADER}\n{BODY}% 1,2,0.5,4\n",
     "the DOS end of file": PLAIN_TEXT + "\x1a",
 }
 
@@ -84,6 +87,12 @@ REFUSED = {
     "a row of totals": (PLAIN_TEXT + "Total,12,0.9775,10.75\n", "line 7.*totals"),
     "NULs of a crash": (PLAIN_TEXT + "\0\0\0z,1,0.1,1\n", "line 7.*NUL"),
     "twin columns": (with_column("f", "12345"), "2 columns named 'f'"),
+    "a state rounded by %g": (PLAIN_TEXT.replace("b,", "1.23457e+06,"), "line 3.*lost digits"),
+    "a state that NumPy abridged": ("state,p\n[1 1 1 ... 1 1 1],1\n", "line 2.*lost digits"),
+    "a name too few": (
+        "state logp f\n1 -1 0.5 7\n1 -1 0.5 7\n2 -2 0.7 9\n",
+        "4 cells, and the header 3",
+    ),
     "count too large": (PLAIN_TEXT.replace("a,6", f"a,{2**63}"), "line 2, column 'count'"),
     "total too large": (PLAIN_TEXT.replace(",1,", f",{2**62},"), "overflow"),
 }
@@ -102,6 +111,46 @@ def test_a_different_header_is_never_skipped(header, write):
         blest.estimate(write(f"{PLAIN_TEXT}{header}\nz,1,1,1\n"), skip_bad_rows=True)
 
 
+@pytest.mark.parametrize("header", ["state count p f", "# state count p f", " # state count p f"])
+def test_a_job_killed_anywhere_in_a_line_and_restarted(header, write):
+    for end in range(1, 15):
+        text = f"{header}\n{'17 1 0.25 1.5e-10'[:end]}{header}\n{BODY.replace(',', ' ')}"
+        with pytest.raises(blest.InputError, match="line 2"):
+            blest.estimate(write(text))
+        assert_plain(blest.estimate(write(text), skip_bad_rows=True))
+
+
+def test_given_names_never_skip_a_column(write):
+    with pytest.raises(blest.InputError, match="4 cells"):
+        blest.estimate(write("1 -1 1 9\n2 -1 1 9\n3 -2 3 9\n"), names="state,logp,f")
+
+
+@pytest.mark.parametrize("glob", ["[abc]", "*"])
+@pytest.mark.parametrize(("extra", "cell", "draws"), [("", "", 3), (",num_occurrences", ",5", 15)])
+def test_a_variable_named_c_is_no_count(glob, extra, cell, draws, write):
+    text = f"a,b,c,energy{extra}\n" + "".join(
+        f"{bits},0{cell}\n" for bits in ("0,0,0", "0,0,1", "1,0,0")
+    )
+    result = blest.estimate(write(text), state=glob, beta=1)
+    assert (draws, 3) == (result.N, result.M)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("1,0", "[1, 0]"),
+        ("1,0", "True,False"),
+        ("1,-1", "+1,-1"),
+        ("1", "1.0"),
+        ("1.00e+00", "1.0000e+00"),
+    ],
+)
+def test_one_state_spelt_in_two_ways_is_not_trusted(pair, write):
+    first, second = (write(f'state,count,p\n"{state}",2,1\n') for state in pair)
+    result = blest.estimate([first, second])
+    assert ("state-spelling" in codes(result), result.trusted) == (True, False)
+
+
 def test_an_unclosed_quote_costs_one_row(write):
     text = with_column("note", "xxxxx").replace("b,3", 'z,9,0.1,1,"open\nb,3')
     assert_plain(blest.estimate(write(text), skip_bad_rows=True))
@@ -111,6 +160,8 @@ def test_an_unclosed_quote_costs_one_row(write):
     ("content", "options"),
     [
         (BODY, {"names": "state,count,p,f"}),
+        ("id,n,w,g\n" + BODY + "id,n,w,g\n", {"names": "state,count,p,f"}),
+        (PLAIN_TEXT, {"f": "count,f"}),
         (PLAIN_TEXT.replace(",", ":"), {"delimiter": ":"}),
         (PLAIN_TEXT.replace("\na", "\n#a"), {"no_comments": True}),
         (PLAIN_TEXT.replace("\nb", "\n a"), {"keep_padding": True}),

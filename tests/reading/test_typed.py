@@ -1,5 +1,6 @@
 """Parquet files and data in memory."""
 
+import io
 from decimal import Decimal
 
 import numpy as np
@@ -104,6 +105,7 @@ CONTAINERS = {
     "huge integers": lambda: PLAIN | {"state": [2**200 + i for i in range(5)]},
     "tuples": lambda: PLAIN | {"state": [(i, "x") for i in range(5)]},
     "rows of spins": lambda: PLAIN | {"state": 2 * np.eye(5, dtype=np.int8) - 1},
+    "a frame of spins": lambda: PLAIN | {"state": pd.DataFrame(np.eye(5, dtype=int))},
     "bytes with NULs": lambda: PLAIN | {"state": np.array([bytes([0, i, 1]) for i in range(5)])},
 }
 
@@ -115,7 +117,20 @@ def test_data_in_memory(kind):
     assert list(result.estimates) == ["f"]
 
 
-@pytest.mark.parametrize("data", [42, [], [1, 2], None, PLAIN | {"f": [1]}, PLAIN | {"f": 1.0}, {}])
+@pytest.mark.parametrize(
+    "data",
+    [
+        42,
+        [],
+        [1, 2],
+        None,
+        io.StringIO(PLAIN_TEXT),
+        PLAIN | {"f": np.ones(5) * 1j},
+        PLAIN | {"f": [1]},
+        PLAIN | {"f": 1.0},
+        {},
+    ],
+)
 def test_what_is_no_sample(data):
     with pytest.raises(blest.BlestError):
         blest.estimate(data)
@@ -134,3 +149,17 @@ def test_a_row_group_too_wide_to_open_at_once(tmp_path):
     pq.write_table(pa.table(columns), path)
     with pytest.raises(blest.InputError, match=r"row 7001, column 'f\[29\]'"):
         blest.estimate(path, memory="1M")
+
+
+@pytest.mark.parametrize("other", [{"state": list("vwxyz")}, {"note": ["x" * 99] * 5}])
+def test_concatenated_files_are_refused(other, parquet, write):
+    a, b = parquet(PLAIN, "a").read_bytes(), parquet(PLAIN | other, "b").read_bytes()
+    for data in (a + b, b + a, a + a + a):
+        with pytest.raises(blest.InputError, match="several Parquet files"):
+            blest.estimate(write(data))
+
+
+def test_a_folder_partitioned_by_count_is_refused(tmp_path):
+    pd.DataFrame(PLAIN).to_parquet(tmp_path / "sample", partition_cols=["count"])
+    with pytest.raises(blest.InputError, match="names of folders"):
+        blest.estimate(tmp_path / "sample")

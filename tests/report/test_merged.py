@@ -140,6 +140,16 @@ def test_an_output_that_would_be_read_again_is_refused(write):
     assert [file.read_bytes() for file in shard.parent.iterdir()] == [before]
 
 
+def test_doubts_about_the_rows_outlast_merging(merge):
+    assert "rows-skipped" in codes(
+        blest.estimate(merge(merge(CASES / "killed_job.csv", skip_bad_rows=True)))
+    )
+    assert "unknown-spread" in codes(blest.estimate(merge(PLAIN, varying_f=True)))
+    rows = Domain(20).rows(10_000)
+    rows["f"] += 1000 + np.sin(np.arange(10_000)) / 1000
+    assert "rounding-matters" in codes(blest.estimate(merge(rows)))
+
+
 def test_a_flipped_bit_is_an_error(merge):
     path = merge(ROWS)
     data = bytearray(path.read_bytes())
@@ -162,13 +172,14 @@ def test_format_1():
 
 
 def test_format_1_with_hashes_vectors_and_spreads(write):
-    text = "state,energy,f[0],f[1]\na,1,0,5\nb,2,1,6\na,1,2,7\nc,3,3,9\na,1,7,8\n"
+    text = "state,energy,f[0],f[1]\na,1,0,5\nb,2,1,6\na,1,2,7\nc,3,3,9\na,1.000001,7,8\n"
     options, stored = (
         {"beta": 0.5, "hash": True, "varying_f": True},
         FIXTURES / "format1_full.parquet",
     )
     assert_same(blest.estimate(stored), blest.estimate(write(text), **options))
     assert blest.estimate([stored, write(text)], **options).M == 3
+    assert "rows-skipped" in codes(blest.estimate(stored))
 
 
 def test_format_1_with_packed_observables():
