@@ -115,7 +115,7 @@ def _covariances(fit: Fit, cxx: Floats, uxx: Floats) -> tuple[Floats, Floats, Fl
     # If Σ w is further from 1 than chance allows, Z or p is rounded, and equation 1 is off by that.
     off = (fit.total_weight - 1) ** 2
     if fit.form is Form.KNOWN and off > _BEYOND_CHANCE**2 * fit.moments.totals.u * fit.free:
-        unseen = unseen + off * times(shift - fit.origin, shift - fit.origin)
+        states = states + off * times(shift - fit.origin, shift - fit.origin)
     return s2, states, unseen
 
 

@@ -15,7 +15,7 @@ PARTITIONS = 64  # with more, threads wait for the interpreter's lock between sh
 LEVELS = 5  # how often a partition can be split again, each time by another hash
 
 _WORTH_REDUCING = 0.4  # the share of distinct states below which a batch is reduced at once
-_PROBE, _HOPELESS = 2**14, 0.9  # with this share among its first rows, a batch is not even tried
+_PROBE, _HOPELESS = 2**12, 0.975  # with this share among its first rows, a batch is not even tried
 _WORTH_DEALING = 2**20  # bytes
 
 

@@ -20,6 +20,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STIR = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _MOST_DIGITS = 20
+_COMMON_ROWS = 2**13
 
 
 def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
@@ -34,23 +35,51 @@ def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
 
 def group(keys: pa.Array) -> tuple[Ints, Ints]:
     """One row for each distinct key, and every row's position among those."""
-    rows = np.arange(len(keys))
-    leader = None
     if pa.types.is_integer(keys.type):
-        leader = _leaders(to_numpy(keys).view(np.uint64), rows)
-    elif (cells := fixed_width(keys)) is not None:
-        leader = _leaders(_multilinear(cells), rows)
-        if not np.array_equal(cells.take(leader, axis=0), cells):  # two keys share a hash
-            leader = None
-    if leader is not None:
-        chosen = np.flatnonzero(leader == rows)
-        rows[chosen] = np.arange(len(chosen))
-        return chosen, rows.take(leader)
+        return _group_words(to_numpy(keys).view(np.uint64))
+    if (cells := fixed_width(keys)) is not None:
+        chosen, index = _group_words(_multilinear(cells))
+        wide = cells.view(np.uint64) if cells.shape[1] % 8 == 0 else cells
+        if np.array_equal(wide.take(chosen, axis=0).take(index, axis=0), wide):
+            return chosen, index  # unless two keys share a hash
     encoded = kernel("dictionary_encode", keys)
     index = to_numpy(encoded.indices).astype(np.int64)
     chosen = np.empty(len(encoded.dictionary), np.int64)
-    chosen[index] = rows
+    chosen[index] = np.arange(len(keys))
     return chosen, index
+
+
+def _slots(words: Words, bits: int) -> Ints:
+    slots = words * _GOLDEN
+    slots >>= np.uint64(64 - bits)
+    return slots.view(np.int64)
+
+
+def _group_words(words: Words) -> tuple[Ints, Ints]:
+    if len(words) >= 8 * _COMMON_ROWS:
+        # From all over the rows, so that each call takes its share of them even if they are sorted.
+        stride = len(words) // _COMMON_ROWS
+        common, _ = _group_words(words[::stride].copy())
+        if len(common) < _COMMON_ROWS // 2:
+            return _group_around(words, common * stride)
+    rows = np.arange(len(words))
+    leader = _leaders(words, rows)
+    chosen = np.flatnonzero(leader == rows)
+    rows[chosen] = np.arange(len(chosen))
+    return chosen, rows.take(leader)
+
+
+def _group_around(words: Words, common: Ints) -> tuple[Ints, Ints]:
+    """Where a few keys make up most rows, look those up in a table small enough for the cache."""
+    bits = len(common).bit_length() + 3
+    slots, one_each = np.unique(_slots(words.take(common), bits), return_index=True)
+    common, table = common.take(one_each), np.zeros(1 << bits, np.int64)
+    table[slots] = np.arange(len(slots))
+    index = table.take(_slots(words, bits))
+    others = np.flatnonzero(words.take(common).take(index) != words)
+    chosen, among_others = _group_words(_mixed(words.take(others)))
+    index[others] = len(common) + among_others
+    return np.append(common, others.take(chosen)), index
 
 
 def _leaders(words: Words, rows: Ints) -> Ints:
@@ -60,11 +89,10 @@ def _leaders(words: Words, rows: Ints) -> Ints:
     the slot's winner are done. With many distinct keys this is several times faster than Arrow's.
     """
     bits = len(words).bit_length() + 1
-    slot = words * _GOLDEN
-    slot >>= np.uint64(64 - bits)
+    slots = _slots(words, bits)
     table = np.empty(1 << bits, np.int32 if bits < 32 else np.int64)
-    table[slot.view(np.int64)] = rows
-    leader = table.take(slot.view(np.int64)).astype(np.int64)
+    table[slots] = rows
+    leader = table.take(slots).astype(np.int64)
     losers = np.flatnonzero(words.take(leader) != words)
     if len(losers):
         again = _leaders(_mixed(words.take(losers)), rows[: len(losers)])

@@ -51,14 +51,19 @@ def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
     fixed = slice(1 if varying else None)
     if varying:
         sigma = _average(rows, index, counts, values[1:])
-    if rows.highs is not None or not np.array_equal(
-        values[fixed].take(index, axis=1), rows.values[fixed]
-    ):
+    if rows.highs is not None or _differ(values[fixed], index, rows.values[fixed]):
         highs = values.copy()
         cells = _cells(index, values[fixed])
         np.minimum.at(values[fixed].reshape(-1), cells, rows.values[fixed].reshape(-1))
         np.maximum.at(highs[fixed].reshape(-1), cells, highs_of(rows)[fixed].reshape(-1))
     return Rows(take_keys(rows.keys, chosen), counts, values, highs, sigma)
+
+
+def _differ(of_states: Floats, index: Ints, of_rows: Floats) -> bool:
+    if len(index) < 2**12:
+        return not np.array_equal(of_states.take(index, axis=1), of_rows)
+    # A value at a time is faster, where there are rows enough to repay the loop.
+    return any((a.take(index) != b).any() for a, b in zip(of_states, of_rows, strict=True))
 
 
 def _cells(index: Ints, table: Floats) -> Ints:

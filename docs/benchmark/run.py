@@ -1,7 +1,7 @@
 """Time whole processes, interleaved in one run, and print the tables of docs/performance.md.
 
-Usage: python docs/benchmark/run.py FOLDER [--repeats N] [--only rivals|shapes|memory]
-The inputs, about 6 GB, are made in FOLDER and kept. It needs duckdb and polars.
+Usage: python docs/benchmark/run.py FOLDER [--repeats N] [--only rivals|shapes|memory|cluster]
+The inputs, about 3 GB, are made in FOLDER and kept. It needs duckdb and polars.
 """
 
 import argparse
@@ -106,8 +106,20 @@ def memory(folder, repeats):
         row(" ".join(more[:2]), *figures, change, str(timing.output == timings[0].output))
 
 
+def cluster(folder, repeats):
+    from distributed import LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    command = blest(folder / "huge.parquet")
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
+        there, here = race([[*command, "--scheduler", workers.scheduler_address], command], 1)
+    row("seconds", "one process", "ratio", "client's MB")
+    seconds = (f"{x:.1f}" for x in (there.seconds, here.seconds, there.seconds / here.seconds))
+    row(*seconds, f"{there.megabytes:.0f}")
+
+
 if __name__ == "__main__":
-    parts = {"rivals": against_rivals, "shapes": shapes, "memory": memory}
+    parts = {"rivals": against_rivals, "shapes": shapes, "memory": memory, "cluster": cluster}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--repeats", type=int, default=7)

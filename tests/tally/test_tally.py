@@ -27,6 +27,16 @@ def test_grouping_text(cells):
     assert len(chosen) == len(set(cells))
 
 
+@pytest.mark.parametrize("distinct", [1, 300, 4000, 10**6])
+@pytest.mark.parametrize("arrange", [np.asarray, np.sort])
+def test_grouping_many_integers(distinct, arrange):
+    rng = np.random.default_rng(0)
+    words = arrange(rng.integers(2**63, size=distinct)[rng.zipf(1.1, 200_000) % distinct])
+    chosen, index = keys.group(pa.array(words))
+    assert (words[chosen][index] == words).all()
+    assert len(chosen) == len(np.unique(words))
+
+
 def test_keys_that_share_a_hash_stay_apart(monkeypatch):
     monkeypatch.setattr(keys, "_multilinear", lambda text: np.zeros(len(text), np.uint64))
     assert len(keys.group(from_bytes([b"ab", b"cd", b"ab"]))[0]) == 2
