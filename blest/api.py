@@ -12,6 +12,7 @@ from blest.errors import StrictError, UsageError
 from blest.options import Options, flag
 from blest.reading.inputs import Inputs
 from blest.reading.roster import Roster
+from blest.reading.sources import is_read_with
 from blest.report.files import check_outputs, written
 from blest.resources import find_resources
 from blest.tally.sample import Sample, read_sample
@@ -94,15 +95,11 @@ def merge_inputs(inputs: Inputs, options: Options, output: str) -> tuple[Notice,
     from blest.report.merged import write_merged
 
     check_exports(options, inputs, output)
-    target = Path(output).resolve()
-    for folder in (Path(path).resolve() for path in inputs.paths):
-        if folder in target.parents and not any(
-            part.startswith((".", "_")) for part in target.relative_to(folder).parts
-        ):
-            raise UsageError(
-                f"-o {printable(output)} is inside an input folder, so the next read of that "
-                "folder would count every draw twice. Write it elsewhere."
-            )
+    if any(is_read_with(output, path) for path in inputs.paths):
+        raise UsageError(
+            f"-o {printable(output)} is inside an input folder, so the next read of that folder "
+            "would count every draw twice. Write it elsewhere."
+        )
     with (
         read_sample(inputs, Roster(options), find_resources(options)) as sample,
         written(output) as file,

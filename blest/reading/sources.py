@@ -12,6 +12,7 @@ from blest.wording import printable
 
 STDIN = "-"
 
+_NO_DATA = (".", "_")
 _PARTITIONED = ("count=", "counts=", "num_occurrences=")
 
 
@@ -46,6 +47,14 @@ def find_sources(paths: Iterable[str]) -> tuple[list[Source], list[Remark]]:
     return list(sources.values()), remarks
 
 
+def is_read_with(file: str, folder: str) -> bool:
+    """Whether reading that folder would take in a file of that name."""
+    target, above = Path(file).resolve(), Path(folder).resolve()
+    if above not in target.parents:
+        return False
+    return not any(part.startswith(_NO_DATA) for part in target.relative_to(above).parts)
+
+
 def _files(paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
     for path in paths:
         if path == STDIN or not Path(path).is_dir():
@@ -65,5 +74,5 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
                     f"{printable(str(entry))} keeps the counts in the names of folders, which are "
                     "not read.\nWrite the sample without partitioning it by its counts."
                 )
-            if not entry.name.startswith((".", "_")):
+            if not entry.name.startswith(_NO_DATA):
                 yield from _walk(entry, above | {real}) if entry.is_dir() else [entry]

@@ -86,14 +86,11 @@ class Grid:
         """Σ g(log p) xⁿ for n = 0 … order. It refuses a g that the panels cannot follow."""
         beneath = _WIDTH * (max(self._panels) - _DEPTH)
         total = g(np.array([beneath - _WIDTH])) * self._light[: order + 1]
-        weight, error = float(total[0].sum(axis=-1) / max(total.shape[1], 1)), 0.0
+        weight, error = float(total[0].max(initial=0)), 0.0
         for i, panel in self._panels.items():
             # Only where states lie: beyond the heaviest one π may pass 1, and g means nothing.
             at = panel.low + (panel.high - panel.low) * np.sin(np.linspace(0, np.pi / 2, 64)) ** 2
-            basis, values = (
-                _chebyshev(at),
-                g(_WIDTH * (i + (at + 1) / 2)),
-            )
+            basis, values = _chebyshev(at), g(_WIDTH * (i + (at + 1) / 2))
             coefficients = np.linalg.lstsq(basis, values, rcond=1e-13)[0]
             total[0] += coefficients @ panel.counts
             total[1:] += coefficients @ panel.sums[:order]

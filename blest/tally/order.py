@@ -68,20 +68,29 @@ def _spread(mask: Bools) -> Ints:
 
 def _sorted(rows: Rows, same: Bools) -> bool:
     """Whether the rows mostly run one way, in the state or a value: also shards, each sorted."""
-    moves, of_state = _spread(~same), _of_state(rows, same)
+    moves = _spread(~same)
+    turns = [(up, len(moves) - up) for up in _rises(rows.keys, moves)]
+    of_state = _of_state(rows, same)
     before, after = (rows.values[np.ix_(of_state, at)] for at in (moves, moves + 1))
-    turns = list(zip((after > before).sum(axis=1), (after < before).sum(axis=1), strict=True))
-    keys = take_keys(rows.keys, np.stack([moves, moves + 1], axis=1).ravel())
-    if pa.types.is_integer(keys.type):
-        ups = [int(np.count_nonzero(to_numpy(keys)[1::2] > to_numpy(keys)[::2]))]
-    else:
-        offsets, data = text_buffers(keys)
-        text = data.tobytes()
-        pairs = list(pairwise(text[a:b] for a, b in pairwise(offsets.tolist())))[::2]
-        ups = [
-            sum(a < b for a, b in pairs),
-            sum((len(a), a) < (len(b), b) for a, b in pairs),
-            sum(a[::-1] < b[::-1] for a, b in pairs),  # bits, with the lowest first
-        ]
-    turns += [(up, len(moves) - up) for up in ups]
+    # A value that the probe does not see turn often, such as an energy with few levels, is
+    # followed through all the rows.
+    seen = np.minimum((after > before).sum(axis=1), (after < before).sum(axis=1))
+    for i in of_state[seen <= _SORTED * len(moves)]:
+        x = rows.values[i]
+        turns.append((int(np.count_nonzero(x[1:] > x[:-1])), int(np.count_nonzero(x[1:] < x[:-1]))))
     return any(min(up, down) < _SORTED * (up + down - 1) for up, down in turns)
+
+
+def _rises(keys: pa.Array, at: Ints) -> list[int]:
+    """How many of those keys are followed by a greater one, in each order that people sort by."""
+    keys = take_keys(keys, np.stack([at, at + 1], axis=1).ravel())
+    if pa.types.is_integer(keys.type):
+        return [int(np.count_nonzero(to_numpy(keys)[1::2] > to_numpy(keys)[::2]))]
+    offsets, data = text_buffers(keys)
+    text = data.tobytes()
+    pairs = list(pairwise(text[a:b] for a, b in pairwise(offsets.tolist())))[::2]
+    return [
+        sum(a < b for a, b in pairs),
+        sum((len(a), a) < (len(b), b) for a, b in pairs),
+        sum(a[::-1] < b[::-1] for a, b in pairs),  # bits, with the lowest first
+    ]

@@ -1,7 +1,9 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import blest
+from blest.systems.ising import Ising
 from tests.support import Domain, codes, select
 
 DOMAIN = Domain()
@@ -161,3 +163,16 @@ def test_differences_within_the_tolerance_are_held_against_the_error_bar(column,
     rows = Domain(200, 2).rows(200_000)
     rows[column] += 1000 + np.random.default_rng(0).uniform(-noise, noise, 200_000)
     assert ("rounding-matters" in codes(blest.estimate(rows))) == (noise > 1e-6)
+
+
+@pytest.mark.parametrize("column", ["energy", "logp", "magnetization", "abs_magnetization"])
+def test_a_file_sorted_by_a_value_with_few_levels_is_not_a_chain(column):
+    table = pa.concat_tables(Ising(4, 0.3).sample(30_000, np.random.default_rng(0)))
+    assert blest.estimate(table.sort_by(column)).trusted
+
+
+def test_rare_events_do_not_make_a_chain_look_sorted():
+    for seed in range(5):
+        rows = sticky(0.05, seed)
+        rare = np.random.default_rng(seed).random((5000, 100)) < 0.01
+        assert "correlated" in codes(blest.estimate(rows | {"rare": rare[rows["state"]]}))
