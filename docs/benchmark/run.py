@@ -107,12 +107,15 @@ def memory(folder, repeats):
 
 
 def cluster(folder, repeats):
+    import dask
     from distributed import LocalCluster
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     command = blest(folder / "huge.parquet")
+    here = once(command)  # first, since Dask changes this process's environment
+    dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
-        there, here = race([[*command, "--scheduler", workers.scheduler_address], command], 1)
+        there = once([*command, "--scheduler", workers.scheduler_address])
     row("seconds", "one process", "ratio", "client's MB")
     seconds = (f"{x:.1f}" for x in (there.seconds, here.seconds, there.seconds / here.seconds))
     row(*seconds, f"{there.megabytes:.0f}")
