@@ -3,7 +3,6 @@
 import os
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from blest.analysis.result import Result
 from blest.errors import UsageError
 from blest.options import Options, Path
 from blest.reading import draws
-from blest.reading.batch import Batch, Rows, check_total
+from blest.reading.batch import Rows, check_total
 from blest.reading.cells import Layout
 from blest.reading.inputs import Inputs
 from blest.reading.memory import MemoryTable
@@ -24,7 +23,7 @@ from blest.report.files import written
 from blest.report.merged import merged_tables, write_merged
 from blest.resources import find_resources
 from blest.tally.gridded import MIXTURE, Gridded
-from blest.tally.intake import Intake, Job
+from blest.tally.intake import Intake, jobs_of
 from blest.tally.receipt import Receipt
 from blest.tally.reduce import concat
 from blest.tally.sample import Sample, checked, read_sample
@@ -114,8 +113,8 @@ class Accumulator:
         roster = deepcopy(self._roster)  # which a refusal leaves as it was
         for table in merged_tables(sample) if sample.draws else ():
             source = MemoryTable(table, self._resources.piece, sample.name)
-            pieces = source.pieces(roster.admit(source))
-            self._intake.take(Job(piece, roster.varying, in_order=False) for piece in pieces)
+            layout = roster.admit(source)
+            self._intake.take(jobs_of(source.pieces(layout), layout))
         # An empty accumulator becomes like the first one that is merged into it.
         roster.options = replace(roster.options, hash=roster.hashed, varying_f=roster.varying)
         self._roster, self._layout, self._singles = roster, None, None
@@ -190,7 +189,7 @@ class Accumulator:
             self._waiting, self._waiting_bytes, self._waiting_draws = [], 0, 0
             if self._gridded:
                 rows = self._gridded.absorb(rows)
-            self._intake.take([Job(partial(iter, [Batch(rows)]), self._roster.varying)])
+            self._intake.take_rows([rows], self._roster.varying, in_order=True)
 
     def _sample(self) -> Sample:
         self._flush()

@@ -46,6 +46,16 @@ def to_arrow(array: NDArray[Any]) -> pa.Array:
     return pa.Array.from_buffers(pa.from_numpy_dtype(array.dtype), len(array), [None, data])
 
 
+def to_bools(array: pa.Array) -> Bools:
+    """Unpack booleans that have no nulls."""
+    return to_numpy(cast(array, pa.uint8())).view(np.bool_)
+
+
+def to_lists(flat: pa.Array, rows: int, width: int) -> pa.Array:
+    """Cut an array into lists of one length."""
+    return pa.LargeListArray.from_arrays(to_arrow(np.arange(rows + 1) * width), flat)
+
+
 def text_buffers(text: pa.Array) -> tuple[Ints, Bytes]:
     """View large text or binary: cell i is `data[offsets[i]:offsets[i + 1]]`."""
     if not len(text):

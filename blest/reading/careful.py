@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
-from blest.arrays import from_bytes, to_arrow
+from blest.arrays import from_bytes, to_lists
 from blest.options import Options
 from blest.reading import grammar
 from blest.reading.batch import Remark
@@ -82,8 +81,7 @@ class Splitter:
             return flat.view(pa.large_string())
 
         def lists(columns: Sequence[int]) -> pa.Array:
-            offsets = to_arrow(np.arange(len(rows) + 1) * len(columns))
-            return pa.LargeListArray.from_arrays(offsets, text(columns))
+            return to_lists(text(columns), len(rows), len(columns))
 
         roles, f = self._layout.roles, self._layout.f
         return Cells(

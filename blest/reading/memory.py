@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import from_bytes, to_arrow
+from blest.arrays import from_bytes, to_arrow, to_lists
 from blest.errors import InputError, UsageError
 from blest.reading import typed
 from blest.reading.batch import Piece, Remark
@@ -93,8 +93,7 @@ def _numeric(values: NDArray[Any]) -> pa.Array:
     flat = to_arrow(values.astype(values.dtype.newbyteorder("="), copy=False).reshape(-1))
     if values.ndim == 1:
         return flat
-    offsets = np.arange(len(values) + 1) * int(np.prod(values.shape[1:]))
-    return pa.LargeListArray.from_arrays(to_arrow(offsets), flat)
+    return to_lists(flat, len(values), int(np.prod(values.shape[1:])))
 
 
 def _as_text(values: Any) -> pa.Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints, from_text_buffers, text_buffers, to_numpy
+from blest.arrays import Floats, Ints, from_text_buffers, text_buffers, to_bools, to_numpy
 from blest.reading.batch import MOST_DRAWS
 
 PADDING = " \t\N{NO-BREAK SPACE}"
@@ -131,7 +131,7 @@ def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floa
     with np.errstate(invalid="ignore"):  # the slots of nulls hold anything
         values = to_numpy(column).astype(np.float64, copy=False)
     if column.null_count:
-        values = np.where(to_numpy(column.is_valid().cast(pa.uint8())), values, np.nan)
+        values = np.where(to_bools(column.is_valid()), values, np.nan)
     return values
 
 

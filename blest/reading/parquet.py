@@ -120,7 +120,7 @@ class ParquetFile:
         step = max(1, min(typed.BATCH_ROWS, most // 2))
         sizes = [self._metadata.row_group(group).num_rows for group in range(total)]
         start, end = (total * (self._share[0] + edge) // self._share[1] for edge in (0, 1))
-        row = 1 + sum(sizes[:start])
+        row, all_rows = 1 + sum(sizes[:start]), max(sum(sizes), 1)
         while start < end:
             stop, rows = start + 1, sizes[start]
             while stop < end and rows + sizes[stop] <= min(most, 2**20):
@@ -140,8 +140,8 @@ class ParquetFile:
                 for batch in read():
                     yield partial(self._batches, partial(iter, [batch]), layout, row)
                     row += batch.num_rows
-                    self.done = (row - 1) / sum(sizes)
-            self.done = (row - 1) / max(sum(sizes), 1)
+                    self.done = (row - 1) / all_rows
+            self.done = (row - 1) / all_rows
             start = stop
 
     def _batches(self, read: Read, layout: Layout, row: int) -> Iterator[Batch]:

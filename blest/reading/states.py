@@ -21,6 +21,7 @@ from blest.arrays import (
     from_text_buffers,
     text_buffers,
     to_arrow,
+    to_bools,
     to_numpy,
 )
 from blest.errors import InputError
@@ -131,7 +132,7 @@ def _any(masks: list[Bools | None]) -> Bools | None:
 
 def _part(column: pa.Array, trim: bool, from_text: bool, joined: bool) -> Keys:
     kind = column.type
-    missing = to_numpy(column.is_null().cast(pa.uint8())) > 0 if column.null_count else None
+    missing = to_bools(column.is_null()) if column.null_count else None
     if pa.types.is_null(kind):
         return Keys(from_bytes([b""] * len(column)), missing)
     if is_list(kind):
@@ -246,7 +247,7 @@ def _join_lists(column: pa.Array, trim: bool, from_text: bool) -> Keys:
     flat = column.flatten()
     lengths = to_numpy(column.value_lengths()).astype(np.int64)
     if column.null_count:
-        lengths[to_numpy(column.is_null().cast(pa.uint8())) > 0] = 0
+        lengths[to_bools(column.is_null())] = 0
     if _is_small_integer(flat) and np.ptp(lengths) == 0:
         return Keys(_join_digits(to_numpy(flat).reshape(len(column), -1)))
     parts = _part(flat, trim, from_text, joined=True)

@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, to_arrow
+from blest.arrays import Floats, to_arrow, to_lists
 from blest.reading.batch import Rows
 from blest.reading.columns import fold, split_component
 from blest.reading.stamp import new_stamp
@@ -29,8 +29,7 @@ class _Column(NamedTuple):
         if self.width is None:
             return to_arrow(values[self.start])
         flat = to_arrow(values[self.start : self.start + self.width].T.reshape(-1))
-        offsets = to_arrow(np.arange(values.shape[1] + 1) * self.width)
-        return pa.LargeListArray.from_arrays(offsets, flat)
+        return to_lists(flat, values.shape[1], self.width)
 
 
 def _columns(names: Sequence[str]) -> Iterator[_Column]:
@@ -59,7 +58,7 @@ def merged_tables(sample: Sample) -> Iterator[pa.Table]:
         beta=None if roster.beta is None else float(roster.beta),
         left_out=sorted(dropped | roster.left_out),
     )
-    stamp = sample.receipt.stamped(stamp)
+    metadata = sample.receipt.stamped(stamp).to_metadata()
     kind = key_type(sample.states, roster.hashed)
 
     def of(rows: Rows) -> pa.Table:
@@ -73,7 +72,7 @@ def merged_tables(sample: Sample) -> Iterator[pa.Table]:
         if stamp.spreads:
             sigma = sigma_of(rows)[kept]
             arrays |= {stamp.spreads[column.name]: column.of(sigma) for column in columns}
-        return pa.Table.from_arrays([*arrays.values()], [*arrays], metadata=stamp.to_metadata())
+        return pa.Table.from_arrays([*arrays.values()], [*arrays], metadata=metadata)
 
     if sample.draws:
         yield from sample.states.map(of)

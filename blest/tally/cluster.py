@@ -27,7 +27,7 @@ from blest.reading.roster import Roster
 from blest.reading.sources import STDIN, Source
 from blest.resources import MIB, Resources, allowed_memory
 from blest.tally.deal import LEVELS, deal
-from blest.tally.intake import Intake, Job
+from blest.tally.intake import Intake, jobs_of
 from blest.tally.receipt import Receipt, receipt_of
 from blest.tally.reduce import concat
 from blest.wording import printable, quote
@@ -70,8 +70,7 @@ def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
     try:
         for source, share, layout in shards:
             with open_source(source, setting.options, resources, share) as (table, _):
-                in_order = table.stamp is None
-                intake.take(Job(piece, setting.varying, in_order) for piece in table.pieces(layout))
+                intake.take(jobs_of(table.pieces(layout), layout))
         # By a hash that no tally uses, or each range would fill only one of its partitions.
         for dealt in intake.states().map(partial(deal, level=LEVELS, partitions=ranges)):
             for i, parts in enumerate(found):

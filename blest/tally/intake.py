@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from blest.reading.batch import Batch, Piece, Rows
+from blest.reading.cells import Layout
 from blest.reading.inputs import Inputs
 from blest.reading.roster import Roster
 from blest.resources import Resources
@@ -17,7 +18,12 @@ from blest.tally.tally import Tally
 class Job(NamedTuple):
     piece: Piece
     varying: bool
-    in_order: bool = True
+    in_order: bool
+
+
+def jobs_of(pieces: Iterable[Piece], layout: Layout) -> Iterator[Job]:
+    """The rows of a merged file are not in the order of the draws."""
+    return (Job(piece, layout.varying, in_order=not layout.vouched) for piece in pieces)
 
 
 class Intake:
@@ -29,10 +35,8 @@ class Intake:
     def read(self, inputs: Inputs, roster: Roster) -> None:
         def jobs() -> Iterator[Job]:
             for opened in inputs.opened(roster, self._resources):
-                stamp = opened.table.stamp
-                self.receipt = self.receipt.plus(receipt_of(stamp))
-                for piece in inputs.pieces(opened):
-                    yield Job(piece, roster.varying, in_order=stamp is None)
+                self.receipt = self.receipt.plus(receipt_of(opened.table.stamp))
+                yield from jobs_of(inputs.pieces(opened), opened.layout)
 
         self.take(jobs())
 
@@ -45,9 +49,9 @@ class Intake:
                 self._tally = self._tally or Tally(self._resources, varying)
                 self._tally.add(rows)
 
-    def take_rows(self, parts: Iterable[Rows], varying: bool) -> None:
-        """Rows from another tally."""
-        self.take(Job(partial(iter, [Batch(rows)]), varying, in_order=False) for rows in parts)
+    def take_rows(self, parts: Iterable[Rows], varying: bool, in_order: bool = False) -> None:
+        """Rows that are already checked: by default those of another tally."""
+        self.take(Job(partial(iter, [Batch(rows)]), varying, in_order) for rows in parts)
 
     def states(self) -> LocalStates:
         return LocalStates(self._tally.settle() if self._tally else [], self._resources)

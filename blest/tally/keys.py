@@ -11,7 +11,16 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from blest.arrays import Bools, Bytes, Ints, cast, fixed_width, kernel, text_buffers, to_numpy
+from blest.arrays import (
+    Bools,
+    Bytes,
+    Ints,
+    fixed_width,
+    kernel,
+    text_buffers,
+    to_bools,
+    to_numpy,
+)
 from blest.reading.states import as_bytes
 
 Words = NDArray[np.uint64]
@@ -163,4 +172,4 @@ def same_as_next(keys: pa.Array) -> Bools:
     if pa.types.is_integer(keys.type):
         values = to_numpy(keys)
         return np.asarray(values[1:] == values[:-1])
-    return to_numpy(cast(kernel("equal", keys[1:], keys[:-1]), pa.uint8())).view(np.bool_)
+    return to_bools(kernel("equal", keys[1:], keys[:-1]))
