@@ -1,5 +1,6 @@
 """`blest simulate`."""
 
+import math
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -7,11 +8,50 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from blest.cli import flags
+from blest.errors import UsageError
+from blest.wording import quote
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from blest.systems.system import System
+    from blest.systems.ladder import Ladder
+    from blest.systems.system import Exact, System
+
+_MAX_BETAS = 1000
+
+
+class _Betas(click.ParamType):  # type: ignore[type-arg]
+    """Numbers and ranges LOW:HIGH:COUNT, with commas between them."""
+
+    name = "numbers"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
+        betas: list[float] = []
+        for part in str(value).split(","):
+            try:
+                betas += _spaced(part) if ":" in part else [float(part)]
+            except ValueError:
+                problem = (
+                    f"{quote(part)} is neither a number nor LOW:HIGH:COUNT with a COUNT from 2 to "
+                    f"{_MAX_BETAS}. Give, for example, 0.44 or 0.3,0.44 or 0.2:0.6:5."
+                )
+                raise click.BadParameter(problem, ctx, param) from None
+        return betas
+
+
+def _spaced(text: str) -> list[float]:
+    from fractions import Fraction
+
+    *ends, count = text.split(":")
+    # In fractions, so that 0.2:0.4:3 has 0.3 and not 0.30000000000000004.
+    low, high = (Fraction(repr(float(end))) for end in ends)
+    steps = int(count) - 1
+    if not 0 < steps < _MAX_BETAS:
+        raise ValueError(count)
+    return [float(low + (high - low) * step / steps) for step in range(steps + 1)]
+
 
 seed: flags.Decorator = click.option(
     "--seed",
@@ -21,15 +61,11 @@ seed: flags.Decorator = click.option(
     metavar="S",
     help="The same seed gives the same draws.",
 )
+_size: flags.Decorator = click.option(
+    "--size", type=int, default=4, show_default=True, metavar="L", help="The side of the lattice."
+)
 lattice = flags.together(
-    click.option(
-        "--size",
-        type=int,
-        default=4,
-        show_default=True,
-        metavar="L",
-        help="The side of the lattice.",
-    ),
+    _size,
     click.option(
         "--beta",
         type=float,
@@ -49,7 +85,7 @@ _drawing = flags.together(
         default=10_000,
         show_default=True,
         metavar="N",
-        help="The number of rows.",
+        help="The number of rows, for each chain and temperature if there are several.",
     ),
     seed,
     click.option(
@@ -98,25 +134,62 @@ def power_law(a: float, b: float, **drawing: Any) -> None:
 
 
 @simulate.command()
-@lattice
+@_size
+@click.option(
+    "--beta",
+    type=_Betas(),
+    multiple=True,
+    default=["0.44"],
+    show_default=True,
+    metavar="B",
+    help="The inverse temperature. For several, repeat it, or give A,B,... or LOW:HIGH:COUNT.",
+)
+@click.option(
+    "--chain",
+    is_flag=True,
+    help="A Metropolis chain, or parallel tempering for several B, in place of independent draws.",
+)
+@click.option(
+    "--chains",
+    type=flags.Whole(1),
+    metavar="K",
+    help="With --chain, run K independent chains, and label them in a column.",
+)
 @_drawing
-def ising(size: int, beta: float, chain: bool, **drawing: Any) -> None:
+def ising(
+    size: int, beta: tuple[list[float], ...], chain: bool, chains: int | None, **drawing: Any
+) -> None:
     """The Ising model on a periodic square lattice.
 
-    Independent draws and exact answers reach L = 10, and chains L = 256.
+    Independent draws and exact answers reach L = 10, and chains L = 256. Up to L = 10, chains
+    start in equilibrium. With several temperatures, a beta column takes the place of logp.
 
     \b
     Examples:
       blest simulate ising --size 4 --beta 0.44 | blest estimate
       blest simulate ising --chain --draws 1e5 | blest estimate --chain
+      blest simulate ising --chain --chains 512 --draws 40 -o short.csv
+      blest simulate ising --size 8 --beta 0.25:0.7:10 --chain -o ladder.parquet
     """
     from blest.systems.ising import Ising
+    from blest.systems.ladder import Ladder
 
-    _write(Ising(size, beta, chain), **drawing)
+    betas = list(dict.fromkeys(value for values in beta for value in values))
+    if len(betas) > _MAX_BETAS:
+        raise UsageError(f"--beta has {len(betas):,} values. Give at most {_MAX_BETAS:,}.")
+    model = Ising(size, betas[0], chain, chains)
+    system = Ladder(model, betas) if len(betas) > 1 else model
+    _write(system, series=len(betas) * (chains or 1), **drawing)
 
 
 def _write(
-    system: "System", draws: int, seed: int, exact: bool, output: str | None, quiet: bool
+    system: "System | Ladder",
+    draws: int,
+    seed: int,
+    exact: bool,
+    output: str | None,
+    quiet: bool,
+    series: int = 1,
 ) -> None:
     import numpy as np
 
@@ -126,7 +199,7 @@ def _write(
     output = streams.to_file(output)
     files.check_outputs({"-o": output})
     if exact:
-        streams.deliver(records.as_json(system.exact()._asdict()), output)
+        streams.deliver(records.as_json(_record(system.exact())), output)
         return
     with streams.progress("Drawing", quiet or output is None) as report:
 
@@ -134,10 +207,17 @@ def _write(
             done = 0
             for table in system.sample(draws, np.random.default_rng(seed)):
                 yield table
-                report(done := done + table.num_rows, draws)
+                report(done := done + table.num_rows, draws * series)
 
         if output is None:
             tables.write_csv(drawn(), sys.stdout.buffer)
             sys.stdout.flush()
         else:
             tables.write_tables(drawn(), output)
+
+
+def _record(exact: "Exact | dict[float, Exact]") -> dict[str, Any]:
+    if isinstance(exact, dict):
+        return {"points": [{"beta": beta, **_record(point)} for beta, point in exact.items()]}
+    derived = {name: x if math.isfinite(x) else None for name, x in exact.derived.items()}
+    return {"log_z": exact.log_z, "means": exact.means} | ({"derived": derived} if derived else {})

@@ -1,6 +1,6 @@
 """What every test system offers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,10 +12,11 @@ BATCH_ROWS = 2**18
 
 
 class Exact(NamedTuple):
-    """The true log Z, and the true mean of each observable column."""
+    """The true log Z, the true mean of each observable column, and functions of such means."""
 
     log_z: float
     means: dict[str, float]
+    derived: Mapping[str, float] = {}
 
 
 class System(Protocol):

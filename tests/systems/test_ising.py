@@ -1,4 +1,5 @@
 import math
+import zlib
 from functools import cache
 
 import numpy as np
@@ -7,15 +8,7 @@ import pytest
 
 from blest.errors import UsageError
 from blest.systems.ising import Ising
-
-
-def draw(system, draws, seed=0):
-    return pa.concat_tables(system.sample(draws, np.random.default_rng(seed)))
-
-
-def spins_of(table):
-    text = "".join(table["state"].to_pylist()).encode()
-    return 2 * (np.frombuffer(text, np.uint8).reshape(len(table), -1).astype(int) - ord("0")) - 1
+from tests.systems.spins import assert_follows, draw, every_state, spins_of
 
 
 def energy_of(spins):
@@ -28,7 +21,7 @@ def energy_of(spins):
 @cache
 def every_lattice(size):
     """Return the energy and magnetization of each lattice, indexed by its state read in binary."""
-    spins = 2 * (np.arange(2 ** (size**2))[:, None] >> np.arange(size**2)[::-1] & 1) - 1
+    spins = every_state(size)
     return energy_of(spins), spins.mean(axis=1)
 
 
@@ -37,17 +30,6 @@ def enumerated(size, beta):
     logp = -beta * every_lattice(size)[0]
     p = np.exp(logp - logp.max())
     return logp.max() + math.log(p.sum()), p / p.sum()
-
-
-def assert_follows(table, probabilities):
-    """Apply Pearson's test, with the rare states pooled."""
-    codes = [int(state, 2) for state in table["state"].to_pylist()]
-    counts = np.bincount(codes, minlength=len(probabilities))
-    expected = len(table) * probabilities
-    common = expected >= 5
-    chi_square = ((counts - expected)[common] ** 2 / expected[common]).sum()
-    chi_square += (counts - expected)[~common].sum() ** 2 / max(expected[~common].sum(), 1e-9)
-    assert chi_square < common.sum() + 5 * math.sqrt(2 * common.sum())
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])
@@ -193,3 +175,47 @@ def test_bad_parameters_are_refused_by_flag(size, beta, chain, message):
 def test_exact_answers_stop_with_the_transfer_matrix():
     with pytest.raises(UsageError, match="exact answers reach only 10"):
         Ising(11, 0.4, chain=True).exact()
+
+
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_the_density_of_states_matches_enumeration(size):
+    expected = np.unique(every_lattice(size)[0], return_counts=True)
+    np.testing.assert_array_equal(Ising(size, 0).density_of_states(), expected)
+
+
+@pytest.mark.parametrize("size", [5, 6, 7, 8, 9])
+def test_the_density_of_states_starts_as_the_low_temperature_series(size):
+    n = size**2
+    energy, states = Ising(size, 0).density_of_states()
+    assert (energy[:4] + 2 * n).tolist() == [0, 8, 12, 16]
+    assert states[:4].tolist() == [2, 2 * n, 4 * n, n**2 + 9 * n]
+    assert states.sum() == pytest.approx(2**n, rel=1e-14)
+
+
+def test_free_spins_have_known_moments():
+    free = Ising(8, 0).equilibrium()
+    assert (free.energy_variance, free.heat_capacity) == pytest.approx((128, 0))
+    assert (free.entropy, free.m2, free.binder) == pytest.approx((64 * math.log(2), 1 / 64, 1 / 96))
+
+
+@pytest.mark.parametrize("beta", [5, 20, 1e300])
+def test_cold_answers_keep_their_digits(beta):
+    cold = Ising(6, beta).equilibrium()
+    one_flip = 36 * math.exp(-8 * beta)
+    assert cold.heat_capacity == pytest.approx(one_flip * 64 * beta * beta, rel=1e-7, abs=0)
+    assert (cold.entropy, cold.binder) == pytest.approx((math.log(2), 2 / 3), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("system", "digest"),
+    [
+        (Ising(4, 0.44), 1884708790),
+        (Ising(2, 0.1, True), 4193238815),
+        (Ising(4, 0.44, True), 762482089),
+        (Ising(11, -0.5, True), 4160614318),
+        (Ising(64, 0.3, True), 2988854625),
+    ],
+    ids=str,
+)
+def test_a_seed_keeps_its_released_states(system, digest):
+    assert zlib.crc32("".join(draw(system, 3000, seed=5)["state"].to_pylist()).encode()) == digest
