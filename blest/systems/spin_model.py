@@ -16,6 +16,8 @@ from blest.systems.metropolis import Metropolis
 from blest.systems.system import BATCH_ROWS, Exact, batch_sizes
 
 _BATCH_SPINS = 2**23
+# Below this, as in a frozen antiferromagnet, m2 is not resolved well enough to divide by.
+_LEAST_M2 = 1e-40
 
 
 class Density(NamedTuple):
@@ -36,7 +38,7 @@ class Equilibrium(NamedTuple):
     abs_m: float
     m2: float
     m4: float
-    binder: float  # 1 − m4/(3 m2²)
+    binder: float  # 1 − m4/(3 m2²), or NaN where m2 vanishes
     energy_distribution: dict[float, float]
 
 
@@ -103,7 +105,7 @@ class SpinModel(ABC):
         variance = float(p @ (energy - ground - excess) ** 2)
 
         by_ups = self.magnetization_distribution()
-        m = np.linspace(-1, 1, len(by_ups))
+        m = np.arange(-(self.size**2), self.size**2 + 1, 2) / self.size**2
         abs_m, m2, m4 = (float(by_ups @ np.abs(m) ** power) for power in (1, 2, 4))
         return Equilibrium(
             log_z=math.log(total) - self.beta * ground,
@@ -114,7 +116,7 @@ class SpinModel(ABC):
             abs_m=abs_m,
             m2=m2,
             m4=m4,
-            binder=1 - m4 / m2 / m2 / 3 if m2 else -math.inf,
+            binder=1 - m4 / (3 * m2**2) if m2 > _LEAST_M2 else math.nan,
             energy_distribution=dict(zip(energy.tolist(), p.tolist(), strict=True)),
         )
 

@@ -55,6 +55,7 @@ def test_exact_answers_at_one_beta_and_at_several(simulate):
     frozen, warm = json.loads(simulate("--exact --beta 0.3,-1e6").read_text())["points"]
     assert warm == {"beta": 0.3, **one}
     assert (frozen["beta"], frozen["means"]["energy"]) == (-1e6, 32)
+    assert frozen["derived"]["binder"] is None
 
 
 def test_the_power_law_has_nothing_derived(simulate):
