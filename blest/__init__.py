@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from blest.accumulator import Accumulator
     from blest.analysis.result import Estimate, Result, ZResult
     from blest.api import estimate, solve_z
-    from blest.stats.covariances import blue_covariance, paper_covariance
+    from blest.stats.independent.covariances import blue_covariance, paper_covariance
 
 __version__ = "1.0.0"
 __all__ = [
@@ -36,7 +36,7 @@ _HOMES = {
     "accumulator": ("Accumulator",),
     "analysis.result": ("Estimate", "Result", "ZResult"),
     "api": ("estimate", "solve_z"),
-    "stats.covariances": ("blue_covariance", "paper_covariance"),
+    "stats.independent.covariances": ("blue_covariance", "paper_covariance"),
 }
 
 

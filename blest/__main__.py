@@ -32,7 +32,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
-        except OSError:  # already dealt with, but Python would try again at exit and complain
+        except OSError:  # already partitioned with, but Python would try again at exit and complain
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     gc.freeze()  # spares a last search for garbage
     sys.exit(code)

@@ -3,37 +3,34 @@
 import os
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 import pyarrow as pa
 
-from blest import api
 from blest.analysis.analyse import analyse
 from blest.analysis.result import Result
+from blest.api import enforced
 from blest.errors import UsageError
+from blest.jobs.exports import check_exports, export, merged_tables_of, write_merged
+from blest.jobs.samples import read_sample
+from blest.keywords import parse_options
 from blest.options import Options, Path
-from blest.reading import draws
-from blest.reading.batch import Rows, check_total
 from blest.reading.cells import Layout
-from blest.reading.inputs import Inputs
-from blest.reading.memory import MemoryTable
-from blest.reading.roster import Roster
-from blest.report.files import written
-from blest.report.merged import merged_tables, write_merged
+from blest.reading.inputs import Inputs, row_source
+from blest.reading.schema import Schema
+from blest.reading.typed import draws
+from blest.reading.typed.in_memory import MemoryTable
+from blest.records.rows import Rows, RowSource, concat, pieces_of
+from blest.records.summary import RowSummary, check_total
 from blest.resources import find_resources
+from blest.signatures import AnalysisKeywords, with_keywords
 from blest.tally.gridded import MIXTURE, Gridded
-from blest.tally.intake import Intake, jobs_of
-from blest.tally.receipt import Receipt
-from blest.tally.reduce import concat
-from blest.tally.sample import Sample, checked, read_sample
+from blest.tally.sample import Sample, checked_sample
+from blest.tally.tally import Tally
 
 _WAITING_BYTES = 2**21
 _WAITING_BATCHES = 1024
-_ESTIMATE_OPTIONS = (
-    *("z", "log_z", "method", "solver", "start", "tol", "max_iter", "level"),
-    *("covariance", "trace", "strict", "weights", "plot"),
-)
 
 
 class Accumulator:
@@ -62,7 +59,7 @@ class Accumulator:
     ) -> None:
         if grid and varying_f:
             raise UsageError("Give grid or varying_f, not both: a grid sees each state's f once.")
-        options = Options(
+        options = parse_options(
             hash=hash,
             varying_f=varying_f,
             tolerance=tolerance,
@@ -70,12 +67,14 @@ class Accumulator:
             memory=memory,
             scratch=scratch,
         )
-        self._start(Roster(options, named=True), Gridded() if grid else None)
+        self._start(
+            options, Schema(options.reading, from_accumulator=True), Gridded() if grid else None
+        )
 
-    def _start(self, roster: Roster, gridded: Gridded | None) -> None:
-        self._roster, self._gridded = roster, gridded
-        self._resources = find_resources(roster.options)
-        self._intake = Intake(self._resources)
+    def _start(self, options: Options, schema: Schema, gridded: Gridded | None) -> None:
+        self._options, self._schema, self._gridded = options, schema, gridded
+        self._resources = find_resources(options.resources)
+        self._tally = Tally(self._resources)
         self._layout: Layout | None = None
         self._singles: draws.Singles | None = None
         self._waiting: list[Rows] = []
@@ -96,7 +95,9 @@ class Accumulator:
             self._add_table(draws.batch_table(states, log_p, named, count))
         elif not (self._singles and self._singles.append(*draw)):
             layout = self._add_table(draws.single_table(*draw))
-            self._singles = draws.Singles(draw[2], layout.picks.tolist(), self._roster.hashed)
+            self._singles = draws.Singles(
+                draw[2], layout.picks.tolist(), self._schema.columns.hashed
+            )
         elif self._singles.nbytes > _WAITING_BYTES:
             self._flush()
 
@@ -109,16 +110,18 @@ class Accumulator:
         self._refuse_grid("merged")
         self._flush()
         sample = self._sample_of(other)
-        check_total(self._intake.receipt.draws + sample.draws)
-        roster = deepcopy(self._roster)  # which a refusal leaves as it was
-        for table in merged_tables(sample) if sample.draws else ():
+        check_total(self._tally.summary.draws + sample.draws)
+        schema = deepcopy(self._schema)  # which a refusal leaves as it was
+        for table in merged_tables_of(sample) if sample.draws else ():
             source = MemoryTable(table, self._resources.piece, sample.name)
-            layout = roster.admit(source)
-            self._intake.take(jobs_of(source.pieces(layout), layout))
+            layout = schema.admit(source)
+            self._tally.add([row_source(source, layout)._replace(earlier=RowSummary())])
         # An empty accumulator becomes like the first one that is merged into it.
-        roster.options = replace(roster.options, hash=roster.hashed, varying_f=roster.varying)
-        self._roster, self._layout, self._singles = roster, None, None
-        self._intake.receipt = self._intake.receipt.plus(sample.receipt._replace(draws=0))
+        schema.options = replace(
+            schema.options, hash=schema.columns.hashed, varying_f=schema.columns.varying
+        )
+        self._schema, self._layout, self._singles = schema, None, None
+        self._tally.summary = self._tally.summary.plus(sample.summary._replace(draws=0))
         return self
 
     def _sample_of(self, other: "Accumulator | Path") -> Sample:
@@ -129,43 +132,47 @@ class Accumulator:
             raise UsageError(
                 f"Cannot merge a {type(other).__name__}. Give one accumulator or path."
             )
-        roster = Roster(self._roster.options, named=True)
-        with read_sample(Inputs(other), roster, self._resources) as sample:
+        schema = Schema(self._schema.options, from_accumulator=True)
+        with read_sample(Inputs(other), self._options, schema) as sample:
             return sample
 
-    def estimate(self, **options: Any) -> Result:
+    @with_keywords(AnalysisKeywords)
+    def estimate(self, **options: Unpack[AnalysisKeywords]) -> Result:
         """The estimate from the draws so far. It takes the method's options of `blest.estimate`."""
-        api.check_keywords(options, _ESTIMATE_OPTIONS)
-        chosen = replace(self._roster.options, **options)
-        if chosen.covariance:
+        chosen = parse_options(
+            varying_f=self._schema.columns.varying,
+            tolerance=self._options.tally.tolerance,
+            **options,
+        )
+        if chosen.analysis.covariance:
             self._refuse_grid("asked for a covariance")
-        api.check_exports(chosen, None)
+        check_exports(chosen.output, None)
         sample = self._sample()
         grid = self._gridded.grid if self._gridded else None
-        analysis = analyse(sample, chosen, (self._roster.observables, grid) if grid else None)
-        return api.enforced(api.export(sample, analysis, chosen), chosen)
+        analysis = analyse(
+            sample, chosen.analysis, (self._schema.columns.observables, grid) if grid else None
+        )
+        return enforced(export(sample, analysis, chosen.output), chosen.output)
 
     def save(self, path: Path) -> None:
         """Write, atomically, the file that `blest merge` would write."""
         self._refuse_grid("saved")
-        sample = self._sample()
-        with written(path) as file:
-            write_merged(sample, file)
+        write_merged(self._sample(), path)
 
     def _add_table(self, table: pa.Table) -> Layout:
         source = MemoryTable(table, self._resources.piece, "the batch")
-        roster, layout = self._roster, self._layout
+        schema, layout = self._schema, self._layout
         if layout is None or layout.columns != source.columns:
-            roster = deepcopy(roster)
-            layout = roster.admit(source)
+            schema = deepcopy(schema)
+            layout = schema.admit(source)
         batches = [batch for piece in source.pieces(layout) for batch in piece()]
         self._gather_singles()
         added = sum(batch.rows.draws for batch in batches)
-        check_total(self._intake.receipt.draws + self._waiting_draws + added)
+        check_total(self._tally.summary.draws + self._waiting_draws + added)
         if source.has_rows:
-            self._roster, self._layout = roster, layout
-        for rows, remarks in batches:
-            self._intake.receipt = self._intake.receipt.plus(Receipt(remarks=remarks))
+            self._schema, self._layout = schema, layout
+        for rows, findings, _ in batches:
+            self._tally.summary = self._tally.summary.plus(RowSummary(findings=findings))
             # The caller may write to its arrays again, and these rows can be views of them.
             self._wait(rows.take(np.arange(rows.size)))
         if self._waiting_bytes > _WAITING_BYTES or len(self._waiting) > _WAITING_BATCHES:
@@ -189,14 +196,21 @@ class Accumulator:
             self._waiting, self._waiting_bytes, self._waiting_draws = [], 0, 0
             if self._gridded:
                 rows = self._gridded.absorb(rows)
-            self._intake.take_rows([rows], self._roster.varying, in_order=True)
+            self._tally.add([RowSource("", pieces_of([rows]), self._schema.columns.varying)])
 
     def _sample(self) -> Sample:
         self._flush()
-        roster = replace(self._roster, observables=[MIXTURE]) if self._gridded else self._roster
-        sample = checked("the accumulator", roster, self._intake.states(), self._intake.receipt)
+        columns = self._schema.columns
+        columns = replace(columns, observables=[MIXTURE]) if self._gridded else columns
+        sample = checked_sample(
+            "the accumulator",
+            columns,
+            self._tally.states(),
+            self._tally.summary,
+            self._options.tally.tolerance,
+        )
         if self._gridded:
-            return sample._replace(roster=self._roster, kept=sample.kept[:0])
+            return sample._replace(columns=self._schema.columns, kept=sample.kept[:0])
         return sample
 
     def _refuse_grid(self, done: str) -> None:
@@ -209,13 +223,15 @@ class Accumulator:
     def __copy__(self) -> Self:
         return deepcopy(self)
 
-    def __getstate__(self) -> tuple[Roster, Gridded | None, Receipt, list[Rows]]:
+    def __getstate__(self) -> tuple[Options, Schema, Gridded | None, RowSummary, list[Rows]]:
         self._flush()
-        states = list(self._intake.states().map(lambda rows: rows))
-        return self._roster, self._gridded, self._intake.receipt, states
+        states = list(self._tally.states().map(lambda rows: rows))
+        return self._options, self._schema, self._gridded, self._tally.summary, states
 
-    def __setstate__(self, state: tuple[Roster, Gridded | None, Receipt, list[Rows]]) -> None:
-        roster, gridded, receipt, states = state
-        self._start(roster, gridded)
-        self._intake.take_rows(states, roster.varying)
-        self._intake.receipt = receipt
+    def __setstate__(
+        self, state: tuple[Options, Schema, Gridded | None, RowSummary, list[Rows]]
+    ) -> None:
+        options, schema, gridded, summary, states = state
+        self._start(options, schema, gridded)
+        self._tally.add([RowSource("", pieces_of(states), schema.columns.varying, RowSummary())])
+        self._tally.summary = summary

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from blest.errors import UsageError
-from blest.options import Options
+from blest.options import ResourceOptions
 from blest.wording import quote
 
 A = TypeVar("A")
@@ -66,7 +66,7 @@ class Resources(NamedTuple):
             pool.shutdown(cancel_futures=True)
 
 
-def find_resources(options: Options) -> Resources:
+def find_resources(options: ResourceOptions) -> Resources:
     scratch = None if options.scratch is None else os.fspath(options.scratch)
     if scratch is not None and not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
         raise UsageError(f"--scratch {quote(scratch)} is not a writable folder. Create it first.")

@@ -41,7 +41,7 @@ def run_json(*arguments, **more):
 
 
 def codes(result):
-    return {notice.code for notice in result.warnings}
+    return {warning.code for warning in result.warnings}
 
 
 def close(value, rel, floor=0):

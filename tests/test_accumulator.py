@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import blest
-from blest.stats.grid import Grid
+from blest.stats.independent.grid import Grid
 from tests.support import (
     PLAIN,
     PLAIN_VALUE,

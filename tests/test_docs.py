@@ -11,9 +11,8 @@ import click
 import pytest
 
 import blest
-from blest.analysis.advice import _WARNINGS
-from blest.analysis.remarks import _MESSAGES
 from blest.cli.group import blest as root_command
+from blest.warning_table import WARNINGS
 from tests.support import ENVIRONMENT, ROOT, SAMPLES
 
 DOCS = ROOT / "docs"
@@ -78,7 +77,7 @@ def test_the_sample_data_meets_its_exact_answers():
 def test_every_key_warning_and_public_name_is_documented():
     record = blest.estimate(SAMPLES / "ising_chain.csv.gz", chain=True).to_dict()
     parts = (record[key] for key in ("solver", "checks", "chain", "columns"))
-    names = {*record, *record["estimates"]["energy"], *_WARNINGS, *_MESSAGES, *blest.__all__}
+    names = {*record, *record["estimates"]["energy"], *WARNINGS, *blest.__all__}
     words = set(re.findall(r"`(?:blest\.)?([\w-]+)", "".join(page.read_text() for page in PAGES)))
     assert names.union(*parts) - words == set()
 

@@ -5,22 +5,13 @@ from typing import NamedTuple
 
 from blest.analysis.checking import exceeds
 from blest.analysis.estimates import rests_on_few
-from blest.analysis.result import Notice, Result
+from blest.analysis.result import Result
 from blest.analysis.weighing import Weighing
-from blest.tally.receipt import LOG_P, Receipt
+from blest.records.summary import LOG_P, RowSummary
+from blest.warning_table import Finding
 from blest.wording import listing, quote
 
 # After these, neither the estimate nor its error bar means anything.
-INVALIDATING = (
-    "correlated",
-    "counts-disagree",
-    "z-disagrees",
-    "chains-disagree",
-    "chain-too-short",
-    "rounding-matters",
-    "state-spelling",
-)
-FAILED_CHECKS = (*INVALIDATING, "worse-than-blue")
 
 _FEWEST_TAUS = 50
 _ROUNDING = 1e-13
@@ -31,11 +22,7 @@ _POOR_GAIN, _POOR_GAIN_OF_OTHERS = 0.8, 0.4
 class Case(NamedTuple):
     result: Result  # still without its warnings
     weighing: Weighing
-    receipt: Receipt
-
-
-def invalidations(result: Result) -> list[str]:
-    return [notice.code for notice in result.warnings if notice.code in INVALIDATING]
+    summary: RowSummary
 
 
 def is_equation_1(result: Result) -> bool:
@@ -52,7 +39,7 @@ def _correlated(case: Case) -> str | None:
         )
     if not exceeds(result.checks.adjacency, two_sided=False):
         return None
-    neighbours, repeats = case.receipt.order
+    neighbours, repeats = case.summary.order
     expected = neighbours * case.weighing.census.collision
     return (
         f"{repeats:,} draws repeat the one before, where independent draws would give "
@@ -131,7 +118,7 @@ def _rounding_matters(case: Case) -> str | None:
     errors = {LOG_P: (result.log_z, result.log_z_stderr)}
     errors |= {name: (e.value, e.stderr) for name, e in result.estimates.items()}
     for name, (value, stderr) in errors.items():
-        gap = case.receipt.gaps.get(name, 0.0)
+        gap = case.summary.gaps.get(name, 0.0)
         if stderr and gap > max(stderr, _ROUNDING * max(abs(value or 0.0), name == LOG_P)):
             own = "log p" if name == LOG_P else quote(name)
             remedy = "" if name == LOG_P else ", or average it with --varying-f"
@@ -223,7 +210,7 @@ _WARNINGS: dict[str, Callable[[Case], str | None]] = {
 }
 
 
-def advise(case: Case) -> Iterator[Notice]:
+def advise(case: Case) -> Iterator[Finding]:
     for code, warning in _WARNINGS.items():
         if message := warning(case):
-            yield Notice(code=code, message=message)
+            yield Finding(code, message)

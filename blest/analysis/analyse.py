@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.advice import FAILED_CHECKS, Case, advise
+from blest.analysis.advice import Case, advise
 from blest.analysis.checking import run_checks
 from blest.analysis.estimates import covariance_of, estimates_of, half_width
-from blest.analysis.remarks import notices_of
 from blest.analysis.result import Chain, Checks, Columns, Result, Solver, Step, ZResult, finite
 from blest.analysis.weighing import Weighing, weigh_chains, weigh_draws
 from blest.arrays import Floats
 from blest.errors import InputError, UsageError
-from blest.options import Options
-from blest.stats.chains import Chains
+from blest.options import AnalysisOptions
+from blest.stats.chains.strands import Chains
 from blest.stats.estimator import Form
-from blest.stats.grid import Grid
-from blest.stats.solver import regime
+from blest.stats.independent.grid import Grid
+from blest.stats.independent.solver import regime
 from blest.tally.sample import Sample
 from blest.tally.states import block_of
+from blest.warning_table import are_harmless, worded
 
 _MOST_COVARIANCES = 2000  # observables
 
@@ -41,11 +41,15 @@ class Analysis(NamedTuple):
 
 
 def analyse(
-    sample: Sample, options: Options, gridded: tuple[Sequence[str], Grid] | None = None
+    sample: Sample, options: AnalysisOptions, gridded: tuple[Sequence[str], Grid] | None = None
 ) -> Analysis:
     """`gridded` has the names and sums of observables that were kept on a grid."""
     if not sample.draws:
-        skipped = [notice.message for notice in notices_of(sample) if notice.code == "rows-skipped"]
+        skipped = [
+            warning.message
+            for warning in worded(sample.summary.findings)
+            if warning.code == "rows-skipped"
+        ]
         remedy = skipped[0] if skipped else "Check that the job which writes the sample has run."
         raise InputError(f"There are no draws in {sample.name}.\n{remedy}")
     names, grid = gridded or (sample.observables, None)
@@ -54,7 +58,7 @@ def analyse(
             f"--covariance takes up to {_MOST_COVARIANCES:,} observables, and there are "
             f"{len(names):,}. Choose some with --f."
         )
-    if options.covariance and sample.roster.varying:
+    if options.covariance and sample.columns.varying:
         raise UsageError("--covariance is not available for a file merged with --varying-f.")
     weighing = _weigh(sample, options, grid)
     census, fit, errors = weighing.census, weighing.fit, weighing.errors
@@ -80,7 +84,7 @@ def analyse(
         good_turing_mass=1 - census.M_prime / census.N,
         solver=_solver(weighing, options),
         checks=run_checks(
-            weighing, sample.observables, sample.receipt.order, sample.roster.beta, options
+            weighing, sample.observables, sample.summary.order, sample.columns.beta, options
         ),
         chain=_chain(sample, weighing, options),
         columns=_columns(sample, names),
@@ -88,12 +92,12 @@ def analyse(
         estimates=estimates_of(weighing, names, options.level),
         covariance=covariance_of(weighing, names) if options.covariance else None,
     )
-    warnings = (*advise(Case(result, weighing, sample.receipt)), *notices_of(sample))
-    trusted = not any(notice.code in FAILED_CHECKS for notice in warnings)
+    warnings = worded([*advise(Case(result, weighing, sample.summary)), *sample.summary.findings])
+    trusted = are_harmless(warnings)
     return Analysis(replace(result, warnings=warnings, trusted=trusted), weighing)
 
 
-def no_draws(sample: Sample, options: Options) -> ZResult:
+def no_draws(sample: Sample, options: AnalysisOptions) -> ZResult:
     """The paper's Z = 0."""
     return ZResult(
         N=0,
@@ -114,11 +118,11 @@ def no_draws(sample: Sample, options: Options) -> ZResult:
         checks=Checks(observables={}),
         chain=None,
         columns=_columns(sample, ()),
-        warnings=tuple(notices_of(sample)),
+        warnings=worded(sample.summary.findings),
     )
 
 
-def _weigh(sample: Sample, options: Options, grid: Grid | None) -> Weighing:
+def _weigh(sample: Sample, options: AnalysisOptions, grid: Grid | None) -> Weighing:
     if (walk := sample.walk) is None:
         return weigh_draws(sample.blocks, options, grid)
     (states,) = sample.states.map(lambda rows: block_of(rows, sample.kept))
@@ -126,14 +130,14 @@ def _weigh(sample: Sample, options: Options, grid: Grid | None) -> Weighing:
     return weigh_chains(Chains(states, walk.states, walk.lengths), options, stride)
 
 
-def _z(log_z: float, options: Options) -> float | None:
+def _z(log_z: float, options: AnalysisOptions) -> float | None:
     """None where a double would overflow, or lose digits on its way to 0."""
     if not -708.39 < log_z < 709.78:
         return None
     return math.exp(log_z) if options.z is None else float(options.z)
 
 
-def _solver(weighing: Weighing | None, options: Options) -> Solver:
+def _solver(weighing: Weighing | None, options: AnalysisOptions) -> Solver:
     path = weighing.solution.path if weighing else ()
     steps = tuple(
         Step(log_z=weighing.log_z(at.model), residual=at.residual) for at in path if weighing
@@ -149,7 +153,7 @@ def _solver(weighing: Weighing | None, options: Options) -> Solver:
     )
 
 
-def _chain(sample: Sample, weighing: Weighing, options: Options) -> Chain | None:
+def _chain(sample: Sample, weighing: Weighing, options: AnalysisOptions) -> Chain | None:
     if sample.walk is None or weighing.time is None:
         return None
     thinning = sample.walk.thinning
@@ -157,19 +161,19 @@ def _chain(sample: Sample, weighing: Weighing, options: Options) -> Chain | None
         chains=len(sample.walk.lengths),
         tau=weighing.time.blocking.tau * thinning,
         stride=weighing.copies * thinning,
-        burn_in=int(options.burn_in or 0),
+        burn_in=0,
         thinning=thinning,
     )
 
 
 def _columns(sample: Sample, names: Sequence[str]) -> Columns:
-    roster, used = sample.roster, set(names)
+    columns, used = sample.columns, set(names)
     return Columns(
-        state=tuple(roster.state),
-        count=roster.count,
-        mass=roster.mass,
-        mass_kind=roster.mass_kind,
-        beta=finite(roster.beta),
+        state=tuple(columns.state),
+        count=columns.count,
+        mass=columns.mass,
+        mass_kind=columns.mass_kind,
+        beta=finite(columns.beta),
         observables=tuple(names),
-        unused=(*roster.ignored, *(name for name in roster.observables if name not in used)),
+        unused=(*columns.ignored, *(name for name in columns.observables if name not in used)),
     )

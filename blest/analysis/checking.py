@@ -7,18 +7,22 @@ import numpy as np
 
 from blest.analysis.result import Checks, finite
 from blest.analysis.weighing import Weighing
-from blest.options import Options
-from blest.stats import checks
+from blest.options import AnalysisOptions
+from blest.records.summary import RowOrder
 from blest.stats.estimator import Form
 from blest.stats.frame import Frame
-from blest.stats.solver import regime
+from blest.stats.independent import count_checks as checks
+from blest.stats.independent.fitted_power import fitted_power
+from blest.stats.independent.solver import regime
 from blest.stats.tails import student_score
-from blest.stats.tempering import fitted_power
-from blest.tally.order import Order
 
 
 def run_checks(
-    weighing: Weighing, names: Sequence[str], order: Order, beta: float | None, options: Options
+    weighing: Weighing,
+    names: Sequence[str],
+    order: RowOrder,
+    beta: float | None,
+    options: AnalysisOptions,
 ) -> Checks:
     """`names` are those of the observables in the blocks."""
     fit = weighing.fit

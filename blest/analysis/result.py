@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
+from blest.warning_table import WarningMessage
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -82,12 +84,6 @@ class Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Notice:
-    code: str
-    message: str
-
-
-@dataclass(frozen=True, kw_only=True)
 class ZResult:
     """What a sample says of Z. docs/output.md describes each field."""
 
@@ -109,7 +105,7 @@ class ZResult:
     checks: Checks
     chain: Chain | None
     columns: Columns
-    warnings: tuple[Notice, ...]
+    warnings: tuple[WarningMessage, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `--json` prints."""
@@ -149,7 +145,7 @@ def summary(result: ZResult) -> dict[str, Any]:
     """The fields that fit in a row of a table."""
     nested = ("solver", "checks", "chain", "columns")
     row = {f.name: getattr(result, f.name) for f in fields(ZResult) if f.name not in nested}
-    return row | {"warnings": " ".join(notice.code for notice in result.warnings)}
+    return row | {"warnings": " ".join(warning.code for warning in result.warnings)}
 
 
 def plain(value: Any) -> Any:

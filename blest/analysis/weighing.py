@@ -8,18 +8,18 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.errors import ConvergenceError, InputError
-from blest.options import Options
+from blest.options import AnalysisOptions
 from blest.stats.blocks import Blocks, OneBlock
 from blest.stats.census import Census, take_census
-from blest.stats.chains import Chains, choose_strands, disagreement, taus
+from blest.stats.chains.influence import Blocking, block_count
+from blest.stats.chains.strands import Chains, choose_strands, disagreement, taus
 from blest.stats.estimator import Errors, Fit, Form, errors
-from blest.stats.exact import exact_weights
 from blest.stats.frame import find_frame
-from blest.stats.grid import Grid
-from blest.stats.influence import Blocking, block_count
+from blest.stats.independent.exact import exact_weights
+from blest.stats.independent.grid import Grid
+from blest.stats.independent.solver import Solution, regime, solve
+from blest.stats.independent.weights import Model
 from blest.stats.moments import take_moments
-from blest.stats.solver import Solution, regime, solve
-from blest.stats.weights import Model
 from blest.wording import exponential
 
 
@@ -49,13 +49,13 @@ class Weighing(NamedTuple):
         return model.top + (model.y - math.log(self.copies))
 
 
-def weigh_draws(blocks: Blocks, options: Options, grid: Grid | None = None) -> Weighing:
+def weigh_draws(blocks: Blocks, options: AnalysisOptions, grid: Grid | None = None) -> Weighing:
     """With a grid, the observables are there and not in the blocks."""
     census = take_census(blocks)
     return _weigh(blocks, census, census, 1, options, grid)
 
 
-def weigh_chains(chains: Chains, options: Options, stride: int | None) -> Weighing:
+def weigh_chains(chains: Chains, options: AnalysisOptions, stride: int | None) -> Weighing:
     states = OneBlock(chains.states)
     frame = find_frame(states)
     mixing, tau = taus(chains, frame)
@@ -70,7 +70,12 @@ def weigh_chains(chains: Chains, options: Options, stride: int | None) -> Weighi
 
 
 def _weigh(
-    blocks: Blocks, states: Census, census: Census, copies: int, options: Options, grid: Grid | None
+    blocks: Blocks,
+    states: Census,
+    census: Census,
+    copies: int,
+    options: AnalysisOptions,
+    grid: Grid | None,
 ) -> Weighing:
     given = _given_y(states, options)
     solution = _solved(blocks, census, options)
@@ -91,7 +96,7 @@ def _weigh(
     return Weighing(states, blocks, solution, fit, errors(fit) if spread else None, weigh)
 
 
-def _given_y(census: Census, options: Options) -> float | None:
+def _given_y(census: Census, options: AnalysisOptions) -> float | None:
     if (log_z := options.given_log_z) is None:
         return None
     y, least = log_z - census.top, math.log(census.mass)
@@ -104,7 +109,7 @@ def _given_y(census: Census, options: Options) -> float | None:
     return y
 
 
-def _solved(blocks: Blocks, census: Census, options: Options) -> Solution:
+def _solved(blocks: Blocks, census: Census, options: AnalysisOptions) -> Solution:
     solution = solve(blocks, census, options.solver, options.start, options.tol, options.max_iter)
     if not solution.converged:
         last = solution.path[-1]

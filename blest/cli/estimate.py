@@ -6,20 +6,37 @@ import click
 
 from blest.cli import flags
 from blest.cli.flags import option
-from blest.options import METHODS, Options
+from blest.keywords import parse_options
+from blest.options import METHODS
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @flags.files
 @flags.reading
-@option("--z", "Z", "A known Z, in place of the solved one.")
-@option("--log-z", "L", "A known log Z.", type=float)
-@option("--method", None, "The estimator.", type=click.Choice(METHODS))
+@option(flags.METHOD, "--z", "Z", "A known Z, in place of the solved one.")
+@option(flags.METHOD, "--log-z", "L", "A known log Z.", type=float)
+@option(
+    flags.METHOD,
+    "--method",
+    "NAME",
+    f"The estimator: {', '.join(METHODS)}.",
+    type=click.Choice(METHODS),
+)
 @flags.solving
 @flags.formats
-@option("--covariance", None, "Add the covariance between the estimates.")
-@option("--weights", "FILE", "Write each state's weight, as CSV or Parquet.")
-@option("--plot", "FILE", "Draw the estimates, counts and convergence (.png, .svg, .pdf).")
+@flags.quantities
+@option(
+    flags.QUANTITIES,
+    "--precision",
+    "X",
+    "Add the draws needed for a standard error of X.",
+    type=float,
+)
+@option(flags.QUANTITIES, "--covariance", None, "Add the covariance between the estimates.")
+@option(flags.OUTPUT, "--weights", "FILE", "Write each state's weight, as CSV or Parquet.")
+@option(
+    flags.OUTPUT, "--plot", "FILE", "Draw the estimates, checks and histograms (.png, .svg, .pdf)."
+)
 @flags.running
 def estimate(
     files: tuple[str, ...],
@@ -41,20 +58,20 @@ def estimate(
       blest estimate --chain --burn-in 1000 chain1.csv chain2.csv
       ./simulation | blest estimate --strict -o result.json
     """
-    options = Options(**given)
+    options = parse_options(**given)
 
-    from blest import api
-    from blest.cli import streams
-    from blest.report import records, terminal
+    from blest.cli import console
+    from blest.jobs.whole import run_estimate
+    from blest.report import formats, terminal
 
-    output = streams.to_file(output)
-    form = streams.format_of(form, as_json, output)
-    with streams.opened(files, quiet) as inputs:
-        result = api.estimate_inputs(inputs, options, output)
+    output = console.to_file(output)
+    form = console.format_of(form, as_json, output)
+    with console.opened(files, quiet) as inputs:
+        result = run_estimate(inputs, options, output)
     if form == "json":
-        streams.deliver(records.as_json(result.to_dict()), output)
+        console.deliver(formats.as_json(result.to_dict()), output)
     elif form == "csv":
-        streams.deliver(records.result_as_csv(result), output)
+        console.deliver(formats.result_as_csv(result), output)
     else:
-        streams.deliver(terminal.report(result, messages=quiet or output is not None), output)
-    streams.warn(result.warnings, quiet, options.strict)
+        console.deliver(terminal.report(result, messages=quiet or output is not None), output)
+    console.warn(result.warnings, quiet, options.output.strict)

@@ -6,15 +6,22 @@ import click
 
 from blest.cli import flags
 from blest.errors import UsageError
-from blest.options import Options
+from blest.keywords import parse_options
 
 _TEXT = (".csv", ".tsv", ".txt", ".json", ".gz", ".bz2", ".zst")
 
 
-@click.command()
+@click.command(cls=flags.Command)
 @flags.files
 @click.option("-o", "--output", required=True, metavar="FILE", help="The Parquet file to write.")
 @flags.reading
+@flags.option(
+    flags.COLUMNS,
+    "--histogram",
+    "NAME",
+    "Keep this column, even if it is text, for a later --histogram.",
+    multiple=True,
+)
 @flags.running
 def merge(files: tuple[str, ...], output: str, quiet: bool, **given: Any) -> None:
     """Reduce samples to one Parquet file with a row per state.
@@ -26,13 +33,13 @@ def merge(files: tuple[str, ...], output: str, quiet: bool, **given: Any) -> Non
       blest merge runs/*.csv -o all.parquet
       ./simulation | blest merge --hash --beta 0.44 -o shard7.parquet
     """
-    options = Options(**given)
+    options = parse_options(**given)
     if output == "-" or output.lower().endswith(_TEXT):
         raise UsageError("merge writes a Parquet file. Give -o a name such as merged.parquet.")
 
-    from blest import api
-    from blest.cli import streams
+    from blest.cli import console
+    from blest.jobs.whole import run_merge
 
-    with streams.opened(files, quiet) as inputs:
-        notices = api.merge_inputs(inputs, options, output)
-    streams.warn(notices, quiet, options.strict)
+    with console.opened(files, quiet) as inputs:
+        warnings = run_merge(inputs, options, output)
+    console.warn(warnings, quiet, options.output.strict)

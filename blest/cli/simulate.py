@@ -193,15 +193,15 @@ def _write(
 ) -> None:
     import numpy as np
 
-    from blest.cli import streams
-    from blest.report import files, records, tables
+    from blest.cli import console
+    from blest.report import formats, output_files, tables
 
-    output = streams.to_file(output)
-    files.check_outputs({"-o": output})
+    output = console.to_file(output)
+    output_files.check_outputs({"-o": output})
     if exact:
-        streams.deliver(records.as_json(_record(system.exact())), output)
+        console.deliver(formats.as_json(_record(system.exact())), output)
         return
-    with streams.progress("Drawing", quiet or output is None) as report:
+    with console.progress("Drawing", quiet or output is None) as report:
 
         def drawn() -> Iterator["pa.Table"]:
             done = 0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from blest.cli import flags
-from blest.options import Options
+from blest.keywords import parse_options
 from blest.wording import exponential
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ _NO_FINITE_Z = 3
 _BOUNDS = {"no-draws": ("0", "-inf"), "single-draw": ("nan", "nan"), "no-repeats": ("inf", "inf")}
 
 
-@click.command("solve-z")
+@click.command("solve-z", cls=flags.Command)
 @flags.files
 @click.option("--log", is_flag=True, help="Print log Z.")
 @flags.reading
@@ -43,27 +43,27 @@ def solve_z(
       blest solve-z --log --beta 0.44 energies.csv
       blest solve-z --json samples.csv
     """
-    options = Options(**given)
+    options = parse_options(**given)
 
-    from blest import api
     from blest.analysis.result import summary
-    from blest.cli import streams
-    from blest.report import page, records, terminal
+    from blest.cli import console
+    from blest.jobs.whole import run_solve_z
+    from blest.report import formats, page, terminal
 
-    output = streams.to_file(output)
-    form = streams.format_of(form, as_json, output)
-    with streams.opened(files, quiet) as inputs:
-        result = api.solve_inputs(inputs, options, output)
+    output = console.to_file(output)
+    form = console.format_of(form, as_json, output)
+    with console.opened(files, quiet) as inputs:
+        result = run_solve_z(inputs, options, output)
     if form == "json":
-        streams.deliver(records.as_json(result.to_dict()), output)
+        console.deliver(formats.as_json(result.to_dict()), output)
     elif form == "csv":
         row = summary(result)
-        streams.deliver(records.as_csv(list(row), [row.values()]), output)
+        console.deliver(formats.as_csv(list(row), [row.values()]), output)
     else:
         page.show(terminal.trace(result), sys.stderr)
-        streams.deliver(_number(result, log) + "\n", output)
+        console.deliver(_number(result, log) + "\n", output)
     # Having no Z is the greater failure, so it decides the exit code.
-    streams.warn(result.warnings, quiet, options.strict and result.log_z is not None)
+    console.warn(result.warnings, quiet, options.output.strict and result.log_z is not None)
     if result.log_z is None:
         sys.exit(_NO_FINITE_Z)
 

@@ -10,7 +10,7 @@ from blest.cli.simulate import lattice, seed
 from blest.errors import UsageError
 
 if TYPE_CHECKING:
-    from blest.systems.study import Subject
+    from blest.study.trials import Subject
 
 _studying = flags.together(
     click.option(
@@ -31,7 +31,7 @@ _studying = flags.together(
         help="How often to repeat the simulation.",
     ),
     seed,
-    flags.option("--level", "X", "The confidence level of intervals.", type=float),
+    flags.level,
     flags.formats,
     click.option("--plot", metavar="FILE", help="Draw the error against N (.png, .svg, .pdf)."),
     flags.quiet,
@@ -63,8 +63,8 @@ def power_law(a: float | None, b: float | None, **studying: Any) -> None:
     """
     if (a is None) != (b is None):
         raise UsageError("Give both --a and --b, or neither for the paper's three regimes.")
+    from blest.study.trials import REGIMES, Subject
     from blest.systems.power_law import PowerLaw
-    from blest.systems.study import REGIMES, Subject
 
     cases = REGIMES if a is None or b is None else {"power law": (a, b)}
     _run(
@@ -87,8 +87,8 @@ def ising(size: int, beta: float, chain: bool, **studying: Any) -> None:
       blest study ising --size 4 --beta 0.44
       blest study ising --chain --beta 0.3 --draws 1e5 --runs 100
     """
+    from blest.study.trials import Subject
     from blest.systems.ising import Ising
-    from blest.systems.study import Subject
 
     name = f"Ising {size}×{size}{' chain' * chain}, β = {beta:g}"
     _run([Subject(name, Ising(size, beta, chain), chain)], **studying)
@@ -106,22 +106,25 @@ def _run(
     plot: str | None,
     quiet: bool,
 ) -> None:
-    from blest import api
-    from blest.cli import streams
-    from blest.options import Options
-    from blest.report import records, studies
-    from blest.systems.study import Row, run_study
+    from blest.cli import console
+    from blest.jobs.exports import check_exports
+    from blest.keywords import parse_options
+    from blest.report import formats
+    from blest.study import presentation
+    from blest.study.trials import Row, run_study
 
-    output = streams.to_file(output)
-    form = streams.format_of(form, as_json, output)
-    api.check_exports(Options(level=level, plot=plot), None, output)
-    with streams.progress("Studying", quiet) as report:
+    output = console.to_file(output)
+    form = console.format_of(form, as_json, output)
+    check_exports(parse_options(level=level, plot=plot).output, None, output)
+    with console.progress("Studying", quiet) as report:
         rows = run_study(subjects, sorted(set(draws)), runs, seed, level, report)
     if plot is not None:
-        studies.plot_study(rows, plot)
+        presentation.plot_study(rows, plot)
     if form == "json":
         record = {"runs": runs, "seed": seed, "level": level, "rows": [r._asdict() for r in rows]}
-        streams.deliver(records.as_json(record), output)
+        console.deliver(formats.as_json(record), output)
     else:
-        content = records.as_csv(Row._fields, rows) if form == "csv" else studies.report(rows, runs)
-        streams.deliver(content, output)
+        content = (
+            formats.as_csv(Row._fields, rows) if form == "csv" else presentation.report(rows, runs)
+        )
+        console.deliver(content, output)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from blest.arrays import Ints
-from blest.reading.columns import Column, Roles
 from blest.reading.numbers import Notation
+from blest.reading.roles import Column, Roles
 
 
 class Layout(NamedTuple):
@@ -23,7 +23,7 @@ class Layout(NamedTuple):
     digest: bool  # replace each state by its digest
     varying: bool
     trim: bool
-    vouched: bool  # blest wrote these states, so one that looks damaged is not
+    merged: bool  # blest wrote these rows, so a state that looks damaged is not
     skip_bad_rows: bool | None  # None where the user has no such option
 
     @property

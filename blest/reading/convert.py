@@ -7,11 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays import Bools, Floats, Ints, to_arrow
-from blest.reading import numbers, states
-from blest.reading.batch import Batch, Remark, Rows
+from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.faults import BadRow, Fault
 from blest.reading.numbers import Notation
+from blest.records.keys import as_bytes
+from blest.records.rows import Batch, Rows
+from blest.warning_table import SPELLING, Finding
 from blest.wording import quote
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
@@ -64,8 +66,8 @@ def _log_p(mass: pa.Array, layout: Layout, notation: Notation) -> Floats:
 def convert(cells: Cells, layout: Layout) -> Converted:
     notation = cells.notation or Notation()
     from_text = cells.notation is not None
-    keys = states.keys_of(cells.state, trim=layout.trim and from_text, from_text=from_text)
-    if layout.vouched and numbers.is_text(cells.state[0].type):
+    keys = state_keys.keys_of(cells.state, trim=layout.trim and from_text, from_text=from_text)
+    if layout.merged and numbers.is_text(cells.state[0].type):
         keys = keys._replace(damaged=None)
     counts = None if cells.counts is None else numbers.counts(cells.counts, notation)
     log_p = _log_p(cells.mass, layout, notation)
@@ -77,7 +79,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
 
     faults: list[Fault] = []
     bad = np.zeros(0, np.bool_)
-    totals = not layout.vouched and _ends_in_totals(rows, layout)
+    totals = not layout.merged and _ends_in_totals(rows, layout)
     if totals or not _plainly_good(rows, keys):
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
         bad = np.zeros_like(drawn)
@@ -86,13 +88,13 @@ def convert(cells: Cells, layout: Layout) -> Converted:
                 faults.append(explain(BadRow(cells, layout, rows, int(mask.argmax()))))
                 bad |= mask
         rows = rows.take(np.flatnonzero(drawn & ~bad))
-    remarks = _remarks(cells, rows, layout)
+    findings = _findings(cells, rows, layout)
     if layout.digest:
-        rows = rows._replace(keys=states.digests(rows.keys))
-    return Converted(Batch(rows, remarks), faults, int(bad.sum()))
+        rows = rows._replace(keys=state_keys.digests(rows.keys))
+    return Converted(Batch(rows, findings), faults, int(bad.sum()))
 
 
-def _plainly_good(rows: Rows, keys: states.Keys) -> bool:
+def _plainly_good(rows: Rows, keys: state_keys.Keys) -> bool:
     """A few quick reductions that nearly every batch passes."""
     if not rows.size:
         return True
@@ -106,7 +108,7 @@ def _plainly_good(rows: Rows, keys: states.Keys) -> bool:
 
 def _ends_in_totals(rows: Rows, layout: Layout) -> bool:
     """Whether the last row is named as a spreadsheet names its sums, and holds them."""
-    if rows.size < 3 or not states.names_totals(rows.keys):
+    if rows.size < 3 or not state_keys.names_totals(rows.keys):
         return False
     with np.errstate(all="ignore"):
         mass = np.exp(rows.values[0]) if layout.roles.mass_kind == "p" else rows.values[0]
@@ -114,25 +116,23 @@ def _ends_in_totals(rows: Rows, layout: Layout) -> bool:
         return bool(np.isclose(column[:-1].sum(), column[-1], rtol=1e-3, atol=0))
 
 
-def _remarks(cells: Cells, rows: Rows, layout: Layout) -> tuple[Remark, ...]:
-    remarks = []
+def _findings(cells: Cells, rows: Rows, layout: Layout) -> tuple[Finding, ...]:
+    findings = []
     name = quote(layout.columns[layout.roles.state[0]].name)
     if len(cells.state) == 1 and pa.types.is_floating(cells.state[0].type):
-        remarks.append(Remark("float-state", name))
-    if not layout.vouched and states.names_totals(rows.keys):
-        remarks.append(Remark("total-row", quote(rows.keys[-1].as_py())))
-    if not layout.vouched and (spelling := states.spelling(rows.keys)):
-        remarks.append(
-            Remark(f"spelling:{spelling}", quote(states.as_bytes(rows.keys[:1])[0].as_py()))
-        )
+        findings.append(Finding("float-state", name))
+    if not layout.merged and state_keys.names_totals(rows.keys):
+        findings.append(Finding("total-row", quote(rows.keys[-1].as_py())))
+    if not layout.merged and (spelling := state_keys.spelling(rows.keys)):
+        findings.append(Finding(SPELLING + spelling, quote(as_bytes(rows.keys[:1])[0].as_py())))
     counted = rows.counts is not None and rows.counts.max(initial=0) > 1
     if layout.varying and counted and rows.sigma is None and len(rows.values) > 1:
-        remarks.append(Remark("unknown-spread", name))
-    return tuple(remarks)
+        findings.append(Finding("unknown-spread", name))
+    return tuple(findings)
 
 
 def _suspects(
-    rows: Rows, keys: states.Keys, totals: bool
+    rows: Rows, keys: state_keys.Keys, totals: bool
 ) -> Iterator[tuple[Bools, Callable[[BadRow], Fault]]]:
     if totals:
         yield np.arange(rows.size) == rows.size - 1, BadRow.totals

@@ -6,9 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.reading import numbers, states
-from blest.reading.batch import MOST_DRAWS, Remark, Rows
+from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
+from blest.records.columns import PADDING
+from blest.records.rows import Rows
+from blest.records.summary import MOST_DRAWS
+from blest.warning_table import Finding
 from blest.wording import quote
 
 SKIP_HINT = "--skip-bad-rows drops such rows and counts them."
@@ -24,7 +27,7 @@ class Fault(NamedTuple):
     fatal: bool = False  # not to be skipped
 
 
-def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> tuple[Remark, ...]:
+def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> tuple[Finding, ...]:
     """Refuse the first fault, or count the rows as skipped. `place` lacks only the position."""
     if not faults:
         return ()
@@ -34,7 +37,7 @@ def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> 
     if first.fatal or not skip:
         hint = "" if first.fatal or skip is None else f" {SKIP_HINT}"
         raise InputError(f"{text}\n{first.remedy}{hint}")
-    return (Remark("rows-skipped", text, bad_rows),)
+    return (Finding("rows-skipped", text, bad_rows),)
 
 
 class BadRow(NamedTuple):
@@ -55,7 +58,7 @@ class BadRow(NamedTuple):
 
     def damaged_state(self) -> Fault:
         state = ",".join(_shown(column[self.row]) for column in self.cells.state)
-        problem, remedy = states.lost_digits_message(quote(state)).split("\n")
+        problem, remedy = state_keys.lost_digits_message(quote(state)).split("\n")
         return self._state_fault(problem, remedy, fatal=True)
 
     def missing_state(self) -> Fault:
@@ -101,7 +104,7 @@ class BadRow(NamedTuple):
         return Fault(self.row, None, "a spread is not finite.", "Merge the inputs again.", True)
 
     def _cell_fault(self, cell: pa.Scalar, column: str | None, wanted: str, remedy: str) -> Fault:
-        text = _shown(cell).strip(numbers.PADDING)
+        text = _shown(cell).strip(PADDING)
         problem = f"{quote(text)} is not {wanted}."
         if not text:
             problem = f"the cell is empty, and should hold {wanted}."
@@ -115,7 +118,7 @@ class BadRow(NamedTuple):
 
 
 def _shown(cell: pa.Scalar) -> str:
-    if cell.is_valid and states.is_list(cell.type):
+    if cell.is_valid and state_keys.is_list(cell.type):
         return ",".join(map(_shown, cell.values))
     value = cell.as_py()
     if isinstance(value, bytes):

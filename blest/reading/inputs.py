@@ -1,18 +1,19 @@
-"""All the inputs of one sample, opened in turn and held to one roster."""
+"""All the inputs of one sample, opened in turn and held to one schema."""
 
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from blest.errors import UsageError
-from blest.reading.batch import Piece, Remark
 from blest.reading.cells import Layout
-from blest.reading.memory import MemoryTable
-from blest.reading.opening import open_source
-from blest.reading.roster import Roster, Table
-from blest.reading.sources import Source, find_sources
+from blest.reading.files.opening import open_source
+from blest.reading.files.sources import Source, find_sources
+from blest.reading.schema import Schema, Table
+from blest.reading.typed.in_memory import MemoryTable
+from blest.records.rows import Piece, RowSource
 from blest.resources import Resources
+from blest.warning_table import Finding
 from blest.wording import shorten
 
 # Told the bytes read so far, and their total unless there is a pipe among the inputs.
@@ -22,10 +23,14 @@ Progress = Callable[[int, int | None], None]
 class Opened(NamedTuple):
     """An input that has rows."""
 
-    number: int
     table: Table
     layout: Layout
     source: Source | None  # None for data in memory
+
+
+def row_source(table: Table, layout: Layout) -> RowSource:
+    earlier = table.metadata.summary if table.metadata else None
+    return RowSource(table.name, table.pieces(layout), layout.varying, earlier)
 
 
 def _paths(data: object) -> list[str] | None:
@@ -46,8 +51,8 @@ class Inputs:
     def __init__(self, data: object, progress: Progress | None = None) -> None:
         self._data, self._progress = data, progress
         self.paths = _paths(data) or []
-        self.sources, remarks = find_sources(self.paths)
-        self.remarks: list[Remark] = remarks
+        self.sources, findings = find_sources(self.paths)
+        self.findings: list[Finding] = findings
         self._report: Callable[[], None] = lambda: None
 
     @property
@@ -57,21 +62,26 @@ class Inputs:
         more = len(self.sources) - 1
         return shorten(self.sources[0].name, 200) + (f" and {more:,} more" if more else "")
 
-    def opened(self, roster: Roster, resources: Resources) -> Iterator[Opened]:
-        for number, (table, source) in enumerate(self._tables(roster, resources)):
+    def opened(self, schema: Schema, resources: Resources) -> Iterator[Opened]:
+        for table, source in self._tables(schema, resources):
             if table.columns:  # a job that wrote nothing leaves an empty shard
-                layout = roster.admit(table)
-                self.remarks += table.remarks
+                layout = schema.admit(table)
+                self.findings += table.findings
                 if table.has_rows:
-                    yield Opened(number, table, layout, source)
+                    yield Opened(table, layout, source)
 
-    def pieces(self, opened: Opened) -> Iterator[Piece]:
-        for piece in opened.table.pieces(opened.layout):
+    def row_sources(self, schema: Schema, resources: Resources) -> Iterator[RowSource]:
+        for opened in self.opened(schema, resources):
+            source = row_source(opened.table, opened.layout)
+            yield source._replace(pieces=self._reported(source.pieces))
+
+    def _reported(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        for piece in pieces:
             yield piece
             self._report()
 
     def _tables(
-        self, roster: Roster, resources: Resources
+        self, schema: Schema, resources: Resources
     ) -> Iterator[tuple[Table, Source | None]]:
         if not self.sources:
             yield MemoryTable(self._data, resources.piece, self.name), None
@@ -79,7 +89,7 @@ class Inputs:
         total = None if None in sizes else sum(filter(None, sizes))
         done = 0
         for source in self.sources:
-            with open_source(source, roster.options, resources) as (table, position):
+            with open_source(source, schema.options, resources) as (table, position):
                 if progress := self._progress:
                     self._report = lambda: progress(done + position(), total)  # noqa: B023
                 yield table, source

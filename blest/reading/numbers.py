@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays import Floats, Ints, from_text_buffers, text_buffers, to_bools, to_numpy
-from blest.reading.batch import MOST_DRAWS
+from blest.records.columns import PADDING
+from blest.records.summary import MOST_DRAWS
 
-PADDING = " \t\N{NO-BREAK SPACE}"
 NOT_A_COUNT = -1
 
 _DOUBLE = pa.float64()

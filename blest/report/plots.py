@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from blest import options
-from blest.analysis.advice import invalidations
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import Result
 from blest.errors import UsageError
-from blest.report.figures import ratio, with_error
-from blest.report.files import written
-from blest.stats.profile import count_profile
+from blest.report.output_files import written
+from blest.report.rounding import ratio, with_error
+from blest.stats.independent.count_profile import count_profile
+from blest.warning_table import invalidating
 from blest.wording import quote, shorten
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def plot_analysis(analysis: Analysis, path: options.Path) -> None:
         _estimates(estimates, result)
         _counts(counts, analysis)
         _convergence(solver, analysis)
-        codes = ", ".join(notice.code for notice in result.warnings)
+        codes = ", ".join(warning.code for warning in result.warnings)
         title = f"N = {result.N:,},  M = {result.M:,},  M′ = {result.M_prime:,}"
         if codes:
             title += f"      {'warnings' if result.trusted else 'A CHECK FAILED'}: {codes}"
@@ -85,7 +85,7 @@ def _estimates(axes: "Axes", result: Result) -> None:
     if not shown:
         _empty(axes, "no observables")
         return
-    valid, labels = not invalidations(result), []
+    valid, labels = not invalidating(result.warnings), []
     colour = ORANGE if valid else RED
     for row, (name, e) in enumerate(shown):
         unit = e.blue_stderr or e.stderr or 1.0

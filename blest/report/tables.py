@@ -10,8 +10,8 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from blest.options import Path
-from blest.reading.batch import bundled
-from blest.report.files import written
+from blest.records.rows import bundled
+from blest.report.output_files import written
 
 _GROUP_BYTES = 2**22  # a reader holds several copies of a row group of long lists
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd"}

@@ -3,35 +3,27 @@
 import math
 from collections.abc import Iterator
 
-from blest.analysis.advice import invalidations, is_equation_1
+from blest.analysis.advice import is_equation_1
 from blest.analysis.result import Estimate, Result, ZResult
-from blest.report.figures import NONE, interval, ratio, with_error
 from blest.report.page import Line, Span, paragraph, table
+from blest.report.rounding import NONE, interval, ratio, with_error
+from blest.warning_table import WARNINGS, invalidating
 from blest.wording import counted, exponential, listing, shorten
 
 _ALARM, _CAUTION, _GOOD = "bold red", "yellow", "green"
 
-_REMEDIES = {
-    "correlated": "The draws are correlated: use --chain.",
-    "counts-disagree": "The counts do not follow p: check p or β, or rely on BLUE.",
-    "z-disagrees": "The given Z does not fit the sample: check it, or leave it out.",
-    "chains-disagree": "The chains disagree: raise --burn-in, or run them longer.",
-    "chain-too-short": "The chain is too short for its τ: run it longer.",
-    "rounding-matters": "Rows of one state differ by more than the error bar.",
-    "state-spelling": "States are written in more than one way: write them alike.",
-}
 _NO_Z = {"single-draw": "undetermined by a single draw", "no-repeats": "infinite: no state repeats"}
 
 
 def report(result: Result, messages: bool) -> list[Line]:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
-    failed = invalidations(result)
+    failed = invalidating(result.warnings)
     lines = [*_estimates(result, failed), *_verdict(result, failed), []]
     for label, text in _facts(result, bool(failed)):
         lines += paragraph(label, text)
     if messages:
-        for notice in result.warnings:
-            lines += paragraph("warning", f"{notice.code}: {notice.message}", _CAUTION)
+        for warning in result.warnings:
+            lines += paragraph("warning", f"{warning.code}: {warning.message}", _CAUTION)
     elif result.warnings:
         lines += paragraph("warnings", ", ".join(n.code for n in result.warnings), _CAUTION)
     return [*lines, *_covariance(result), *trace(result)]
@@ -66,9 +58,9 @@ def _estimates(result: Result, failed: list[str]) -> list[Line]:
 
 
 def _verdict(result: Result, failed: list[str]) -> list[Line]:
-    codes, checks = {notice.code for notice in result.warnings}, result.checks
+    codes, checks = {warning.code for warning in result.warnings}, result.checks
     if failed:
-        remedies = dict(_REMEDIES)
+        remedies = {code: WARNINGS[code].verdict for code in failed}
         if result.chain:
             remedies["correlated"] = "The stride is too short: raise it, or rely on BLUE."
         elif "correlated" in failed:  # which also explains any other failure

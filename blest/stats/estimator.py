@@ -14,8 +14,8 @@ from blest.arrays import Floats
 from blest.stats.blocks import recentred
 from blest.stats.census import Census
 from blest.stats.frame import Frame
+from blest.stats.independent.weights import Model
 from blest.stats.moments import Moments, Products
-from blest.stats.weights import Model
 
 _BEYOND_CHANCE = 4  # standard deviations
 

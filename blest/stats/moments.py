@@ -9,7 +9,7 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums
 from blest.stats.census import Census
 from blest.stats.frame import Frame
-from blest.stats.weights import Model, Terms
+from blest.stats.independent.weights import Model, Terms
 
 
 class Noise(NamedTuple):

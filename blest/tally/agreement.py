@@ -8,14 +8,13 @@ import numpy as np
 from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.options import TOLERANCE
-from blest.reading.batch import Remark, Rows
-from blest.reading.columns import fold
-from blest.reading.roster import Roster
-from blest.reading.states import as_bytes
+from blest.records.columns import SampleColumns, fold
+from blest.records.keys import as_bytes
+from blest.records.rows import Rows, counts_of, highs_of
+from blest.records.summary import LOG_P, RowSummary
 from blest.stats.blocks import dot
-from blest.tally.receipt import LOG_P, Receipt
-from blest.tally.reduce import counts_of, highs_of
 from blest.tally.states import States
+from blest.warning_table import Finding
 from blest.wording import exponential, listing, quote
 
 # However large f's offset, it counts for no more than this many times f's range,
@@ -49,13 +48,13 @@ class _Conflict(NamedTuple):
     high: float
 
 
-class _Findings(NamedTuple):
+class _Differences(NamedTuple):
     conflicts: dict[int, _Conflict]  # one for each row of values that has any
     noticeable: _Conflict | None  # in log p, perhaps within the tolerance
     gaps: Floats  # for each row of values, the mean over the draws of their states' ranges
 
 
-def _findings(scale: _Scale, tolerance: float, draws: int, rows: Rows) -> _Findings:
+def _differences(scale: _Scale, tolerance: float, draws: int, rows: Rows) -> _Differences:
     low, high = rows.values, highs_of(rows)
     own = np.maximum(np.abs(low), np.abs(high))
     size = np.maximum(own, scale.typical[:, None])
@@ -70,71 +69,77 @@ def _findings(scale: _Scale, tolerance: float, draws: int, rows: Rows) -> _Findi
         return _Conflict(state, float(low[row, at]), float(high[row, at]))
 
     beyond, noticeable = gap > allowed, gap[0] > _NOTICEABLE
-    return _Findings(
+    return _Differences(
         {i: first(i, mask) for i, mask in enumerate(beyond) if mask.any()},
         first(0, noticeable) if noticeable.any() else None,
         dot(np.where(beyond, 0, gap), counts_of(rows) / draws),
     )
 
 
-def _joined(a: _Findings, b: _Findings) -> _Findings:
-    return _Findings(b.conflicts | a.conflicts, a.noticeable or b.noticeable, a.gaps + b.gaps)
+def _joined(a: _Differences, b: _Differences) -> _Differences:
+    return _Differences(b.conflicts | a.conflicts, a.noticeable or b.noticeable, a.gaps + b.gaps)
 
 
-def check_agreement(states: States, roster: Roster, draws: int) -> tuple[Ints, Receipt]:
+def check_agreement(
+    states: States, columns: SampleColumns, draws: int, tolerance: float | None
+) -> tuple[Ints, RowSummary]:
     """Refuse a conflict. Return the positions of the observables that stay, and what was seen."""
-    found = _Findings({}, None, np.zeros(1 + len(roster.observables)))
+    found = _Differences({}, None, np.zeros(1 + len(columns.observables)))
     if any(list(states.map(lambda rows: rows.highs is not None))):
         scale = functools.reduce(_pooled, states.map(_scale_of))
-        of = functools.partial(_findings, scale, roster.options.slack, draws)
+        of = functools.partial(
+            _differences, scale, TOLERANCE if tolerance is None else tolerance, draws
+        )
         found = functools.reduce(_joined, states.map(of))
     if 0 in found.conflicts:
         raise InputError(
-            f"{_mass_conflict(found.conflicts[0], roster)}\nRuns at different temperatures cannot "
+            f"{_mass_conflict(found.conflicts[0], columns)}\nRuns at different temperatures cannot "
             "be pooled, and two states cannot share a hash. If this is rounding, raise --tolerance."
         )
-    names = roster.observables
-    stays = [_stays(name, found.conflicts.get(i + 1), roster) for i, name in enumerate(names)]
-    remarks = []
-    if found.noticeable and roster.options.tolerance is None:
-        remarks.append(Remark("mass-varies", _mass_conflict(found.noticeable, roster)))
+    names = columns.observables
+    stays = [_stays(name, found.conflicts.get(i + 1), columns) for i, name in enumerate(names)]
+    findings = []
+    if found.noticeable and tolerance is None:
+        findings.append(Finding("mass-varies", _mass_conflict(found.noticeable, columns)))
     if dropped := [name for name, stay in zip(names, stays, strict=True) if not stay]:
-        remarks.append(Remark("column-varies", listing(dropped)))
+        findings.append(Finding("column-varies", listing(dropped)))
     gaps = {
         name: gap for name, gap in zip([LOG_P, *names], found.gaps.tolist(), strict=True) if gap
     }
-    return np.flatnonzero(stays), Receipt(remarks=tuple(remarks), gaps=gaps)
+    return np.flatnonzero(stays), RowSummary(findings=tuple(findings), gaps=gaps)
 
 
-def _stays(name: str, conflict: _Conflict | None, roster: Roster) -> bool:
-    if conflict is None and fold(name) not in roster.left_out:
+def _stays(name: str, conflict: _Conflict | None, columns: SampleColumns) -> bool:
+    if conflict is None and fold(name) not in columns.left_out:
         return True
-    if not roster.insisted_on(name):
+    if not columns.insisted_on(name):
         return False
     if conflict is None:
         raise InputError(
             f"A merged input left out {quote(name)}, because it varies within a state.\n"
             "Merge the originals again with --varying-f."
         )
-    remedy = "use an Accumulator(varying_f=True)" if roster.named else "pass --varying-f"
+    remedy = (
+        "use an Accumulator(varying_f=True)" if columns.from_accumulator else "pass --varying-f"
+    )
     raise InputError(
-        f"{_says(conflict, name, repr(conflict.low), repr(conflict.high), roster)}\nIf it is "
+        f"{_says(conflict, name, repr(conflict.low), repr(conflict.high), columns)}\nIf it is "
         f"noisy, or varies within a cell, {remedy}. If this is rounding, raise --tolerance."
     )
 
 
-def _mass_conflict(conflict: _Conflict, roster: Roster) -> str:
+def _mass_conflict(conflict: _Conflict, columns: SampleColumns) -> str:
     """In the user's own units, less the rounding of the way to log p and back."""
     values = conflict.low, conflict.high
-    if roster.mass_kind == "p":
+    if columns.mass_kind == "p":
         low, high = (exponential(value, 14) for value in values)
-    elif roster.mass_kind == "energy" and roster.beta:
-        low, high = (f"{-value / roster.beta + 0.0:.14g}" for value in values)
+    elif columns.mass_kind == "energy" and columns.beta:
+        low, high = (f"{-value / columns.beta + 0.0:.14g}" for value in values)
     else:
         low, high = map(repr, values)
-    return _says(conflict, roster.mass, low, high, roster)
+    return _says(conflict, columns.mass, low, high, columns)
 
 
-def _says(conflict: _Conflict, column: str, low: str, high: str, roster: Roster) -> str:
-    state = quote(conflict.state.hex() if roster.hashed else conflict.state)
+def _says(conflict: _Conflict, column: str, low: str, high: str, columns: SampleColumns) -> str:
+    state = quote(conflict.state.hex() if columns.hashed else conflict.state)
     return f"State {state} has {quote(column)} {low} in one row and {high} in another."

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from blest.reading.batch import Rows
-from blest.reading.states import as_bytes
-from blest.stats.grid import Grid
-from blest.tally.reduce import counts_of
+from blest.records.keys import as_bytes
+from blest.records.rows import Rows, counts_of
+from blest.stats.independent.grid import Grid
 
 MIXTURE = "a mixture of the observables"
 

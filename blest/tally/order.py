@@ -1,15 +1,16 @@
 """What the order of the rows says: how often a draw repeats the one before it."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from blest.arrays import Bools, Ints, text_buffers, to_numpy
-from blest.reading.batch import Rows, take_keys
+from blest.records.hashing import group
+from blest.records.keys import same_as_next, take_keys
+from blest.records.rows import Rows
+from blest.records.summary import RowOrder
 from blest.stats.frame import unit_of
-from blest.tally.keys import group, same_as_next
 
 _PROBE = 128
 _NEARLY_SINGLE = 1.1  # draws for each row
@@ -17,20 +18,15 @@ _FAR, _FEW_VALUES, _CLEARLY = 16, 16, 6.0  # runs; columns; standard errors
 _SORTED = 0.2  # a chain moves up as often as down; sorted rows turn back more rarely than this
 
 
-class Order(NamedTuple):
-    neighbours: int = 0  # pairs of adjacent single draws
-    repeats: int = 0  # those of one state
-
-
-def survey(rows: Rows) -> Order:
+def order_of(rows: Rows) -> RowOrder:
     """Counted rows tell nothing, and nor do rows that someone has sorted or grouped."""
     if rows.size < 2 or rows.draws > _NEARLY_SINGLE * rows.size:
-        return Order()
+        return RowOrder()
     same = same_as_next(rows.keys)
     repeats = int(np.count_nonzero(same))
     if repeats and (_sorted(rows, same) or (_grouped(rows.keys, same) and not _creeps(rows, same))):
-        return Order()
-    return Order(rows.size - 1, repeats)
+        return RowOrder()
+    return RowOrder(rows.size - 1, repeats)
 
 
 def _of_state(rows: Rows, same: Bools) -> Ints:

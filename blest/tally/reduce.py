@@ -1,39 +1,12 @@
 """Reducing rows to one for each state. The result does not depend on how they were grouped."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from blest.arrays import Floats, Ints
-from blest.reading.batch import Rows, take_keys
+from blest.records.hashing import group
+from blest.records.keys import take_keys
+from blest.records.rows import Rows, counts_of, highs_of, sigma_of
 from blest.stats.frame import unit_of
-from blest.tally.keys import concat_keys, group
-
-
-def counts_of(rows: Rows) -> Ints:
-    return np.ones(rows.size, np.int64) if rows.counts is None else rows.counts
-
-
-def highs_of(rows: Rows) -> Floats:
-    return rows.values if rows.highs is None else rows.highs
-
-
-def sigma_of(rows: Rows) -> Floats:
-    return np.zeros_like(rows.values[1:]) if rows.sigma is None else rows.sigma
-
-
-def concat(parts: Sequence[Rows]) -> Rows:
-    if len(parts) == 1:
-        return parts[0]
-    keys, counts, values, highs, sigma = zip(*parts, strict=True)
-    optional = (
-        np.concatenate(list(map(filled, parts)), axis=-1)
-        if any(array is not None for array in arrays)
-        else None
-        for arrays, filled in ((counts, counts_of), (highs, highs_of), (sigma, sigma_of))
-    )
-    all_counts, all_highs, all_sigma = optional
-    return Rows(concat_keys(keys), all_counts, np.concatenate(values, axis=1), all_highs, all_sigma)
 
 
 def reduce(rows: Rows, varying: bool) -> Rows:

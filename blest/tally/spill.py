@@ -9,9 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from blest.arrays import from_text_buffers, text_buffers, to_arrow, to_numpy
-from blest.reading.batch import Rows
+from blest.records.rows import Rows, counts_of
 from blest.scratch import scratch_errors, scratch_file, write_all
-from blest.tally.reduce import counts_of
 
 
 class _Place(NamedTuple):
@@ -31,7 +30,7 @@ class SpillFile:
     def store(self, rows: Rows) -> "Spilled":
         whole = pa.types.is_integer(rows.keys.type)
         keys = [to_numpy(rows.keys)] if whole else text_buffers(rows.keys)
-        highs, sigma = (None if part is None else self._write(part) for part in rows[3:])
+        highs, sigma = (None if part is None else self._write(part) for part in rows[3:5])
         counts, values = self._write(counts_of(rows)), self._write(rows.values)
         places = tuple(map(self._write, keys))
         return Spilled(self, places, counts, values, highs, sigma, rows.nbytes)

@@ -7,12 +7,11 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from blest.arrays import Ints
-from blest.reading.batch import Rows
+from blest.records.rows import Rows, counts_of
 from blest.resources import Resources
 from blest.stats.blocks import Block, add
-from blest.tally.reduce import counts_of
 from blest.tally.spill import Spilled
-from blest.tally.tally import load
+from blest.tally.state_table import load
 
 T = TypeVar("T")
 

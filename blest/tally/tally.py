@@ -1,129 +1,39 @@
-"""The dictionary accumulator: memory follows the distinct states, and past the budget, disk does.
+"""Sources of rows in, through threads, into one table of states and one summary."""
 
-Few states are kept as one table. Many are partitioned by hash, and each partition is reduced by
-itself, in cache. What is done when depends on sizes alone, so that threads never change a bit.
-"""
-
-import os
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
-from blest.reading.batch import Rows, bundled
-from blest.resources import MIB, Resources
-from blest.tally.deal import LEVELS, PARTITIONS, Dealt, deal
-from blest.tally.reduce import concat, reduce
-from blest.tally.spill import Spilled, SpillFile
-
-_LOOSE = 4 * MIB  # the most that is kept as one table
-_PATIENCE = 4  # new rows wait until they are this many times the reduced ones
-_LEAST_WAITING = 64 * MIB
-_LEAST_BLOCK = 2 * MIB  # smaller partitions are handed out together
+from blest.records.rows import Piece, Rows, RowSource
+from blest.records.summary import RowSummary
+from blest.resources import Resources
+from blest.tally.partition import Partitioned, prepare
+from blest.tally.state_table import StateTable
+from blest.tally.states import LocalStates
 
 
 class Tally:
-    def __init__(self, resources: Resources, varying: bool, level: int = 0) -> None:
-        self._resources, self._varying, self._level = resources, varying, level
-        self._loose: list[Rows] = []
-        self._dealt: list[Dealt] = []
-        self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
-        self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
-        self._file: SpillFile | None = None
-        # The bytes in each of those, and on disk when that last had no state twice.
-        self._loose_bytes = self._dealt_bytes = self._reduced_bytes = self._distinct_bytes = 0
+    def __init__(self, resources: Resources) -> None:
+        self._resources = resources
+        self._table: StateTable | None = None  # only the first source tells whether f may vary
+        self.summary = RowSummary()
 
-    def add(self, rows: Rows | Dealt) -> None:
-        held = self._resources.held
-        if isinstance(rows, Dealt):
-            self._queue(rows)
-        else:
-            self._loose.append(rows)
-            self._loose_bytes += rows.nbytes
-            if self._loose_bytes > min(2 * _LOOSE, held // 2):
-                self._reduce_loose(keep=min(_LOOSE, held // 4))
-        patience = max(_LEAST_WAITING, _PATIENCE * self._reduced_bytes)
-        if self._dealt_bytes > min(patience, held - self._reduced_bytes):
-            self._reduce_dealt()
-            if self._reduced_bytes > held // 2:
-                self._spill()
-                if self._spilled_bytes() > _PATIENCE * max(self._distinct_bytes, 8 * held):
-                    self._reduce_spilled()
+    def add(self, sources: Iterable[RowSource]) -> None:
+        def pieces() -> Iterator[tuple[RowSource, Piece]]:
+            for source in sources:
+                if source.earlier:
+                    self.summary = self.summary.plus(source.earlier._replace(draws=0))
+                yield from ((source, piece) for piece in source.pieces)
 
-    def settle(self) -> list[Rows | Spilled]:
-        """Blocks in which each state stands once. More rows can be added afterwards."""
-        partitioned = self._dealt or self._reduced_bytes or self._file
-        self._reduce_loose(keep=0 if partitioned else 2 * _LOOSE)
-        if self._loose:
-            return [*self._loose]
-        self._reduce_dealt()
-        if self._file is None:
-            return [*self._joined(chain.from_iterable(self._reduced))]
-        self._spill()
-        self._reduce_spilled()
-        return [*chain.from_iterable(self._spilled)]
+        def work(
+            job: tuple[RowSource, Piece],
+        ) -> tuple[bool, tuple[list[Rows | Partitioned], RowSummary]]:
+            source, piece = job
+            return source.varying, prepare(piece(), source.varying, source.earlier is None)
 
-    def _queue(self, dealt: Dealt) -> None:
-        self._dealt.append(dealt)
-        self._dealt_bytes += dealt.rows.nbytes
+        for varying, (parts, summary) in self._resources.map(work, pieces()):
+            self.summary = self.summary.plus(summary)
+            for rows in parts:
+                self._table = self._table or StateTable(self._resources, varying)
+                self._table.add(rows)
 
-    def _reduce_loose(self, keep: int) -> None:
-        if self._loose:
-            rows = reduce(concat(self._loose), self._varying)
-            self._loose, self._loose_bytes = [rows], rows.nbytes
-            if rows.nbytes > keep:
-                self._loose, self._loose_bytes = [], 0
-                self._queue(deal(rows, self._level))
-
-    def _reduce_dealt(self) -> None:
-        def of(i: int) -> list[Rows]:
-            new = [rows for dealt in self._dealt for rows in dealt.partition(i)]
-            old = self._reduced[i]
-            return [reduce(concat(old + new), self._varying)] if new else old
-
-        if self._dealt:
-            for i, reduced in enumerate(self._resources.map(of, range(PARTITIONS))):
-                self._reduced[i] = reduced
-            self._dealt, self._dealt_bytes = [], 0
-            self._reduced_bytes = sum(rows.nbytes for part in self._reduced for rows in part)
-
-    def _spill(self) -> None:
-        if self._file is None or self._file.owner != os.getpid():
-            self._file = SpillFile(self._resources.scratch)
-        for reduced, spilled in zip(self._reduced, self._spilled, strict=True):
-            spilled += map(self._file.store, reduced)
-            reduced.clear()
-        self._reduced_bytes = 0
-
-    def _spilled_bytes(self) -> int:
-        return sum(part.nbytes for partition in self._spilled for part in partition)
-
-    def _reduce_spilled(self) -> None:
-        if self._spilled_bytes() == self._distinct_bytes:
-            return
-        largest = max(sum(part.nbytes for part in partition) for partition in self._spilled)
-        blocks: Iterator[Iterator[Rows]]
-        if largest > self._resources.piece and self._level + 1 < LEVELS:
-            blocks = map(self._split, self._spilled)
-        else:
-            blocks = self._resources.map(self._gather, self._spilled)
-        file = SpillFile(self._resources.scratch)
-        self._spilled = [list(map(file.store, partition)) for partition in blocks]
-        self._file, self._distinct_bytes = file, self._spilled_bytes()
-
-    def _gather(self, partition: list[Spilled]) -> Iterator[Rows]:
-        parts = [part.load() for part in partition]
-        return iter([reduce(concat(parts), self._varying)] if parts else [])
-
-    def _split(self, partition: list[Spilled]) -> Iterator[Rows]:
-        """A partition too large for memory gets a tally of its own."""
-        inner = Tally(self._resources, self._varying, self._level + 1)
-        for part in partition:
-            inner.add(part.load())
-        return self._joined(map(load, inner.settle()))
-
-    def _joined(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
-        least = min(_LEAST_BLOCK, self._resources.piece // 4)
-        return map(concat, bundled(blocks, least))
-
-
-def load(block: Rows | Spilled, whole: bool = True) -> Rows:
-    return block.load(whole) if isinstance(block, Spilled) else block
+    def states(self) -> LocalStates:
+        return LocalStates(self._table.settle() if self._table else [], self._resources)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.arrays import Ints
-from blest.reading.batch import Rows, check_total
-from blest.tally.keys import group
-from blest.tally.reduce import concat, counts_of, reduce_groups
+from blest.records.hashing import group
+from blest.records.rows import Rows, concat, counts_of
+from blest.records.summary import check_total
+from blest.tally.reduce import reduce_groups
 
 # The analysis of a chain takes this much for each draw, and a few copies of its row.
 _DRAW_BYTES, _ROW_COPIES = 128, 4

@@ -10,7 +10,7 @@ DOMAIN = Domain()
 
 
 def message(result, code):
-    return next(notice.message for notice in result.warnings if notice.code == code)
+    return next(warning.message for warning in result.warnings if warning.code == code)
 
 
 @pytest.mark.parametrize("draws", [10, 100, 10**4, 10**9])

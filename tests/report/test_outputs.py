@@ -9,8 +9,8 @@ from rich.cells import cell_len
 
 import blest
 from blest.report import page, terminal
-from blest.report.figures import with_error
-from blest.report.records import result_as_csv
+from blest.report.formats import result_as_csv
+from blest.report.rounding import with_error
 from tests.support import CASES, PLAIN, SAMPLES, Domain, run, run_json
 
 HOSTILE = ["[red]x", "=1+1", "$a^$", "\x1b[2Jy", "@SUM(A1)", "磁化" * 50, "a\nb", "-2+3"]

@@ -3,8 +3,8 @@ import pytest
 from mpmath import mp, mpf
 
 import blest
+from blest.stats.independent.weights import terms
 from blest.stats.tails import quantile
-from blest.stats.weights import terms
 from tests.oracle import oracle
 from tests.support import PLAIN, Domain
 

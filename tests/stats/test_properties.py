@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blest
-from blest.stats.autocorrelation import autocorrelation_time
 from blest.stats.blocks import Block, OneBlock
 from blest.stats.census import take_census
-from blest.stats.solver import evaluate
+from blest.stats.chains.autocorrelation import autocorrelation_time
+from blest.stats.independent.solver import evaluate
 from tests.support import Domain, assert_same, select
 
 DOMAIN = Domain(300)

@@ -10,19 +10,19 @@ from hypothesis import strategies as st
 
 import blest
 from blest.arrays import from_bytes
-from blest.reading.batch import Rows
-from blest.reading.states import as_bytes
+from blest.records import hashing
+from blest.records.keys import as_bytes
+from blest.records.rows import Rows
 from blest.resources import Resources
-from blest.tally import keys
-from blest.tally.deal import PARTITIONS, deal
+from blest.tally.partition import PARTITIONS, partition
 from blest.tally.spill import Spilled
-from blest.tally.tally import Tally, load
+from blest.tally.state_table import StateTable, load
 from tests.support import Domain, assert_same, codes, run
 
 
 @given(st.lists(st.binary(max_size=3)) | st.lists(st.binary(min_size=2, max_size=2)))
 def test_grouping_text(cells):
-    chosen, index = keys.group(from_bytes(cells))
+    chosen, index = hashing.group(from_bytes(cells))
     assert [cells[chosen[i]] for i in index] == cells
     assert len(chosen) == len(set(cells))
 
@@ -32,20 +32,20 @@ def test_grouping_text(cells):
 def test_grouping_many_integers(distinct, arrange):
     rng = np.random.default_rng(0)
     words = arrange(rng.integers(2**63, size=distinct)[rng.zipf(1.1, 200_000) % distinct])
-    chosen, index = keys.group(pa.array(words))
+    chosen, index = hashing.group(pa.array(words))
     assert (words[chosen][index] == words).all()
     assert len(chosen) == len(np.unique(words))
 
 
 def test_keys_that_share_a_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(keys, "_multilinear", lambda text: np.zeros(len(text), np.uint64))
-    assert len(keys.group(from_bytes([b"ab", b"cd", b"ab"]))[0]) == 2
+    monkeypatch.setattr(hashing, "_multilinear", lambda text: np.zeros(len(text), np.uint64))
+    assert len(hashing.group(from_bytes([b"ab", b"cd", b"ab"]))[0]) == 2
 
 
 @given(st.lists(st.integers(-(2**63), 2**63 - 1), min_size=1), st.integers(0, 5))
 def test_an_integer_and_its_digits_share_a_hash(numbers, level):
     for array in pa.array(numbers, pa.int64()), pa.array([n % 2**64 for n in numbers], pa.uint64()):
-        assert (keys.hashes(array, level) == keys.hashes(as_bytes(array), level)).all()
+        assert (hashing.hashes(array, level) == hashing.hashes(as_bytes(array), level)).all()
 
 
 @pytest.mark.parametrize("level", [0, 1, 5])
@@ -54,7 +54,7 @@ def test_an_integer_and_its_digits_share_a_hash(numbers, level):
 )
 def test_keys_with_a_long_common_part_are_spread(pattern, level):
     states = from_bytes([pattern.format(i).encode() for i in range(100 * PARTITIONS)])
-    sizes = np.diff(deal(Rows(states, None, np.zeros((1, len(states)))), level).edges)
+    sizes = np.diff(partition(Rows(states, None, np.zeros((1, len(states)))), level).edges)
     assert 50 < sizes.min() <= sizes.max() < 150
 
 
@@ -66,7 +66,7 @@ def test_the_tally_counts_like_a_counter_at_any_budget(memory, spills, tmp_path)
         piece = memory // 8 if memory > 2**17 else 2**13
 
     rng, truth = np.random.default_rng(0), Counter()
-    tally = Tally(Small(2, memory, str(tmp_path)), varying=False)
+    tally = StateTable(Small(2, memory, str(tmp_path)), varying=False)
     for batch in range(6):
         states = rng.integers(-30_000, 30_000, 6000)
         truth.update(b"%d" % state for state in states)

@@ -1,0 +1,99 @@
+"""Where a command's input comes from, and where its results, warnings and progress go."""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from blest.errors import StrictError, UsageError
+from blest.reading.inputs import Inputs, Progress
+from blest.report import page
+from blest.report.output_files import written
+from blest.report.page import Line
+from blest.warning_table import WarningMessage
+from blest.wording import quote
+
+_PATIENCE = 1.0  # seconds before progress is shown
+_FORMATS = {".json": "json", ".csv": "csv"}
+_NOT_REPORTS = (
+    ".parquet",
+    ".pq",
+    ".tsv",
+    ".xlsx",
+    ".xls",
+    ".gz",
+    ".bz2",
+    ".zst",
+    ".png",
+    ".pdf",
+    ".svg",
+)
+
+
+@contextmanager
+def progress(label: str, quiet: bool) -> Iterator[Progress]:
+    """A bar on stderr, if that is a terminal and the work takes long."""
+    wanted, due = not quiet and sys.stderr.isatty(), time.monotonic() + _PATIENCE
+    update: list[Progress] = []
+
+    def report(done: int, total: int | None) -> None:
+        if wanted and not update and time.monotonic() > due:
+            from rich.console import Console
+            from rich.progress import Progress as Bar
+
+            bar = stack.enter_context(
+                Bar(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            )
+            task = bar.add_task(label, total=total)
+            update.append(lambda done, total: bar.update(task, completed=done, total=total))
+        for show in update:
+            show(done, total)
+
+    with ExitStack() as stack:
+        yield report
+
+
+@contextmanager
+def opened(files: Sequence[str], quiet: bool) -> Iterator[Inputs]:
+    if not files and (sys.stdin is None or sys.stdin.isatty()):
+        raise UsageError("No input. Name a FILE, or pipe samples in. --help has examples.")
+    with progress("Reading", quiet) as report:
+        yield Inputs(list(files) or ["-"], report)
+
+
+def to_file(output: str | None) -> str | None:
+    return None if output == "-" else output
+
+
+def format_of(form: str | None, as_json: bool, output: str | None) -> str:
+    if as_json and form not in (None, "json"):
+        raise UsageError(f"Give --json or --format {form}, not both.")
+    suffix = Path(output or "").suffix.lower()
+    if suffix in _NOT_REPORTS:
+        raise UsageError(f"-o {quote(str(output))} cannot hold a report. Use .json, .csv or .txt.")
+    return "json" if as_json else form or _FORMATS.get(suffix, "table")
+
+
+def deliver(content: str | list[Line], output: str | None) -> None:
+    if output is not None:
+        with written(output) as file:
+            file.write((content if isinstance(content, str) else page.as_text(content)).encode())
+        return
+    with suppress(BrokenPipeError):  # the warnings and the exit code still count
+        if isinstance(content, str):
+            sys.stdout.buffer.write(content.encode())
+        else:
+            page.show(content, sys.stdout)
+        sys.stdout.flush()
+
+
+def warn(warnings: Sequence[WarningMessage], quiet: bool, strict: bool) -> None:
+    for warning in () if quiet else warnings:
+        text = f"Warning ({warning.code}): {warning.message}"
+        wrapped = page.paragraph("", text, "yellow", 0)
+        with suppress(OSError):
+            page.show(wrapped if sys.stderr.isatty() else [[page.Span(text)]], sys.stderr)
+    if strict and warnings:
+        codes = ", ".join(warning.code for warning in warnings)
+        raise StrictError(f"--strict was given, and there are warnings: {codes}.")

@@ -1,0 +1,1 @@
+"""Whole jobs: each reads, tallies, analyses and writes, in that order."""

@@ -1,0 +1,221 @@
+"""The same tally on Dask workers: read shards, exchange ranges of partitions, and sum in place.
+
+Every task is a pure function of its inputs, so one that is run again after its worker died counts
+nothing twice. Dask's own shuffle is avoided, since it starts over whenever a worker leaves.
+"""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from operator import getitem
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import pyarrow as pa
+
+from blest.errors import InputError, UsageError
+from blest.options import Options
+from blest.reading.cells import Layout
+from blest.reading.files.opening import open_source
+from blest.reading.files.sources import STDIN, Source
+from blest.reading.inputs import Inputs, row_source
+from blest.reading.schema import Schema
+from blest.reading.typed.parquet import ParquetFile
+from blest.records.rows import Rows, RowSource, concat, pieces_of
+from blest.records.summary import RowSummary
+from blest.resources import MIB, Resources, allowed_memory
+from blest.tally.partition import LEVELS, partition
+from blest.tally.tally import Tally
+from blest.wording import printable, quote
+
+T = TypeVar("T")
+# Bad input travels as a value, or each worker that met it would log a traceback.
+Outcome: TypeAlias = T | InputError
+
+_TASKS, _LEAST_TASK, _MOST_TASK = 64, 2**12, 128 * MIB  # how the bytes of input are shared out
+_RANGE_BYTES, _FEWEST_RANGES, _MOST_RANGES = 128 * MIB, 4, 1024
+_FAN_IN = 16
+_CONNECT_SECONDS = 15
+
+
+class _Shard(NamedTuple):
+    source: Source
+    share: tuple[int, int]
+    layout: Layout
+
+
+class _Setting(NamedTuple):
+    options: Options
+    varying: bool
+    memory: int | None  # for each task; by default a share of its worker's
+
+    def resources(self) -> Resources:
+        from distributed import get_worker
+
+        worker = get_worker()
+        limit = worker.memory_manager.memory_limit or allowed_memory()
+        scratch = self.options.resources.scratch or worker.local_directory
+        return Resources(1, self.memory or limit // (2 * worker.state.nthreads), os.fspath(scratch))
+
+
+def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
+    """The shards' states in each range of partitions, and last their summary."""
+    resources = setting.resources()
+    tally = Tally(resources)
+    found: list[list[Rows]] = [[] for _ in range(ranges)]
+    try:
+        for source, share, layout in shards:
+            with open_source(source, setting.options.reading, resources, share) as (table, _):
+                rows = row_source(table, layout)
+                # What a merged file remembers counts once, however many tasks share the file.
+                tally.add(
+                    [rows._replace(earlier=RowSummary()) if rows.earlier and share[0] else rows]
+                )
+        # By a hash that no tally uses, or each range would fill only one of its partitions.
+        for partitioned in tally.states().map(partial(partition, level=LEVELS, partitions=ranges)):
+            for i, parts in enumerate(found):
+                parts += partitioned.partition(i)
+    except InputError as error:
+        return [error] * (ranges + 1)
+    return [*([_own(concat(parts))] if parts else [] for parts in found), tally.summary]
+
+
+def _own(rows: Rows) -> Rows:
+    """A slice of keys would travel with the whole of its buffer."""
+    return rows._replace(keys=pa.concat_arrays([rows.keys]))
+
+
+def _pool(setting: _Setting, *parts: Outcome[list[Rows]]) -> Outcome[list[Rows]]:
+    tally = Tally(setting.resources())
+    for part in parts:
+        if isinstance(part, InputError):
+            return part
+        tally.add([RowSource("", pieces_of(part), setting.varying, RowSummary())])
+    return list(tally.states().map(lambda rows: rows))
+
+
+def _apply(of: Callable[[Rows], T], parts: Outcome[list[Rows]]) -> list[T]:
+    return list(map(of, _value(parts)))
+
+
+def _value(outcome: Outcome[T]) -> T:
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+class ClusterStates(NamedTuple):
+    client: Any
+    ranges: list[Any]  # futures
+
+    def map(self, of: Callable[[Rows], T], whole: bool = True) -> Iterator[T]:
+        # Results are fetched one by one: `of` may return the states themselves.
+        ahead = 2 * sum(self.client.nthreads().values()) + 2
+        running: deque[Any] = deque()
+        for parts in self.ranges:
+            running.append(self.client.submit(partial(_apply, of), parts, pure=False))
+            if len(running) > ahead:
+                yield from running.popleft().result()
+        while running:
+            yield from running.popleft().result()
+
+
+def _plan(inputs: Inputs, schema: Schema, total: int) -> list[list[_Shard]]:
+    """Read only the headers here, and bundle or split the files into tasks of like size."""
+    target = min(max(total // _TASKS, _LEAST_TASK), _MOST_TASK)
+    tasks: list[list[_Shard]] = []
+    room = 0
+    for table, layout, source in inputs.opened(schema, Resources(1, MIB, None)):
+        assert source is not None
+        size = source.size or 0
+        groups = table.row_groups if isinstance(table, ParquetFile) else 1
+        shares = max(1, min(groups, size // target))
+        for i in range(shares):
+            if room <= 0:
+                tasks.append([])
+                room = target
+            there = source._replace(path=str(Path(source.path).absolute()))
+            tasks[-1].append(_Shard(there, (i, shares), layout))
+            room -= size // shares
+    return tasks
+
+
+def _submit(
+    client: Any, tasks: Sequence[list[_Shard]], setting: _Setting, ranges: int
+) -> tuple[list[Any], list[Any]]:
+    """Futures for each task's summary, and for each range's distinct states."""
+    submit = partial(client.submit, pure=False)
+    summaries: list[Any] = []
+    columns: list[list[Any]] = [[] for _ in range(ranges)]
+    for shards in tasks:
+        read = submit(partial(_read, shards, setting, ranges))
+        for i, column in enumerate([*columns, summaries]):
+            column.append(submit(getitem, read, i))
+    pool = partial(_pool, setting)
+    while len(columns[0]) > 1:
+        columns = [
+            [submit(pool, *column[i : i + _FAN_IN]) for i in range(0, len(column), _FAN_IN)]
+            for column in columns
+        ]
+    return summaries, [future for column in columns for future in column]
+
+
+@contextmanager
+def _connected(scheduler: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise UsageError(
+            "--scheduler needs Dask. Install blest with its extra: pip install '.[cluster]'"
+        ) from None
+    is_file = Path(scheduler).is_file()
+    if not is_file and ":" not in scheduler:
+        raise InputError(
+            f"--scheduler {quote(scheduler)} is neither a file nor an address such as "
+            "tcp://node1:8786.\nStart the scheduler first."
+        )
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    where = {"scheduler_file" if is_file else "address": scheduler}
+    try:
+        client = distributed.Client(timeout=_CONNECT_SECONDS, set_as_default=False, **where)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler at {quote(scheduler)}: {printable(str(error)):.200}\n"
+            "Check the address, and that the scheduler is running."
+        ) from None
+    from concurrent.futures import CancelledError
+
+    try:
+        with client:
+            yield client
+    except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+        raise InputError(
+            f"The cluster failed: {printable(str(error)):.300}\nCheck that the scheduler still "
+            "runs, and that every worker has this version of blest and enough memory."
+        ) from None
+
+
+@contextmanager
+def read_on_cluster(
+    inputs: Inputs, schema: Schema, options: Options, resources: Resources
+) -> Iterator[tuple[ClusterStates, RowSummary]]:
+    if not inputs.sources or any(s.size is None or s.path == STDIN for s in inputs.sources):
+        raise UsageError(
+            "--scheduler needs files that every worker can open, not a pipe or data in memory."
+        )
+    total = sum(source.size or 0 for source in inputs.sources)
+    tasks, summary = _plan(inputs, schema, total), RowSummary()
+    ranges = min(max(1 << (total // _RANGE_BYTES).bit_length(), _FEWEST_RANGES), _MOST_RANGES)
+    setting = _Setting(
+        options,
+        schema.columns.varying,
+        None if options.resources.memory is None else resources.memory,
+    )
+    with _connected(os.fspath(options.resources.scheduler or "")) as client:
+        summaries, states = _submit(client, tasks, setting, ranges)
+        for future in summaries:
+            summary = summary.plus(_value(future.result()))
+        yield ClusterStates(client, states), summary

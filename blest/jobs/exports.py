@@ -1,0 +1,53 @@
+"""The files that a job writes besides its report."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from blest.analysis.analyse import Analysis
+from blest.analysis.result import Result
+from blest.errors import UsageError
+from blest.options import OutputOptions, flag
+from blest.reading.inputs import Inputs
+from blest.report.output_files import check_outputs, written
+from blest.tally.sample import Sample
+
+
+def check_exports(options: OutputOptions, inputs: Inputs | None, output: str | None = None) -> None:
+    """Before a long read. `output` is where the caller will put the report."""
+    outputs = {"-o": output, flag("weights"): options.weights, flag("plot"): options.plot}
+    check_outputs(outputs, [source.path for source in inputs.sources] if inputs else [])
+    if Path(options.weights or "").suffix.lower() in (".json", ".xlsx", ".npy", ".h5"):
+        raise UsageError("--weights writes a table. Give it a .csv, .tsv or .parquet file.")
+    if options.plot is not None:
+        from blest.report.plots import check_plot
+
+        check_plot(options.plot)
+
+
+def export(sample: Sample, analysis: Analysis, options: OutputOptions) -> Result:
+    if options.weights is not None:
+        from blest.report.weights_file import write_weights
+
+        write_weights(sample, analysis, options.weights)
+    if options.plot is not None:
+        from blest.report.plots import plot_analysis
+
+        plot_analysis(analysis, options.plot)
+    return analysis.result
+
+
+def merged_tables_of(sample: Sample) -> Iterator[pa.Table]:
+    from blest.merged.writer import MergedLayout
+
+    layout = MergedLayout(sample.columns, sample.kept, sample.summary, sample.key_type())
+    return sample.states.map(layout.table) if sample.draws else iter([layout.empty_table()])
+
+
+def write_merged(sample: Sample, path: str | os.PathLike[str]) -> None:
+    from blest.report.tables import write_parquet
+
+    with written(path) as file:
+        write_parquet(merged_tables_of(sample), file)

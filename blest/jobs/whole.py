@@ -1,0 +1,41 @@
+"""The jobs. The command line and the library are both skins on these.
+
+`output` is where the caller will put the result, so that it is checked before a long read.
+"""
+
+from blest.analysis.analyse import analyse, no_draws
+from blest.analysis.result import Result, ZResult, without_estimates
+from blest.errors import UsageError
+from blest.jobs.exports import check_exports, export, write_merged
+from blest.jobs.samples import read_sample
+from blest.options import Options
+from blest.reading.files.sources import is_read_with
+from blest.reading.inputs import Inputs
+from blest.warning_table import WarningMessage, worded
+from blest.wording import printable
+
+
+def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> Result:
+    check_exports(options.output, inputs, output)
+    with read_sample(inputs, options) as sample:
+        return export(sample, analyse(sample, options.analysis), options.output)
+
+
+def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> ZResult:
+    check_exports(options.output, inputs, output)
+    with read_sample(inputs, options) as sample:
+        if not sample.draws:
+            return no_draws(sample, options.analysis)
+        return without_estimates(analyse(sample, options.analysis).result)
+
+
+def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMessage, ...]:
+    check_exports(options.output, inputs, output)
+    if any(is_read_with(output, path) for path in inputs.paths):
+        raise UsageError(
+            f"-o {printable(output)} is inside an input folder, so the next read of that folder "
+            "would count every draw twice. Write it elsewhere."
+        )
+    with read_sample(inputs, options) as sample:
+        write_merged(sample, output)
+    return worded(sample.summary.findings)

@@ -1,0 +1,108 @@
+"""The metadata that marks a Parquet file as merged, in every version of the format."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from blest.errors import InputError
+from blest.records.summary import RowOrder, RowSummary
+from blest.warning_table import Finding, is_lasting
+from blest.wording import printable
+
+KEY = b"blest"
+FORMAT_VERSION = 1
+
+# The fields that describe the file's columns, with their types in JSON.
+_COLUMN_FIELDS = {
+    "state_column": str,
+    "count_column": str,
+    "logp_column": str,
+    "spreads": dict | None,
+    "labels": dict,
+    "hashed": bool,
+    "beta": float | int | None,
+    "left_out": list,
+}
+
+
+class Metadata(NamedTuple):
+    state_column: str
+    count_column: str
+    logp_column: str
+    spreads: dict[str, str] | None  # where f may vary: each observable column's spread column
+    labels: dict[str, list[str]]  # for a list column that packs many observables, their names
+    hashed: bool
+    beta: float | None
+    left_out: list[str]
+    visit_columns: Sequence[str] = ()  # of chains: those of the first and the last visit
+    summary: RowSummary = RowSummary()
+
+    def to_arrow(self) -> dict[bytes, bytes]:
+        record = {name: getattr(self, name) for name in _COLUMN_FIELDS}
+        record = {"format_version": FORMAT_VERSION, **record, **_summary_fields(self.summary)}
+        return {KEY: json.dumps(record).encode()}
+
+
+def new_metadata(observables: Sequence[str], varying: bool) -> Metadata:
+    """Blank metadata, whose own columns make way for any observables of the same name."""
+    taken = {name.casefold() for name in observables}
+
+    def unused(name: str) -> str:
+        while name.casefold() in taken:
+            name = f"_{name}"
+        taken.add(name.casefold())
+        return name
+
+    state, count, logp = map(unused, ("state", "count", "logp"))
+    spreads = {name: unused(f"{name}_spread") for name in observables} if varying else None
+    return Metadata(state, count, logp, spreads, {}, False, None, [])
+
+
+def read_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> Metadata | None:
+    if not metadata or KEY not in metadata:
+        return None
+    try:
+        record = json.loads(metadata[KEY])
+        if (version := record["format_version"]) <= FORMAT_VERSION:
+            return _parsed(record)
+    except (ValueError, LookupError, TypeError, OverflowError, AttributeError):
+        raise InputError(
+            f"{source} has damaged blest metadata. Merge it again from its inputs."
+        ) from None
+    raise InputError(
+        f"{source} is in format version {version}, and this blest reads up to {FORMAT_VERSION}.\n"
+        "Upgrade blest."
+    )
+
+
+def _parsed(record: Mapping[str, Any]) -> Metadata:
+    own = {name: _typed(record[name], kind) for name, kind in _COLUMN_FIELDS.items()}
+    for names in (own["left_out"], *own["labels"].values()):
+        for name in names:
+            _typed(name, str)
+    return Metadata(**own, summary=_summary(record))
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError
+    return value
+
+
+def _summary_fields(summary: RowSummary) -> dict[str, Any]:
+    return {
+        "neighbours": summary.order.neighbours,
+        "repeats": summary.order.repeats,
+        "remarks": [finding for finding in summary.findings if is_lasting(finding.code)],
+        "gaps": dict(summary.gaps),
+    }
+
+
+def _summary(record: Mapping[str, Any]) -> RowSummary:
+    """Without the draws, which are counted as the rows are read."""
+    findings = _typed(record["remarks"], list)
+    return RowSummary(
+        order=RowOrder(_typed(record["neighbours"], int), _typed(record["repeats"], int)),
+        findings=tuple(Finding(str(a), printable(str(b)), int(n)) for a, b, n in findings),
+        gaps={name: float(gap) for name, gap in record["gaps"].items()},
+    )

@@ -1,0 +1,1 @@
+"""From the names that the user gave to opened files."""

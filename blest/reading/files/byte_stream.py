@@ -1,0 +1,94 @@
+"""A source's bytes: decompressed, and recognised by their content. Nothing here seeks."""
+
+import re
+from collections.abc import Callable
+from typing import Protocol
+
+import pyarrow as pa
+
+from blest.errors import InputError
+from blest.reading.files.sources import cannot_read
+
+_HEAD = 512
+_MOST_LAYERS = 3
+
+_CODECS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90|.{0,5}\Z)",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_EXPORT = "Write it as CSV or Parquet."
+_FOREIGN = {
+    rb"PK\x03\x04": "a spreadsheet workbook or another zip archive. Save it as CSV, or unpack it.",
+    rb"\xd0\xcf\x11\xe0": "a spreadsheet workbook. Save it as CSV.",
+    rb"\xfd7zXZ\x00": "compressed with xz. Pipe it through xzcat.",
+    rb"\x04\x22\x4d\x18": "compressed with lz4. Pipe it through lz4cat.",
+    rb".{257}ustar[\x00 ][0 ]": "a tar archive. Unpack it, and name the folder.",
+    rb"\x89HDF": f"an HDF5 file. {_EXPORT}",
+    rb"\x93NUMPY": f"a NumPy array file. {_EXPORT}",
+    rb"ARROW1": f"an Arrow (Feather) file. {_EXPORT}",
+    rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:': f"JSON. {_EXPORT}",
+}
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
+
+
+class Stream:
+    """Bytes whose start can be looked at. A read is short only at the end."""
+
+    closed = False  # pyarrow asks
+
+    def __init__(self, inner: Readable, explain: Callable[[OSError], InputError]) -> None:
+        self._inner, self._explain = inner, explain
+        self._ahead = b""
+        self.position = 0
+        self.head = self._ahead = self.read(_HEAD)
+        self.position = 0
+
+    def read(self, size: int) -> bytes:
+        data, self._ahead = self._ahead[:size], self._ahead[size:]
+        try:
+            while len(data) < size and (more := self._inner.read(size - len(data))):
+                data += more
+        except OSError as error:
+            raise self._explain(error) from None
+        self.position += len(data)
+        return data
+
+    def close(self) -> None:
+        """The file belongs to whoever opened it."""
+
+    def starts(self, pattern: bytes) -> bool:
+        return bool(re.match(pattern, self.head, re.DOTALL))
+
+
+def raw_stream(file: Readable, name: str) -> Stream:
+    return Stream(file, lambda error: cannot_read(name, error))
+
+
+def unpack(stream: Stream, name: str) -> Stream:
+    """Undo any compression, and refuse by name the formats that hold no table for blest."""
+    for _ in range(_MOST_LAYERS):
+        codec = next((codec for codec, magic in _CODECS.items() if stream.starts(magic)), None)
+        if codec is None:
+            break
+        stream = _decompressed(stream, codec, name)
+    for magic, what in _FOREIGN.items():
+        if stream.starts(magic):
+            raise InputError(f"{name} is {what}")
+    return stream
+
+
+def _decompressed(stream: Stream, codec: str, name: str) -> Stream:
+    def explain(error: OSError) -> InputError:
+        harm = (
+            "cut short (truncated)" if "truncated" in str(error).lower() else f"damaged ({error})"
+        )
+        return InputError(
+            f"{name} is a {codec} archive that is {harm}.\n"
+            "Copy it again, or decompress what remains and read that with --skip-bad-rows."
+        )
+
+    return Stream(pa.CompressedInputStream(pa.PythonFile(stream, mode="r"), codec), explain)

@@ -1,0 +1,93 @@
+"""The quick way from a chunk to cells: Arrow's CSV parser, for chunks of nothing but rows.
+
+It only ever declines. Whatever it accepts, the line parser would split in the same way.
+"""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from blest.arrays import to_numpy
+from blest.reading.cells import Cells, Layout, cells_of
+from blest.reading.text.chunks import count
+from blest.reading.text.dialect import Dialect
+
+WIDEST = 2000  # with more columns than this, Arrow's cost per column makes it the slow way
+
+_NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
+
+
+def plain_text(data: bytes, dialect: Dialect) -> bytes | None:
+    """The chunk as Arrow can read it. None if it may hold comments, damage or odd quoting."""
+    if any(mark.encode() in data for mark in ("#", "\0", *dialect.comments[1:])):
+        return None
+    if not (data.isascii() or _is_plain_utf8(data)):
+        return None
+    if b'"' in data:
+        spaced = dialect.delimiter == " "
+        return data if not spaced and _quotes_enclose_cells(data, dialect.delimiter) else None
+    return _single_spaces(data) if dialect.delimiter == " " else data
+
+
+def _is_plain_utf8(data: bytes) -> bool:
+    try:
+        return "\ufeff" not in data.decode()
+    except UnicodeDecodeError:
+        return False
+
+
+def _quotes_enclose_cells(data: bytes, delimiter: str) -> bool:
+    view = np.frombuffer(data, np.uint8)
+    quotes = np.flatnonzero(view == _QUOTE)
+    outside = np.concatenate([view[quotes[::2] - 1], view[quotes[1::2] + 1]])
+    return not len(quotes) % 2 and bool(np.isin(outside, [ord(delimiter), _NEWLINE, _QUOTE]).all())
+
+
+def _single_spaces(data: bytes) -> bytes:
+    view = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
+    blank = view == _SPACE
+    # A run of spaces keeps its last, unless that ends the line or the run began it.
+    text: bytes = view[~(blank & np.roll(blank | (view == _NEWLINE), -1))].tobytes()
+    return text.removeprefix(b" ").replace(b"\n ", b"\n")
+
+
+def split(data: bytes, dialect: Dialect, layout: Layout, typed: bool) -> Cells | None:
+    """The cells of plain text. With `typed`, Arrow parses the numbers too, in its strict way."""
+    roles = layout.roles
+    number = pa.float64() if typed else pa.large_string()
+    types = {str(i): number for i in layout.used}
+    if not set(roles.state).isdisjoint((*layout.f, roles.mass, roles.count_column)):
+        types.update(dict.fromkeys(map(str, roles.state), pa.large_string()))
+    else:
+        types.update(dict.fromkeys(map(str, roles.state), pa.large_binary()))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                block_size=len(data) + 1,
+                column_names=[str(i) for i in range(len(dialect.columns))],
+            ),
+            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False,
+                column_types=types,
+                include_columns=list(types),
+                null_values=[],
+                decimal_point=dialect.notation.decimal,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if b'"' in data and table.num_rows != count(data, b"\n"):
+        return None
+    cells = cells_of(lambda i: table[str(i)].chunk(0), layout, dialect.notation)
+    return None if typed and _lost_digits(cells, layout) else cells
+
+
+def _lost_digits(cells: Cells, layout: Layout) -> bool:
+    """Whether a double may have been too coarse for a tiny p or a huge count."""
+    p, counts = cells.mass if layout.roles.mass_kind == "p" else None, cells.counts
+    if p is not None and p.type == pa.float64() and not to_numpy(p).min() > 1e-300:
+        return True
+    return counts is not None and counts.type == pa.float64() and not to_numpy(counts).max() < 2**53

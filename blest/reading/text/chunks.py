@@ -1,0 +1,134 @@
+"""Text as chunks of whole lines, in UTF-8, each ended by a line feed."""
+
+import codecs
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.errors import InputError
+from blest.reading.files.byte_stream import Stream
+
+LONGEST_LINE = 16 * 2**20
+MOST_CELL_LINES = 200  # that a quoted cell may span
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_UNMARKED = {rb"([^\0]\0){4}": "utf-16-le", rb"(\0[^\0]){4}": "utf-16-be"}
+# Windows-1252, with Latin-1 for the five bytes that it leaves out: distinct bytes stay distinct.
+_LEGACY = {i: bytes([i]).decode("cp1252", errors="ignore") or chr(i) for i in range(128, 160)}
+
+
+class Chunk(NamedTuple):
+    data: bytes
+    line: int  # the number of its first line
+    unterminated: bool = False  # the file ended without the last line feed
+
+    @property
+    def last_line(self) -> int:
+        return self.line + count(self.data, b"\n") - 1
+
+    def from_line(self, line: int) -> "Chunk":
+        if line <= self.line:
+            return self
+        start = 0
+        for _ in range(line - self.line):
+            start = self.data.find(b"\n", start) + 1 or len(self.data)
+        return Chunk(self.data[start:], line, self.unterminated)
+
+    def split(self, size: int) -> Iterator["Chunk"]:
+        """Shorter chunks, of about `size` bytes."""
+        start, line = 0, self.line
+        while start < len(self.data):
+            end = self.data.find(b"\n", start + size) + 1 or len(self.data)
+            if end < len(self.data):
+                end = start + _last_break(self.data[start:end])
+            data, start = self.data[start:end], end
+            yield Chunk(data, line, self.unterminated and end == len(self.data))
+            line += count(data, b"\n")
+
+
+def count(data: bytes, byte: bytes) -> int:
+    """`data.count`, faster and without holding the interpreter's lock."""
+    view, step = np.frombuffer(data, np.uint8), 2**18
+    return sum(
+        int(np.count_nonzero(view[i : i + step] == byte[0])) for i in range(0, len(view), step)
+    )
+
+
+def decode(line: bytes) -> tuple[str, bool]:
+    """A line's text, and whether its encoding had to be guessed."""
+    try:
+        return line.decode().lstrip("\ufeff"), False
+    except UnicodeDecodeError:
+        return line.decode("latin-1").translate(_LEGACY), True
+
+
+def _last_break(data: bytes) -> int:
+    """Where the last whole row ends: after a line feed, and if possible outside quotes."""
+    last = end = data.rfind(b"\n") + 1
+    quotes = count(data, b'"') - data.count(b'"', last) if b'"' in data else 0
+    for _ in range(MOST_CELL_LINES):
+        if not end or not quotes % 2:
+            break
+        previous = data.rfind(b"\n", 0, end - 1) + 1
+        quotes -= data.count(b'"', previous, end)
+        end = previous
+    return end if end and not quotes % 2 else last
+
+
+def _utf8(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[bytes]:
+    """Chunks in UTF-8, except that a legacy code page nobody declared is left to `decode`."""
+    marked = next((codec for mark, codec in _MARKS.items() if stream.head.startswith(mark)), None)
+    unmarked = next((codec for start, codec in _UNMARKED.items() if stream.starts(start)), None)
+    encoding = marked or encoding or unmarked
+    blocks = iter(lambda: stream.read(size), b"")
+    if encoding is None:
+        yield from blocks
+        return
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        for block in blocks:
+            yield decoder.decode(block).encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError:
+        raise InputError(
+            f"{name} is not valid {encoding} text, or is cut in the middle of a character.\n"
+            "If it is in another encoding, name that with --encoding."
+        ) from None
+
+
+def chunks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[Chunk]:
+    rest, line, after_return = b"", 1, False
+    for block in _utf8(stream, size, encoding, name):
+        if after_return:
+            block = block.removeprefix(b"\n")
+        after_return = block.endswith(b"\r")
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        open_line = len(rest) - rest.rfind(b"\n") - 1
+        closed_at = block.find(b"\n")
+        if open_line + (len(block) if closed_at < 0 else closed_at) > LONGEST_LINE:
+            number = line + rest.count(b"\n")
+            raise InputError(
+                f"{name}, line {number}: the line is longer than the limit of "
+                f"{LONGEST_LINE >> 20} MiB.\n"
+                "If this is a sample, write a hash of each state, or use Parquet."
+            )
+        if closed_at < 0:
+            rest += block
+            continue
+        if b'"' in rest or b'"' in block:
+            rest, block = b"", rest + block
+        end = _last_break(block)
+        data, rest = rest + memoryview(block)[:end], block[end:]
+        yield Chunk(data, line)
+        line += count(data, b"\n")
+    if rest.endswith(b"\n"):
+        yield Chunk(rest, line)
+    elif rest:
+        yield Chunk(rest + b"\n", line, unterminated=True)

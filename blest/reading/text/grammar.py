@@ -1,0 +1,91 @@
+"""What a single line of text can be, and how it falls into cells."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+
+from blest.records.columns import PADDING
+
+DELIMITERS = (",", ";", "\t", "|", " ")  # the last stands for runs of spaces and tabs
+MOST_COLUMNS = 250_000
+
+_BLANK = re.compile(r'[\s,;|\x1a]*|(\s*""\s*[,;\t]?)+|[\s,;|+]*[-=]{3}[-=\s,;|+]*')
+_COMMENT = re.compile(r'\s*("?)(#+!?|%+|!+|//+)\s*(?:FIELDS\s+|(?i:columns|fields):\s*)?')
+
+
+def is_blank(line: str) -> bool:
+    """Empty, an empty row of a spreadsheet, or a rule of dashes."""
+    return bool(_BLANK.fullmatch(line))
+
+
+def is_comment(line: str, marks: tuple[str, ...] = ("#",)) -> bool:
+    return line.lstrip().startswith(marks)
+
+
+def comment_marks(preamble: Iterable[str]) -> tuple[str, ...]:
+    """# and whichever other mark the header, or a line above it, stands behind."""
+    used = {line.lstrip()[:1] for line in preamble}
+    return "#", *sorted(used & {"%", "!"})
+
+
+def uncomment(line: str) -> str | None:
+    """What follows #, %, ! or //. Unless the preamble has them, the last three may start a row."""
+    match = _COMMENT.match(line)
+    return match and match[1] + line[match.end() :]
+
+
+@cache
+def _cell(delimiter: str) -> re.Pattern[str]:
+    quoted = r'"((?:[^"]++|"")*+)"'
+    if delimiter == " ":
+        return re.compile(rf'(?:{quoted}|([^ \t"][^ \t]*+))([ \t]+|\Z)')
+    mark = re.escape(delimiter)
+    return re.compile(rf'(?: *+{quoted} *+|(?! *")([^{mark}]*+))({mark}|\Z)')
+
+
+def split(line: str, delimiter: str) -> list[str] | None:
+    """A line's cells, or None if a quote is left open. Past the limit on columns, it gives up."""
+    if delimiter == " ":
+        line = line.strip(" \t")
+    if '"' not in line:
+        if delimiter != " ":
+            return line.split(delimiter, MOST_COLUMNS)
+        return re.split(r"[ \t]+", line, maxsplit=MOST_COLUMNS)
+    cells: list[str] = []
+    position, pattern = 0, _cell(delimiter)
+    while match := pattern.match(line, position):
+        cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+        if not match[3] or len(cells) > MOST_COLUMNS:
+            return cells
+        position = match.end()
+    return None
+
+
+def without_trailing_blanks(cells: list[str], keep: int = 0) -> list[str]:
+    end = len(cells)
+    while end > keep and not cells[end - 1].strip(PADDING):
+        end -= 1
+    return cells[:end]
+
+
+def header_names(line: str, delimiter: str) -> list[str]:
+    """The names that a line would give as a header."""
+    cells = without_trailing_blanks(split(line, delimiter) or [])
+    return [cell.strip(PADDING) for cell in cells]
+
+
+def row_cells(line: str, delimiter: str, width: int) -> list[str] | None:
+    """A row's cells, less a comment after them and any delimiters that trail them."""
+    cells = split(line, delimiter)
+    if "#" in line and (note := re.search(r'\s#[^"]*\Z', line)):
+        before = split(line[: note.start()], delimiter)
+        if before and len(before) >= width and before[width - 1].strip(PADDING):
+            cells = before
+    if cells is not None and len(cells) > width:
+        return without_trailing_blanks(cells, keep=width)
+    return cells
+
+
+def outline(line: str) -> str:
+    """A title less its numbers, by which the title of a later run is known."""
+    return re.sub(r"\d+", "0", line.strip())

@@ -1,0 +1,176 @@
+"""From a chunk to cells line by line: slow, but it knows what each line is."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from blest.arrays import from_bytes, to_lists
+from blest.options import ReadOptions
+from blest.reading.cells import Cells, Layout
+from blest.reading.faults import Fault
+from blest.reading.numbers import is_number, stands_for_number
+from blest.reading.roles import MASS_NAMES
+from blest.reading.text import grammar
+from blest.reading.text.chunks import MOST_CELL_LINES, Chunk, decode
+from blest.reading.text.dialect import Dialect, as_header
+from blest.records.columns import fold
+from blest.warning_table import Finding
+from blest.wording import counted, listing, quote
+
+_IF_CUT = "If a job was killed while writing it, remove the line."
+
+
+class Split(NamedTuple):
+    rows: list[list[str]]
+    lines: list[int]  # each row's line number
+    faults: list[Fault]  # the lines that are neither rows nor harmless
+    findings: list[Finding]
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r'[^\s,;|"]+', text.casefold())
+
+
+class LineParser:
+    def __init__(self, dialect: Dialect, layout: Layout, options: ReadOptions, source: str) -> None:
+        self._dialect, self._layout, self._options, self._source = dialect, layout, options, source
+        self._width = len(dialect.columns)
+        self._names = [fold(column.name) for column in dialect.columns if column.name]
+        self._header_words = set(_words(" ".join([*self._names, *MASS_NAMES])))
+        self._ending = self._names[-1]
+
+    def split(self, chunk: Chunk) -> Split:
+        lines, guessed = zip(*map(decode, chunk.data[:-1].split(b"\n")), strict=True)
+        found = Split([], [], [], [])
+        end = 0
+        while (start := end) < len(lines):
+            line, number, end = lines[start], chunk.line + start, start + 1
+            cells = grammar.row_cells(line, self._dialect.delimiter, self._width)
+            if grammar.is_comment(line, self._dialect.comments):
+                if self._is_row(cells) and not line.lstrip()[1:2].isspace():
+                    found.findings.append(self._finding("commented-rows", number))
+                found.faults.extend(self._other_header(line, number))
+                continue
+            if self._runs_into_header(line):
+                problem = f"{quote(line)} was cut, and runs into the next header."
+                found.faults.append(Fault(number, None, problem, _IF_CUT))
+                continue
+            if cells is None:
+                cells, end = self._quoted_across(lines, start)
+            if "\0" in line or not self._is_row(cells):
+                faults = self._other_header(line, number)
+                if faults or self._is_harmless(line):
+                    found.faults.extend(faults)
+                    continue
+                if fault := self._misshapen(line, cells, number):
+                    found.faults.append(fault)
+                    continue
+            assert cells is not None
+            found.rows.append(cells)
+            found.lines.append(number)
+            if guessed[start] and not all(cells[i].isascii() for i in self._layout.roles.state):
+                found.findings.append(self._finding("encoding-guessed", number))
+        return found
+
+    def cells(self, rows: list[list[str]]) -> Cells:
+        """Many columns become one array of lists, so that width costs no more than length."""
+
+        def text(columns: Sequence[int]) -> pa.Array:
+            flat = from_bytes([row[i].encode() for row in rows for i in columns])
+            return flat.view(pa.large_string())
+
+        def lists(columns: Sequence[int]) -> pa.Array:
+            return to_lists(text(columns), len(rows), len(columns))
+
+        roles, f = self._layout.roles, self._layout.f
+        return Cells(
+            state=[lists(roles.state) if len(roles.state) > 1 else text(roles.state)],
+            counts=None if roles.count_column is None else text([roles.count_column]),
+            mass=text([roles.mass]),
+            f=[(lists(f), len(f))] if f else [],
+            spreads=[],
+            notation=self._dialect.notation,
+        )
+
+    def _finding(self, code: str, number: int) -> Finding:
+        return Finding(code, f"{self._source}, line {number}")
+
+    def _is_row(self, cells: list[str] | None) -> bool:
+        if cells is None or len(cells) != self._width:
+            return False
+        mass = cells[self._layout.roles.mass]
+        return mass[-1:].isdigit() or is_number(mass)
+
+    def _runs_into_header(self, line: str) -> bool:
+        """As a job leaves a line when it is killed, and then restarted on the same file."""
+        if self._ending not in line[-len(self._ending) - 8 :].casefold():
+            return False
+        words, header = _words(line), _words(" ".join(self._names))
+        before, first = words[: -len(header)], "".join(words[-len(header) :][:1])
+        if words[1 - len(header) :] != header[1:] or not first.endswith(header[0]):
+            return False
+        rest = " ".join([*before, first.removesuffix(header[0])])
+        return any(map(str.isdigit, rest)) or (any(map(str.isalpha, rest)) and "#" in rest)
+
+    def _quoted_across(self, lines: Sequence[str], start: int) -> tuple[list[str] | None, int]:
+        """A row with a line break inside quotes. It never takes in two lines that could be rows."""
+        delimiter, row_like = self._dialect.delimiter, 0
+        for end in range(start + 1, min(start + MOST_CELL_LINES, len(lines)) + 1):
+            row_like += self._is_row(grammar.split(lines[end - 1].replace('"', "'"), delimiter))
+            if row_like > 1:
+                break
+            if '"' in lines[end - 1]:
+                cells = grammar.row_cells("\n".join(lines[start:end]), delimiter, self._width)
+                if self._is_row(cells):
+                    return cells, end
+        return None, start + 1
+
+    def _header(self, line: str) -> list[str] | None:
+        """The names in a line, if it is a header."""
+        text = grammar.uncomment(line) or line
+        if grammar.outline(line) in self._dialect.titles or self._header_words.isdisjoint(
+            _words(text)
+        ):
+            return None
+        found = as_header(text, self._options)
+        names = found[0] if found else grammar.header_names(text, self._dialect.delimiter)
+        names = [name for name in names if name]
+        known = len({*map(fold, names)} & {*self._names, *MASS_NAMES})
+        if found and (text is line or 2 * known > len(names)):
+            return names
+        wordy = len(names) == len(self._names) and not any(map(stands_for_number, names))
+        return names if wordy and known and text is line else None
+
+    def _other_header(self, line: str, number: int) -> list[Fault]:
+        names = self._header(line)
+        if names is None or list(map(fold, names)) == self._names:
+            return []
+        problem = f"a different header starts here: {listing(names)}."
+        remedy = "Files with different columns cannot be concatenated. Name each as its own input."
+        return [Fault(number, None, problem, remedy, fatal=True)]
+
+    def _is_harmless(self, line: str) -> bool:
+        """Blank, a comment in another style, or the title or header again."""
+        return "\0" not in line and (
+            grammar.is_blank(line)
+            or (not self._options.no_comments and grammar.uncomment(line) is not None)
+            or grammar.outline(line) in self._dialect.titles
+            or self._header(line) is not None
+        )
+
+    def _misshapen(self, line: str, cells: list[str] | None, number: int) -> Fault | None:
+        if "\0" in line:
+            return Fault(number, None, "the line holds NUL bytes, as a crash leaves them.", _IF_CUT)
+        if cells is None:
+            remedy = 'Close it, and write a quote inside quotes as "".'
+            return Fault(number, None, f"a quote is not closed in {quote(line)}.", remedy)
+        if len(cells) == self._width:
+            return None
+        found = (
+            counted(len(cells), "cell") if len(cells) <= grammar.MOST_COLUMNS else "too many cells"
+        )
+        problem = f"{quote(line)} has {found}, and the header {self._width:,}."
+        remedy = f"{_IF_CUT} If all rows are like it, mend the header or give --names."
+        return Fault(number, None, problem, remedy)

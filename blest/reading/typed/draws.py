@@ -1,0 +1,153 @@
+"""What a running simulation hands to an accumulator: batches of arrays, or one draw at a time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Floats, from_bytes
+from blest.errors import InputError, UsageError
+from blest.merged.metadata import new_metadata
+from blest.reading.convert import LARGEST_LOG_P
+from blest.reading.state_keys import digests, key_of
+from blest.reading.typed.in_memory import as_array, as_table
+from blest.records.rows import Rows
+from blest.records.summary import MOST_DRAWS
+from blest.wording import listing, quote
+
+_SCALARS = (float, int, np.floating, np.integer, np.bool_)
+
+# The name and size of each observable; None for a scalar.
+Shape = tuple[tuple[object, int | None], ...]
+Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observables and count
+
+
+def observables(f: Any, single: bool) -> Mapping[Any, Any]:
+    """A dict or a DataFrame names them. So does a Series, if it is of a single draw."""
+    if isinstance(f, dict):
+        return f
+    if hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2):
+        return dict(f.items())
+    return {} if f is None else {"f": f}
+
+
+def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
+    """The arguments of `add` as one draw, if they are one, or a plain batch of one."""
+    if isinstance(log_p, float):
+        return states, log_p, f, count
+    columns = [states, *f.values(), [None] if count is None else count]
+    if log_p.shape != (1,) or not all(map(_holds_one, columns)):
+        return None
+    state, *values, count = (column[0] for column in columns)
+    return state, float(log_p[0]), dict(zip(f, values, strict=True)), count
+
+
+def _holds_one(column: Any) -> bool:
+    if type(column) is np.ndarray:
+        return bool(column.shape[:1] == (1,))
+    return isinstance(column, list | tuple) and len(column) == 1
+
+
+def numeric(values: Any, name: object) -> Floats:
+    try:
+        array = np.asanyarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"{quote(str(name))} must hold real numbers, equally many for each state."
+        ) from None
+
+
+def log_mass(logp: Any, p: Any) -> Any:
+    """A float for one draw, and an array for a batch."""
+    if (logp is None) == (p is None):
+        raise UsageError("Give either logp or p.")
+    if isinstance(logp, _SCALARS):
+        return float(logp)
+    if isinstance(p, float) and p > 0:
+        return math.log(p)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = numeric(logp, "logp") if p is None else np.log(numeric(p, "p"))
+    return values if np.ndim(values) else float(values)
+
+
+def batch_table(states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any) -> pa.Table:
+    """Marked as merged, so that observables may have any name, even `count` or `p`."""
+    columns = {str(name).strip(): numeric(values, name) for name, values in f.items()}
+    if len(columns) < len(f) or "" in columns:
+        raise InputError(
+            f"The observables are named {listing([*map(str, f)])}. Give each its own name."
+        )
+    metadata = new_metadata(list(columns), varying=False)
+    if np.ndim(count) == 0:
+        count = np.full(len(log_p), 1 if count is None else count)
+    if log_p.ndim != 1:
+        raise InputError(f"logp has the shape {log_p.shape}. Give one number for each state.")
+    states = states if isinstance(states, pa.Array) else as_array(states, "states")
+    own = {metadata.state_column: states, metadata.count_column: count, metadata.logp_column: log_p}
+    return as_table(own | columns).replace_schema_metadata(metadata.to_arrow())
+
+
+def single_table(state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> pa.Table:
+    batch = {name: numeric(value, name)[None] for name, value in f.items()}
+    return batch_table(from_bytes([key_of(state)]), np.array([log_p]), batch, count)
+
+
+class Singles:
+    """Single draws of one shape, gathered in Python lists until they are worth an array."""
+
+    def __init__(self, f: Mapping[Any, Any], order: list[int], hashed: bool) -> None:
+        """`f` is that of a draw that was accepted, and `order` puts its values in the sample's."""
+        self._shape, _ = _flattened(f)
+        self._order, self._hashed = [0, *(i + 1 for i in order)], hashed
+        self._keys: list[bytes] = []
+        self._counts: list[int] = []
+        self._values: list[float] = []
+        self.nbytes = 0
+
+    def append(self, state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> bool:
+        """False for a draw that is not plainly good, and so must be judged like a batch."""
+        try:
+            shape, values = _flattened(f)
+        except OverflowError:
+            return False
+        count = 1 if count is None else count
+        good = shape == self._shape and isinstance(count, int | np.integer)
+        if not (good and 0 < count < MOST_DRAWS >> 32 and abs(log_p) <= LARGEST_LOG_P):
+            return False
+        if not math.isfinite(sum(values)):
+            return False
+        key = key_of(state)
+        self._keys.append(key)
+        self._counts.append(count)
+        self._values.append(log_p)
+        self._values += values
+        self.nbytes += len(key) + 32 * (3 + len(values))
+        return True
+
+    def drain(self) -> Rows:
+        keys = from_bytes(self._keys)
+        values = np.array(self._values, np.float64).reshape(len(keys), -1).T[self._order]
+        rows = Rows(
+            digests(keys) if self._hashed else keys, np.array(self._counts, np.int64), values
+        )
+        self._keys, self._counts, self._values, self.nbytes = [], [], [], 0
+        return rows
+
+
+def _flattened(f: Mapping[Any, Any]) -> tuple[Shape, list[float]]:
+    shape, values = [], []
+    for name, value in f.items():
+        size = None
+        if isinstance(value, _SCALARS):
+            values.append(float(value))
+        else:
+            array = numeric(value, name)
+            values += array.ravel().tolist()
+            size = array.size if array.ndim else None
+        shape.append((name, size))
+    return tuple(shape), values

@@ -1,0 +1,43 @@
+"""The columns of a whole sample, and their names."""
+
+import re
+from dataclasses import dataclass, field
+
+PADDING = " \t\N{NO-BREAK SPACE}"
+
+_COMPONENT = re.compile(r"(.*)\[(0|[1-9]\d*)\]", re.DOTALL)
+
+
+def fold(name: str) -> str:
+    return name.strip(PADDING).casefold()
+
+
+def split_component(name: str) -> tuple[str, int | None]:
+    """'f[2]' as ('f', 2), and 'f' as ('f', None)."""
+    match = _COMPONENT.fullmatch(name)
+    return (match[1], int(match[2])) if match else (name, None)
+
+
+@dataclass
+class SampleColumns:
+    """As the first input with rows has them."""
+
+    state: list[str] = field(default_factory=list)
+    count: str | None = None
+    mass: str = "logp"
+    mass_kind: str = "logp"
+    beta: float | None = None
+    observables: list[str] = field(default_factory=list)  # the rows' values, after log p
+    hidden: set[str] = field(default_factory=set)  # those that only formulas and histograms use
+    textual: set[str] = field(default_factory=set)  # those whose numbers stand for text
+    ignored: list[str] = field(default_factory=list)
+    left_out: set[str] = field(default_factory=set)  # folded names that a merge found to vary
+    hashed: bool = False
+    varying: bool = False
+    chosen: bool = False  # the user named the observables, with --f
+    from_accumulator: bool = False  # whose caller names them with every batch
+
+    def insisted_on(self, observable: str) -> bool:
+        """Whether the user meant this column to be used, and did not merely have it."""
+        named = self.from_accumulator or self.chosen or observable in self.hidden
+        return named or fold(split_component(observable)[0]) == "f"

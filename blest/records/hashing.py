@@ -1,0 +1,154 @@
+"""Finding equal keys, and a hash that is the same for every spelling of a key, in every process.
+
+The hash only picks a partition. Equality is always on the whole key.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from blest.arrays import (
+    Bytes,
+    Ints,
+    fixed_width,
+    kernel,
+    text_buffers,
+    to_numpy,
+)
+
+Words = NDArray[np.uint64]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_STIR = np.uint64(0xD6E8FEB86659FD93)
+_HALF = np.uint64(32)
+_MOST_DIGITS = 20
+_COMMON_ROWS = 2**13
+
+
+def group(keys: pa.Array) -> tuple[Ints, Ints]:
+    """One row for each distinct key, and every row's position among those."""
+    if pa.types.is_integer(keys.type):
+        return _group_words(to_numpy(keys).view(np.uint64))
+    if (cells := fixed_width(keys)) is not None:
+        chosen, index = _group_words(_multilinear(cells))
+        wide = cells.view(np.uint64) if cells.shape[1] % 8 == 0 else cells
+        if np.array_equal(wide.take(chosen, axis=0).take(index, axis=0), wide):
+            return chosen, index  # unless two keys share a hash
+    encoded = kernel("dictionary_encode", keys)
+    index = to_numpy(encoded.indices).astype(np.int64)
+    chosen = np.empty(len(encoded.dictionary), np.int64)
+    chosen[index] = np.arange(len(keys))
+    return chosen, index
+
+
+def _slots(words: Words, bits: int) -> Ints:
+    slots = words * _GOLDEN
+    slots >>= np.uint64(64 - bits)
+    return slots.view(np.int64)
+
+
+def _group_words(words: Words) -> tuple[Ints, Ints]:
+    if len(words) >= 8 * _COMMON_ROWS:
+        # From all over the rows, so that each call takes its share of them even if they are sorted.
+        stride = len(words) // _COMMON_ROWS
+        common, _ = _group_words(words[::stride].copy())
+        if len(common) < _COMMON_ROWS // 2:
+            return _group_around(words, common * stride)
+    rows = np.arange(len(words))
+    leader = _leaders(words, rows)
+    chosen = np.flatnonzero(leader == rows)
+    rows[chosen] = np.arange(len(chosen))
+    return chosen, rows.take(leader)
+
+
+def _group_around(words: Words, common: Ints) -> tuple[Ints, Ints]:
+    """Where a few keys make up most rows, look those up in a table small enough for the cache."""
+    bits = len(common).bit_length() + 3
+    slots, one_each = np.unique(_slots(words.take(common), bits), return_index=True)
+    common, table = common.take(one_each), np.zeros(1 << bits, np.int64)
+    table[slots] = np.arange(len(slots))
+    index = table.take(_slots(words, bits))
+    others = np.flatnonzero(words.take(common).take(index) != words)
+    chosen, among_others = _group_words(_mixed(words.take(others)))
+    index[others] = len(common) + among_others
+    return np.append(common, others.take(chosen)), index
+
+
+def _leaders(words: Words, rows: Ints) -> Ints:
+    """For each row, the one row that stands for all those equal to it.
+
+    A hash table, a round at a time: every row writes its number to its slot, and those equal to
+    the slot's winner are done. With many distinct keys this is several times faster than Arrow's.
+    """
+    bits = len(words).bit_length() + 1
+    slots = _slots(words, bits)
+    table = np.empty(1 << bits, np.int32 if bits < 32 else np.int64)
+    table[slots] = rows
+    leader = table.take(slots).astype(np.int64)
+    losers = np.flatnonzero(words.take(leader) != words)
+    if len(losers):
+        again = _leaders(_mixed(words.take(losers)), rows[: len(losers)])
+        leader[losers] = losers.take(again)
+    return leader
+
+
+def _mixed(words: Words) -> Words:
+    """A one-to-one scramble, whose top bits depend on all of a word."""
+    mixed = words >> _HALF
+    mixed ^= words
+    mixed *= _STIR
+    return mixed
+
+
+def hashes(keys: pa.Array, level: int) -> Words:
+    """Use the top bits. Each level has its own hash, the same for an integer and its digits."""
+    words = _as_words(keys)
+    for _ in range(level + 1):
+        words = _mixed(words)
+    return words
+
+
+def _as_words(keys: pa.Array) -> Words:
+    if pa.types.is_integer(keys.type):
+        return to_numpy(keys).view(np.uint64)
+    if (cells := fixed_width(keys)) is not None:
+        return _words(cells)
+    offsets, data = text_buffers(keys)
+    lengths = np.diff(offsets)
+    words = np.empty(len(keys), np.uint64)
+    order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max(initial=0))), kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1) if len(keys) else ():
+        words[rows] = _words(sliding_window_view(data, lengths[rows[0]])[offsets[rows]])
+    return words
+
+
+def _multilinear(text: Bytes) -> Words:
+    rows, length = text.shape
+    padded = text
+    if length % 4 or not length:
+        padded = np.zeros((rows, length + 4 - length % 4), np.uint8)
+        padded[:, :length] = text
+    quads = np.ascontiguousarray(padded).view("<u4")
+    return np.asarray(np.einsum("ij,j->i", quads, _multipliers(quads.shape[1])))
+
+
+def _words(text: Bytes) -> Words:
+    """For keys of one length: the integer that each spells, or else a multilinear hash of it."""
+    words, length = _multilinear(text), text.shape[1]
+    if 0 < length <= _MOST_DIGITS:
+        digits, negative = text - ord("0"), text[:, 0] == ord("-")
+        digits[negative, 0] = 0
+        powers = 10 ** np.arange(length - 1, -1, -1, dtype=np.uint64)
+        number = np.einsum("ij,j->i", digits, powers)
+        # Text such as 007 then shares a partition with 7, which does no harm.
+        spelt = np.einsum("ij->i", (digits > 9).view(np.uint8)) == 0
+        words = np.where(spelt, np.where(negative, -number, number), words)
+    return words
+
+
+@lru_cache(maxsize=64)
+def _multipliers(n: int) -> Words:
+    return _mixed(_mixed(np.arange(1, n + 1, dtype=np.uint64) * _GOLDEN)) | np.uint64(1)

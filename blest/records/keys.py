@@ -1,0 +1,82 @@
+"""Arrays of keys, each of which stands for a state.
+
+A key is a string of bytes. An array of them is large binary or, for speed, uint64 or int64, where
+a number stands for its decimal digits.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import (
+    Bools,
+    Ints,
+    cast,
+    fixed_width,
+    from_text_buffers,
+    kernel,
+    to_arrow,
+    to_bools,
+    to_numpy,
+)
+
+_TYPES = (pa.int64(), pa.uint64(), pa.large_string(), pa.large_binary())
+
+
+def as_bytes(keys: pa.Array) -> pa.Array:
+    """Integers as their digits, and any text or binary, as large binary."""
+    if pa.types.is_integer(keys.type) or pa.types.is_decimal(keys.type):
+        keys = cast(keys, pa.large_string())
+    return cast(keys, pa.large_binary())
+
+
+def take_keys(keys: pa.Array, index: Ints) -> pa.Array:
+    if pa.types.is_integer(keys.type):
+        return to_arrow(to_numpy(keys).take(index))
+    if len(index) * 16 < len(keys) or (cells := fixed_width(keys)) is None:
+        return kernel("take", keys, to_arrow(index))
+    taken = cells.take(index, axis=0)
+    return from_text_buffers(np.arange(len(index) + 1) * cells.shape[1], taken.reshape(-1))
+
+
+def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
+    """Join arrays of keys, as integers for as long as one type holds them all."""
+    kinds = {part.type for part in parts}
+    if kinds == {pa.int64(), pa.uint64()}:
+        signed = [part for part in parts if part.type == pa.int64()]
+        if all(to_numpy(part).min(initial=0) >= 0 for part in signed):
+            return pa.concat_arrays([part.view(pa.uint64()) for part in parts])
+    return pa.concat_arrays(parts if len(kinds) == 1 else [as_bytes(part) for part in parts])
+
+
+def same_as_next(keys: pa.Array) -> Bools:
+    if pa.types.is_integer(keys.type):
+        values = to_numpy(keys)
+        return np.asarray(values[1:] == values[:-1])
+    return to_bools(kernel("equal", keys[1:], keys[:-1]))
+
+
+def types_holding(keys: pa.Array) -> set[pa.DataType]:
+    """The types in which these keys can be written, and read back as the same."""
+    if pa.types.is_integer(keys.type):
+        values = to_numpy(keys)
+        fits = int(values.max()) < 2**63, int(values.min()) >= 0, True, True
+        return {kind for kind, holds in zip(_TYPES, fits, strict=True) if holds}
+    try:
+        keys.view(pa.large_string()).validate(full=True)
+    except pa.ArrowInvalid:
+        return {pa.large_binary()}
+    return {pa.large_string(), pa.large_binary()}
+
+
+def plainest_type(holding: Iterable[set[pa.DataType]], hashed: bool) -> pa.DataType:
+    """The type for an output file, given `types_holding` of each part of it."""
+    if hashed:
+        return pa.large_binary()
+    possible = set(_TYPES).intersection(*holding)
+    return next(kind for kind in _TYPES if kind in possible)
+
+
+def typed_keys(keys: pa.Array, kind: pa.DataType) -> pa.Array:
+    return (keys if pa.types.is_integer(kind) else as_bytes(keys)).view(kind)

@@ -1,0 +1,120 @@
+"""Checked rows of a sample, and the stream of them that reading hands to the tally."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Floats, Ints
+from blest.records.keys import concat_keys, take_keys
+from blest.records.summary import MOST_DRAWS, RowSummary
+from blest.warning_table import Finding
+
+
+class Rows(NamedTuple):
+    """Rows of a sample, one per draw or counted. The arrays' last axis runs over the rows."""
+
+    keys: pa.Array
+    counts: Ints | None  # None: one draw each
+    values: Floats  # log p, then the observables. Of differing copies, the least.
+    highs: Floats | None = None  # of differing copies, the greatest
+    sigma: Floats | None = None  # where f may vary, it is a mean, and this its RMS deviation
+    visits: Ints | None = None  # of chains: the first and the last, see blest.stats.chains.visits
+    chain: Ints | None = None  # a number for each chain's label, until the visits are known
+    beta: Floats | None = None  # of a scan, where log p is −E: each row's temperature
+
+    @property
+    def size(self) -> int:
+        return len(self.keys)
+
+    @property
+    def draws(self) -> int:
+        counts = self.counts
+        if counts is None or not self.size:
+            return self.size
+        wraps = int(counts.max()) * len(counts) > MOST_DRAWS
+        return sum(counts.tolist()) if wraps else int(counts.sum())
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self if part is not None)
+
+    def take(self, index: Ints) -> "Rows":
+        return self._each(take_keys(self.keys, index), lambda part: part.take(index, axis=-1))
+
+    def slice(self, start: int, stop: int) -> "Rows":
+        return self._each(self.keys[start:stop], lambda part: part[..., start:stop])
+
+    def _each(self, keys: pa.Array, of: Callable[[Any], Any]) -> "Rows":
+        parts: list[Any] = [None if part is None else of(part) for part in self[1:]]
+        return Rows(keys, *parts)
+
+
+def counts_of(rows: Rows) -> Ints:
+    return np.ones(rows.size, np.int64) if rows.counts is None else rows.counts
+
+
+def highs_of(rows: Rows) -> Floats:
+    return rows.values if rows.highs is None else rows.highs
+
+
+def sigma_of(rows: Rows) -> Floats:
+    return np.zeros_like(rows.values[1:]) if rows.sigma is None else rows.sigma
+
+
+def concat(parts: Sequence[Rows]) -> Rows:
+    if len(parts) == 1:
+        return parts[0]
+    defaults = {"counts": counts_of, "highs": highs_of, "sigma": sigma_of}
+
+    def joined(field: str) -> Any:
+        arrays = [getattr(part, field) for part in parts]
+        if all(array is None for array in arrays):
+            return None
+        return np.concatenate([*map(defaults[field], parts)] if field in defaults else arrays, -1)
+
+    return Rows(concat_keys([part.keys for part in parts]), *map(joined, Rows._fields[1:]))
+
+
+Sized = TypeVar("Sized", Rows, pa.Table)
+
+
+def bundled(parts: Iterable[Sized], least: int) -> Iterator[list[Sized]]:
+    """Runs of parts that have at least so many bytes together, but for the last."""
+    bundle, size = [], 0
+    for part in parts:
+        bundle.append(part)
+        size += part.nbytes
+        if size >= least:
+            yield bundle
+            bundle, size = [], 0
+    if bundle:
+        yield bundle
+
+
+class Batch(NamedTuple):
+    rows: Rows
+    findings: tuple[Finding, ...] = ()
+    labels: Mapping[float, str] = {}  # what the numbers in the rows' text columns stand for
+
+
+# A stretch of input that any thread can turn into batches.
+Piece = Callable[[], Iterator[Batch]]
+
+
+class RowSource(NamedTuple):
+    """One input, as the tally sees it."""
+
+    name: str
+    pieces: Iterable[Piece]
+    varying: bool  # f may vary within a state
+    # Of rows that have been tallied before, and so have lost their order: what was known of it.
+    earlier: RowSummary | None = None
+    continued: bool = False  # its chains go on from the last source that was `continued`
+
+
+def pieces_of(parts: Iterable[Rows]) -> Iterator[Piece]:
+    """Rows that are already checked."""
+    return (partial(iter, [Batch(rows)]) for rows in parts)

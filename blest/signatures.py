@@ -1,0 +1,111 @@
+"""The keywords of the library's functions, as editors and type checkers see them."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Literal, ParamSpec, TypedDict, TypeVar
+
+from blest.options import DEFAULTS, Path
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+Names = str | Sequence[str]
+
+
+class InputKeywords(TypedDict, total=False):
+    state: Names | int | Sequence[int]
+    count: str | None
+    energy: str | None
+    f: Names
+    tolerance: float | None
+    hash: bool
+    chain: bool
+    chain_column: str | None
+    burn_in: int | None
+    names: Names
+    delimiter: str | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    no_comments: bool
+    keep_padding: bool
+    skip_bad_rows: bool
+    threads: int | None
+    memory: int | str | None
+    scratch: Path | None
+    scheduler: Path | None
+
+
+class MassKeywords(TypedDict, total=False):
+    logp: str | None
+    p: str | None
+    beta: float | None
+    varying_f: bool
+
+
+class SolverKeywords(TypedDict, total=False):
+    stride: int | None
+    tol: float
+    max_iter: int
+    level: float
+    trace: bool
+    strict: bool
+
+
+class IterationKeywords(SolverKeywords, total=False):
+    solver: Literal["newton", "secant", "picard"]
+    start: Literal["good-turing", "sampled-mass"]
+
+
+class MethodKeywords(IterationKeywords, total=False):
+    z: float | str | None
+    log_z: float | None
+    method: Literal["paper", "ratio", "exact"]
+
+
+class QuantityKeywords(TypedDict, total=False):
+    derive: Names
+    histogram: Names
+    plot: Path | None
+
+
+class AnalysisKeywords(MethodKeywords, QuantityKeywords, total=False):
+    precision: float | None
+    covariance: bool
+    weights: Path | None
+
+
+class SolveZKeywords(InputKeywords, MassKeywords, IterationKeywords, total=False):
+    pass
+
+
+class EstimateKeywords(InputKeywords, MassKeywords, AnalysisKeywords, total=False):
+    pass
+
+
+def with_keywords(keywords: type) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Spell out `**options` for `help` and notebooks, and refuse any other keyword."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        signature = inspect.signature(function)
+        *own, _ = signature.parameters.values()
+        spelt_out = (
+            inspect.Parameter(
+                name, inspect.Parameter.KEYWORD_ONLY, default=DEFAULTS.get(name), annotation=kind
+            )
+            for name, kind in keywords.__annotations__.items()
+        )
+        signature = signature.replace(parameters=[*own, *spelt_out])
+
+        @wraps(function)
+        def checked(*arguments: P.args, **given: P.kwargs) -> R:
+            if unknown := sorted(given.keys() - signature.parameters.keys()):
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {unknown[0]!r}"
+                )
+            return function(*arguments, **given)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        return checked
+
+    return decorate

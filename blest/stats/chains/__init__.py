@@ -1,0 +1,1 @@
+"""Markov chains. None of this is in the paper."""

@@ -1,0 +1,1 @@
+"""Independent draws at one temperature: the paper's own case."""

@@ -1,0 +1,127 @@
+"""Do the counts look like independent draws from p/Z? None of this is in the paper.
+
+Each statistic is a score: about standard normal, or smaller, when the assumptions hold, and NaN
+when the sample cannot tell.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred
+from blest.stats.census import Census
+from blest.stats.frame import Frame
+from blest.stats.independent.solver import evaluate
+from blest.stats.independent.weights import Model
+from blest.stats.tails import chi_square_score, jump_score
+
+_HEAVY = 5.0  # the expected count from which a state enters Pearson's sum
+_LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
+
+
+class Scores(NamedTuple):
+    mass: float  # are heavy states seen more often than p says, or less?
+    observables: Floats  # does BLUE differ from the estimate by more than chance?
+    singletons: float = math.nan
+    pearson: float = math.nan
+
+
+def threshold(tests: int = 1) -> float:
+    """The score that chance exceeds in any of `tests` tests as rarely as it exceeds 4 in one."""
+    return math.sqrt(16 + 2 * math.log(max(tests, 1)))
+
+
+class Along(NamedTuple):
+    """The sums for a score test along each row of x."""
+
+    r: Floats  # Σ r xⁿ, n ≤ 1, with r = c − m
+    v: Floats  # Σ v xⁿ, n ≤ 4
+
+    def centred(self) -> tuple[Floats, Floats]:
+        """Σ r x and the power sums under v, with x centred under v: the fit of Z took the rest."""
+        centre = self.v[1] / self.v[0]
+        return recentred(self.r, centre)[1], recentred(self.v, centre)
+
+    def scores(self) -> Floats:
+        total, v = self.centred()
+        varies = v[2] > 1e-9 * self.v[2]
+        variance = np.where(varies, v[2], 1.0)
+        jump = np.sqrt(np.abs(v[4]) / variance)
+        return np.where(varies, jump_score(total, variance, jump), math.nan)
+
+
+def along(x: Floats, r: Floats, v: Floats) -> Along:
+    return Along(power_sums(x, r, 1), power_sums(x, v, 4))
+
+
+def floored_log_p(block: Block, top: float) -> Floats:
+    return np.maximum(block.log_p - top, _LIGHTEST)[None]
+
+
+class _Sums(NamedTuple):
+    mass: Along
+    observables: Along
+    singletons: Floats  # their expected number, its variance, and its covariance with N
+    pearson: Floats  # χ², its mean and its variance
+
+
+def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> Scores:
+    """Compare the counts with the zero-truncated law that the solved Z implies."""
+
+    def of(block: Block) -> _Sums:
+        terms = model.terms(block.log_p)
+        r, v, m = block.c - 1 - terms.excess, terms.v, terms.m
+        once = m * terms.rest  # the chance that a sampled state was seen once
+        heavy = np.flatnonzero(m >= _HEAVY)
+        return _Sums(
+            along(floored_log_p(block, census.top), r, v),
+            along(frame.x(block.f), r, v),
+            np.array([once.sum(), dot(once, 1 - once), dot(once, terms.excess)]),
+            np.array([(r[heavy] ** 2 / v[heavy]).sum(), len(heavy), (2 + 1 / v[heavy]).sum()]),
+        )
+
+    sums = blocks.fold(of)
+    expected, variance, with_total = sums.singletons
+    variance = max(variance - with_total**2 / sums.mass.v[0, 0], 0.0)
+    # A count is whole, and the fit of Z is only linearised: allow one singleton for both.
+    singletons = jump_score(census.M_prime - expected, variance + 1, 1.0)
+    return Scores(
+        mass=float(sums.mass.scores()[0]),
+        observables=sums.observables.scores(),
+        singletons=float(singletons),
+        pearson=chi_square_score(*sums.pearson) if sums.pearson[1] >= 2 else math.nan,
+    )
+
+
+def z_score(blocks: Blocks, census: Census, given: Model, slack: float) -> float:
+    """Are there as many repeats as a given Z implies? Positive if that Z is too large.
+
+    `slack` is the relative error that rounding may have left in p.
+    """
+
+    def of(block: Block) -> Floats:
+        terms = given.terms(block.log_p)
+        u = terms.u
+        return np.array([u.sum(), dot(u, terms.m)])
+
+    N, at = census.N, evaluate(blocks, census, given.y)
+    u, um = blocks.fold(of, f=False)
+    surplus = math.copysign(max(abs(at.residual) - slack * at.slope, 0.0), -at.residual) * N
+    repeats = N * at.slope
+    variance = N * u * repeats + min(1.0, repeats) + 1e-300
+    return float(jump_score(surplus, variance, um / u if u else 1.0))
+
+
+def adjacency_score(census: Census, neighbours: int, repeats: int) -> float:
+    """Do adjacent draws agree more often than in a shuffled sample?"""
+    N = census.N
+    if N < 3 or not neighbours or not census.pairs:
+        return math.nan
+    r2 = census.collision
+    r3 = census.triples / (N * (N - 1) * (N - 2))
+    # The variance of the number of runs given the counts, and more if only a part was in order.
+    spread = r2 + r2**2 - 2 * r3 + 4 * max(r3 - r2**2, 0.0) * max(1 - neighbours / N, 0.0)
+    variance = neighbours * max(spread, 0.0) + 1
+    return float(jump_score(repeats - neighbours * r2, variance, 1.0))

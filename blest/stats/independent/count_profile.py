@@ -1,0 +1,33 @@
+"""Counts against what p predicts, for the eye."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.blocks import Block, Blocks
+from blest.stats.independent.weights import Model
+
+
+class Profile(NamedTuple):
+    """Counts against what p predicts, in bins of the expected count t."""
+
+    t: Floats
+    seen: Floats  # the mean count of the sampled states in the bin
+    predicted: Floats  # their mean m
+    stderr: Floats
+
+
+def count_profile(blocks: Blocks, model: Model) -> Profile:
+    lowest, bins = -6, 4 * 26  # four bins a decade, from t = 1e-6 to beyond any N
+
+    def of(block: Block) -> Floats:
+        terms = model.terms(block.log_p)
+        t = np.maximum(terms.t, 10.0**lowest)
+        index = (4 * (np.log10(t) - lowest)).astype(np.int64)
+        columns = np.ones_like(t), t, block.c, terms.m, terms.v
+        return np.array([np.bincount(index, column, bins) for column in columns])
+
+    sums = blocks.fold(of, f=False)
+    n, t, c, m, v = sums[:, sums[0] > 0]
+    return Profile(t / n, c / n, m / n, np.sqrt(v) / n)

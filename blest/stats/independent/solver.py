@@ -1,0 +1,108 @@
+"""Solve Z = φ(Z), the paper's equation 2, by Newton, secant or Picard iteration.
+
+The equation is taken as Σ (m − 1) = N − M, which keeps its digits when M is near N. Its left
+side is increasing and convex in 1/Z, so Newton and secant steps are made in 1/Z.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.blocks import Block, Blocks
+from blest.stats.census import Census
+from blest.stats.independent.weights import Model
+
+
+class Iterate(NamedTuple):
+    model: Model
+    residual: float  # Σ w − 1, which is φ(Z)/Z − 1
+    slope: float  # −d(residual)/d(log Z)
+
+    @property
+    def contraction(self) -> float:
+        """φ′(Z)."""
+        return max(0.0, 1 + self.residual - self.slope)
+
+
+class Solution(NamedTuple):
+    model: Model
+    converged: bool = True
+    path: tuple[Iterate, ...] = ()  # from the start to the end; empty in a boundary case
+
+
+def regime(census: Census) -> str:
+    """Which of the paper's cases a sample is in."""
+    if census.N < 2:
+        return "single-draw" if census.N else "no-draws"
+    if census.M == 1:
+        return "single-state"
+    return "no-repeats" if census.M == census.N else "regular"
+
+
+def evaluate(blocks: Blocks, census: Census, y: float) -> Iterate:
+    model = Model(census.N, census.top, y)
+
+    def of(block: Block) -> Floats:
+        terms = model.terms(block.log_p)
+        return np.array([terms.excess.sum(), terms.slope.sum()])
+
+    excess, slope = map(float, blocks.fold(of, f=False))
+    return Iterate(model, (excess - (census.N - census.M)) / census.N, slope / census.N)
+
+
+def _picard(path: list[Iterate]) -> float:
+    return math.log1p(path[-1].residual)
+
+
+def _newton(path: list[Iterate]) -> float:
+    return _step_in_inverse(path[-1].residual, path[-1].slope)
+
+
+def _secant(path: list[Iterate]) -> float:
+    if len(path) < 2 or path[-1].residual == path[-2].residual:
+        return _picard(path)
+    before, last = path[-2:]
+    chord = (before.residual - last.residual) / math.expm1(last.model.y - before.model.y)
+    return _step_in_inverse(last.residual, chord)
+
+
+def _step_in_inverse(residual: float, slope: float) -> float:
+    """The change of log Z that takes 1/Z to the root of a line."""
+    return -math.log1p(-residual / slope) if residual < slope and slope > 0 else math.inf
+
+
+_STEPS = {"newton": _newton, "secant": _secant, "picard": _picard}
+
+
+def solve(
+    blocks: Blocks,
+    census: Census,
+    solver: str = "newton",
+    start: str = "good-turing",
+    tol: float = 1e-12,
+    max_iter: int = 1000,
+) -> Solution:
+    """Find log Z to within `tol`, or to its rounding floor. With no repeats, it is infinite."""
+    N, M = census.N, census.M
+    if M == N:
+        return Solution(Model(N, census.top, math.inf))
+    lowest = math.log(census.mass)
+    if M == 1:
+        return Solution(Model(N, census.top, lowest))
+    highest = lowest + math.log(N / (N - M))  # since m − 1 ≤ t
+    y = lowest + math.log(N / (N - census.M_prime)) if start == "good-turing" else lowest
+    path: list[Iterate] = []
+    while True:
+        path.append(last := evaluate(blocks, census, y))
+        # Picard's step can be tiny far from the root, so all three are judged by Newton's.
+        distance = abs(last.residual) / last.slope
+        floor = 16 * math.ulp(max(1.0, y))
+        following = min(max(y + _STEPS[solver](path), lowest), highest)
+        stalled = following == y
+        converged = distance <= max(tol, floor) or (stalled and distance <= 1e-9)
+        # One step is always taken: with a huge N, even an error below `tol` can matter.
+        if (converged and len(path) > 1) or stalled or len(path) > max_iter:
+            return Solution(last.model, converged, tuple(path))
+        y = following

@@ -1,0 +1,1 @@
+"""Many runs on a system with exact answers, to measure the estimators."""

@@ -1,0 +1,79 @@
+"""What any thread can do with new rows: reduce them if that pays, and partition them by hash."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.records.hashing import group, hashes
+from blest.records.rows import Batch, Rows, concat
+from blest.records.summary import RowOrder, RowSummary
+from blest.tally.order import order_of
+from blest.tally.reduce import reduce_groups
+
+PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
+LEVELS = 5  # how often a partition can be split again, each time by another hash
+
+_WORTH_REDUCING = 0.4  # the share of distinct states below which a batch is reduced at once
+_PROBE, _HOPELESS = 2**12, 0.975  # with this share among its first rows, a batch is not even tried
+_WORTH_PARTITIONING = 2**20  # bytes
+
+
+class Partitioned(NamedTuple):
+    """Rows in the order of their partitions. Partition i runs from edges[i] to edges[i + 1]."""
+
+    rows: Rows
+    edges: list[int]
+
+    def partition(self, i: int) -> list[Rows]:
+        start, stop = self.edges[i : i + 2]
+        return [self.rows.slice(start, stop)] if stop > start else []
+
+
+def partition(rows: Rows, level: int = 0, partitions: int = PARTITIONS) -> Partitioned:
+    """`partitions` is a power of two."""
+    labels = np.arange(partitions, dtype=np.min_scalar_type(partitions - 1))
+    shift = np.uint64(65 - partitions.bit_length())
+    label = (hashes(rows.keys, level) >> shift).astype(labels.dtype)
+    order = np.argsort(label, kind="stable")
+    edges = np.searchsorted(label, labels, sorter=order)
+    return Partitioned(rows.take(order), [*edges.tolist(), rows.size])
+
+
+def prepare(
+    batches: Iterable[Batch], varying: bool, in_order: bool
+) -> tuple[list[Rows | Partitioned], RowSummary]:
+    """`in_order` is false for rows whose order cannot be that of the draws."""
+    reduced: list[Rows] = []
+    ready: list[Rows | Partitioned] = []
+    summary = RowSummary()
+    for rows, findings, labels in batches:
+        summary = summary.plus(
+            RowSummary(
+                rows.draws, order_of(rows) if in_order else RowOrder(), findings, labels=labels
+            )
+        )
+        if not rows.size:
+            continue
+        if not ready and (fewer := _reduced(rows, varying)):
+            reduced.append(fewer)
+        else:
+            ready.append(_partitioned(rows))
+    if reduced:
+        rows = concat(reduced)
+        ready.append(_partitioned((len(reduced) > 1 and _reduced(rows, varying)) or rows))
+    return ready, summary
+
+
+def _partitioned(rows: Rows) -> Rows | Partitioned:
+    return partition(rows) if rows.nbytes > _WORTH_PARTITIONING else rows
+
+
+def _reduced(rows: Rows, varying: bool) -> Rows | None:
+    """None if it does not pay."""
+    if rows.size > 4 * _PROBE and len(group(rows.keys[:_PROBE])[0]) > _HOPELESS * _PROBE:
+        return None
+    chosen, index = group(rows.keys)
+    if len(chosen) > _WORTH_REDUCING * rows.size:
+        return None
+    return reduce_groups(rows, chosen, index, varying)

@@ -1,0 +1,129 @@
+"""The dictionary accumulator: memory follows the distinct states, and past the budget, disk does.
+
+Few states are kept as one table. Many are partitioned by hash, and each partition is reduced by
+itself, in cache. What is done when depends on sizes alone, so that threads never change a bit.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from blest.records.rows import Rows, bundled, concat
+from blest.resources import MIB, Resources
+from blest.tally.partition import LEVELS, PARTITIONS, Partitioned, partition
+from blest.tally.reduce import reduce
+from blest.tally.spill import Spilled, SpillFile
+
+_LOOSE = 4 * MIB  # the most that is kept as one table
+_PATIENCE = 4  # new rows wait until they are this many times the reduced ones
+_LEAST_WAITING = 64 * MIB
+_LEAST_BLOCK = 2 * MIB  # smaller partitions are handed out together
+
+
+class StateTable:
+    def __init__(self, resources: Resources, varying: bool, level: int = 0) -> None:
+        self._resources, self._varying, self._level = resources, varying, level
+        self._loose: list[Rows] = []
+        self._partitioned: list[Partitioned] = []
+        self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
+        self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
+        self._file: SpillFile | None = None
+        # The bytes in each of those, and on disk when that last had no state twice.
+        self._loose_bytes = self._partitioned_bytes = self._reduced_bytes = self._distinct_bytes = 0
+
+    def add(self, rows: Rows | Partitioned) -> None:
+        held = self._resources.held
+        if isinstance(rows, Partitioned):
+            self._queue(rows)
+        else:
+            self._loose.append(rows)
+            self._loose_bytes += rows.nbytes
+            if self._loose_bytes > min(2 * _LOOSE, held // 2):
+                self._reduce_loose(keep=min(_LOOSE, held // 4))
+        patience = max(_LEAST_WAITING, _PATIENCE * self._reduced_bytes)
+        if self._partitioned_bytes > min(patience, held - self._reduced_bytes):
+            self._reduce_partitioned()
+            if self._reduced_bytes > held // 2:
+                self._spill()
+                if self._spilled_bytes() > _PATIENCE * max(self._distinct_bytes, 8 * held):
+                    self._reduce_spilled()
+
+    def settle(self) -> list[Rows | Spilled]:
+        """Blocks in which each state stands once. More rows can be added afterwards."""
+        partitioned = self._partitioned or self._reduced_bytes or self._file
+        self._reduce_loose(keep=0 if partitioned else 2 * _LOOSE)
+        if self._loose:
+            return [*self._loose]
+        self._reduce_partitioned()
+        if self._file is None:
+            return [*self._joined(chain.from_iterable(self._reduced))]
+        self._spill()
+        self._reduce_spilled()
+        return [*chain.from_iterable(self._spilled)]
+
+    def _queue(self, partitioned: Partitioned) -> None:
+        self._partitioned.append(partitioned)
+        self._partitioned_bytes += partitioned.rows.nbytes
+
+    def _reduce_loose(self, keep: int) -> None:
+        if self._loose:
+            rows = reduce(concat(self._loose), self._varying)
+            self._loose, self._loose_bytes = [rows], rows.nbytes
+            if rows.nbytes > keep:
+                self._loose, self._loose_bytes = [], 0
+                self._queue(partition(rows, self._level))
+
+    def _reduce_partitioned(self) -> None:
+        def of(i: int) -> list[Rows]:
+            new = [rows for partitioned in self._partitioned for rows in partitioned.partition(i)]
+            old = self._reduced[i]
+            return [reduce(concat(old + new), self._varying)] if new else old
+
+        if self._partitioned:
+            for i, reduced in enumerate(self._resources.map(of, range(PARTITIONS))):
+                self._reduced[i] = reduced
+            self._partitioned, self._partitioned_bytes = [], 0
+            self._reduced_bytes = sum(rows.nbytes for part in self._reduced for rows in part)
+
+    def _spill(self) -> None:
+        if self._file is None or self._file.owner != os.getpid():
+            self._file = SpillFile(self._resources.scratch)
+        for reduced, spilled in zip(self._reduced, self._spilled, strict=True):
+            spilled += map(self._file.store, reduced)
+            reduced.clear()
+        self._reduced_bytes = 0
+
+    def _spilled_bytes(self) -> int:
+        return sum(part.nbytes for partition in self._spilled for part in partition)
+
+    def _reduce_spilled(self) -> None:
+        if self._spilled_bytes() == self._distinct_bytes:
+            return
+        largest = max(sum(part.nbytes for part in partition) for partition in self._spilled)
+        blocks: Iterator[Iterator[Rows]]
+        if largest > self._resources.piece and self._level + 1 < LEVELS:
+            blocks = map(self._split, self._spilled)
+        else:
+            blocks = self._resources.map(self._gather, self._spilled)
+        file = SpillFile(self._resources.scratch)
+        self._spilled = [list(map(file.store, partition)) for partition in blocks]
+        self._file, self._distinct_bytes = file, self._spilled_bytes()
+
+    def _gather(self, partition: list[Spilled]) -> Iterator[Rows]:
+        parts = [part.load() for part in partition]
+        return iter([reduce(concat(parts), self._varying)] if parts else [])
+
+    def _split(self, partition: list[Spilled]) -> Iterator[Rows]:
+        """A partition too large for memory gets a table of its own."""
+        inner = StateTable(self._resources, self._varying, self._level + 1)
+        for part in partition:
+            inner.add(part.load())
+        return self._joined(map(load, inner.settle()))
+
+    def _joined(self, blocks: Iterable[Rows]) -> Iterator[Rows]:
+        least = min(_LEAST_BLOCK, self._resources.piece // 4)
+        return map(concat, bundled(blocks, least))
+
+
+def load(block: Rows | Spilled, whole: bool = True) -> Rows:
+    return block.load(whole) if isinstance(block, Spilled) else block

@@ -1,0 +1,61 @@
+"""Data flows one way, and the folders show it."""
+
+import ast
+import sys
+from collections import Counter
+
+from tests.support import ROOT
+
+PACKAGE = ROOT / "blest"
+# A part may import only those on earlier lines, and so none on its own line.
+LAYERS = [
+    "errors wording arrays options",
+    "resources scratch warning_table formulas keywords",
+    "stats systems signatures",
+    "records",
+    "merged",
+    "reading tally",
+    "analysis",
+    "report",
+    "jobs",
+    "api study",
+    "accumulator cli",
+    "__init__ __main__",
+]
+RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
+FILES = sorted(PACKAGE.rglob("*.py"))
+
+
+def imported(file):
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def part_of(file):
+    return file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def test_no_import_runs_upward():
+    upward = [
+        (file.name, name)
+        for file in FILES
+        for name in imported(file)
+        if name.startswith("blest.")
+        and (used := name.split(".")[1]) not in (part_of(file), "__version__")
+        and RANKS[used] >= RANKS[part_of(file)]
+    ]
+    assert upward == []
+
+
+def test_the_mathematics_needs_only_numpy():
+    files = [file for file in FILES if part_of(file) == "stats"]
+    libraries = {name.split(".")[0] for file in files for name in imported(file)}
+    assert libraries - sys.stdlib_module_names == {"blest", "numpy"}
+
+
+def test_one_name_is_one_thing():
+    names = Counter(file.name for file in FILES if file.name != "__init__.py")
+    assert [name for name, times in names.items() if times > 1] == []
