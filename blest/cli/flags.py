@@ -85,7 +85,8 @@ columns = together(
         COLUMNS,
         "--f",
         "NAME",
-        "An observable: a column, a glob or 'NAME=FORMULA'. Repeatable. [default: every other numeric column]",
+        "An observable: a column, a glob or 'NAME=FORMULA'. Repeatable. "
+        "[default: every other numeric column]",
         multiple=True,
     ),
     option(
@@ -167,7 +168,8 @@ quantities = together(
         QUANTITIES,
         "--histogram",
         "NAME",
-        "The probability of each value of a column or formula. NAME:LOW:HIGH:COUNT bins it. Repeatable.",
+        "The probability of each value of a column or formula. "
+        "NAME:LOW:HIGH:COUNT bins it. Repeatable.",
         multiple=True,
     ),
 )
