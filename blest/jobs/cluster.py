@@ -4,7 +4,6 @@ Every task is a pure function of its inputs, so one that is run again after its 
 nothing twice. Dask's own shuffle is avoided, since it starts over whenever a worker leaves.
 """
 
-import logging
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +16,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import pyarrow as pa
 
 from blest.errors import InputError, UsageError
+from blest.jobs.dask_client import connected
 from blest.options import Options
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
@@ -29,7 +29,6 @@ from blest.records.summary import RowSummary
 from blest.resources import MIB, Resources, allowed_memory
 from blest.tally.partition import LEVELS, partition
 from blest.tally.tally import Tally
-from blest.wording import printable, quote
 
 T = TypeVar("T")
 # Bad input travels as a value, or each worker that met it would log a traceback.
@@ -38,7 +37,6 @@ Outcome: TypeAlias = T | InputError
 _TASKS, _LEAST_TASK, _MOST_TASK = 64, 2**12, 128 * MIB  # how the bytes of input are shared out
 _RANGE_BYTES, _FEWEST_RANGES, _MOST_RANGES = 128 * MIB, 4, 1024
 _FAN_IN = 16
-_CONNECT_SECONDS = 15
 
 
 class _Shard(NamedTuple):
@@ -51,13 +49,14 @@ class _Setting(NamedTuple):
     options: Options
     varying: bool
     memory: int | None  # for each task; by default a share of its worker's
+    scratch: str | None  # absolute, since a worker has another working folder
 
     def resources(self) -> Resources:
         from distributed import get_worker
 
         worker = get_worker()
         limit = worker.memory_manager.memory_limit or allowed_memory()
-        scratch = self.options.resources.scratch or worker.local_directory
+        scratch = self.scratch or worker.local_directory
         return Resources(1, self.memory or limit // (2 * worker.state.nthreads), os.fspath(scratch))
 
 
@@ -164,41 +163,6 @@ def _submit(
 
 
 @contextmanager
-def _connected(scheduler: str) -> Iterator[Any]:
-    try:
-        import distributed
-    except ImportError:
-        raise UsageError(
-            "--scheduler needs Dask. Install blest with its extra: pip install '.[cluster]'"
-        ) from None
-    is_file = Path(scheduler).is_file()
-    if not is_file and ":" not in scheduler:
-        raise InputError(
-            f"--scheduler {quote(scheduler)} is neither a file nor an address such as "
-            "tcp://node1:8786.\nStart the scheduler first."
-        )
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    where = {"scheduler_file" if is_file else "address": scheduler}
-    try:
-        client = distributed.Client(timeout=_CONNECT_SECONDS, set_as_default=False, **where)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(
-            f"Cannot reach the Dask scheduler at {quote(scheduler)}: {printable(str(error)):.200}\n"
-            "Check the address, and that the scheduler is running."
-        ) from None
-    from concurrent.futures import CancelledError
-
-    try:
-        with client:
-            yield client
-    except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
-        raise InputError(
-            f"The cluster failed: {printable(str(error)):.300}\nCheck that the scheduler still "
-            "runs, and that every worker has this version of blest and enough memory."
-        ) from None
-
-
-@contextmanager
 def read_on_cluster(
     inputs: Inputs, schema: Schema, options: Options, resources: Resources
 ) -> Iterator[tuple[ClusterStates, RowSummary]]:
@@ -213,8 +177,9 @@ def read_on_cluster(
         options,
         schema.columns.varying,
         None if options.resources.memory is None else resources.memory,
+        resources.scratch and str(Path(resources.scratch).absolute()),
     )
-    with _connected(os.fspath(options.resources.scheduler or "")) as client:
+    with connected(os.fspath(options.resources.scheduler or "")) as client:
         summaries, states = _submit(client, tasks, setting, ranges)
         for future in summaries:
             summary = summary.plus(_value(future.result()))
