@@ -7,8 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from blest.arrays import Floats, Ints, from_text_buffers, text_buffers, to_bools, to_numpy
+from blest.arrays import (
+    Floats,
+    Ints,
+    from_bytes,
+    from_text_buffers,
+    text_buffers,
+    to_bools,
+    to_numpy,
+)
 from blest.records.columns import PADDING
 from blest.records.summary import MOST_DRAWS
 
@@ -20,6 +29,14 @@ _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d{1,15}))?", 
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3,4})", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'\s])\d{3}(\1\d{3})*(?:(?!\1)([.,])(\d+))?")
 _WRAPPED = re.compile(r"np\.\w+\((.*)\)")  # the repr of a NumPy scalar
+# Mathematica's exponent, and its mark of precision: 1.5`20.*^-3.
+_MATHEMATICA = re.compile(r"([+-]?[\d.]+)(?:`{1,2}-?[\d.]*)?(?:\*\^([+-]?\d+))?", re.ASCII)
+_PART = r"(?:[\d.,`]++(?:(?:[edq]|\*\^)[+-]?\d++)?|nan|inf)"
+_SUM = re.compile(
+    rf"(?:([+-]?{_PART})\s*+(?=[+-]))?([+-]?)\s*+(-?{_PART})?(\s*+\*?\s*+)(im|[ij])",
+    re.ASCII | re.IGNORECASE,
+)
+_PAIR = re.compile(r"\(([^,()]+),([^,()]+)\)")  # Fortran's and C++'s complex number
 _BOOLEANS = {"true": "1", "t": "1", ".true.": "1", "false": "0", "f": "0", ".false.": "0"}
 _MISSING = re.compile(r"[+-]?(nan.*|inf(inity)?|\*+|n/?a|null|none|#.*|1\.#.*)", re.IGNORECASE)
 
@@ -36,6 +53,8 @@ def canonical(cell: str, notation: Notation) -> str | None:
     cell = cell.strip(PADDING).replace("\N{MINUS SIGN}", "-")
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1]
+    if ("^" in cell or "`" in cell) and (marked := _MATHEMATICA.fullmatch(cell)):
+        cell = f"{marked[1]}e{marked[2] or 0}"
     if grouped := _GROUPED.fullmatch(cell):
         mark, more_groups, _, fraction = grouped.groups()
         if more_groups or fraction or mark not in ".,":
@@ -55,6 +74,27 @@ def boolean(cell: str) -> str | None:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or canonical(cell, Notation(given=True)) is not None
+
+
+def _parts(cell: str) -> tuple[str, str] | None:
+    """The real and the imaginary part of a cell that has both, or only the second."""
+    cell = cell.strip(PADDING).replace("\N{MINUS SIGN}", "-")
+    if pair := _PAIR.fullmatch(cell):
+        return pair[1], pair[2]
+    if cell.endswith(")"):
+        cell = wrapped[1] if (wrapped := _WRAPPED.fullmatch(cell)) else cell[:-1].removeprefix("(")
+    if not (match := _SUM.fullmatch(cell)):
+        return None
+    real, sign, imaginary, times, _ = match.groups()
+    if imaginary is None:  # Mathematica writes 2 + I, but a lone letter is a word
+        return (real, f"{sign}1") if real and not times else None
+    return real or "0", (sign + imaginary).replace("+-", "-")
+
+
+def is_complex(cell: str) -> bool:
+    """Whether a cell is a number with its imaginary part written, as any language writes it."""
+    parts = _parts(cell)
+    return parts is not None and all(map(stands_for_number, parts))
 
 
 def is_ambiguous(cell: str, notation: Notation) -> bool:
@@ -132,6 +172,21 @@ def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floa
         values = to_numpy(column).astype(np.float64, copy=False)
     if column.null_count:
         values = np.where(to_bools(column.is_valid()), values, np.nan)
+    return values
+
+
+def complexes(column: pa.Array, notation: Notation) -> NDArray[np.complex128]:
+    """Any column as complex numbers, with NaN in both parts wherever a cell is not one."""
+    values = np.zeros(len(column), np.complex128)
+    if is_text(column.type):
+        encoded = column.cast(pa.large_string()).dictionary_encode(null_encoding="encode")
+        parts = [_parts(cell) or (cell, "0") for cell in _cells(encoded.dictionary)]
+        flat = from_bytes([part.encode() for both in parts for part in both])
+        distinct = np.array(floats(flat.view(pa.large_string()), notation)).view(np.complex128)
+        values = distinct.take(to_numpy(encoded.indices))
+    else:
+        values.real = floats(column, notation)
+    values[np.isnan(values)] = complex(math.nan, math.nan)
     return values
 
 

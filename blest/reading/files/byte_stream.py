@@ -70,18 +70,29 @@ def raw_stream(file: Readable, name: str) -> Stream:
 
 def unpack(stream: Stream, name: str) -> Stream:
     """Undo any compression, and refuse by name the formats that hold no table for blest."""
+    stream = decompressed(stream, name)
+    refuse_foreign(stream, name)
+    return stream
+
+
+def decompressed(stream: Stream, name: str) -> Stream:
+    """The stream with any compression undone: itself, if there is none."""
     for _ in range(_MOST_LAYERS):
         codec = next((codec for codec, magic in _CODECS.items() if stream.starts(magic)), None)
         if codec is None:
             break
-        stream = _decompressed(stream, codec, name)
-    for magic, what in _FOREIGN.items():
-        if stream.starts(magic):
-            raise InputError(f"{name} is {what}")
+        stream = _one_layer(stream, codec, name)
     return stream
 
 
-def _decompressed(stream: Stream, codec: str, name: str) -> Stream:
+def refuse_foreign(stream: Stream, name: str) -> None:
+    """Refuse by name the formats that would otherwise be taken for text."""
+    for magic, what in _FOREIGN.items():
+        if stream.starts(magic):
+            raise InputError(f"{name} is {what}")
+
+
+def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
     def explain(error: OSError) -> InputError:
         harm = (
             "cut short (truncated)" if "truncated" in str(error).lower() else f"damaged ({error})"
