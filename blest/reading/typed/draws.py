@@ -1,21 +1,24 @@
 """What a running simulation hands to an accumulator: batches of arrays, or one draw at a time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from blest.arrays import Floats, from_bytes
+from blest.arrays import Floats, from_bytes, to_arrow
 from blest.errors import InputError, UsageError
 from blest.merged.metadata import new_metadata
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
-from blest.reading.typed.in_memory import as_array, as_table
+from blest.reading.typed.in_memory import as_array, as_table, flattened
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 from blest.wording import listing, quote
+
+CHAIN_COLUMN = "(chain)"  # where a batch keeps its chains' labels
 
 _SCALARS = (float, int, np.floating, np.integer, np.bool_)
 
@@ -26,11 +29,38 @@ Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observable
 
 def observables(f: Any, single: bool) -> Mapping[Any, Any]:
     """A dict or a DataFrame names them. So does a Series, if it is of a single draw."""
-    if isinstance(f, dict):
-        return f
-    if hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2):
-        return dict(f.items())
-    return {} if f is None else {"f": f}
+    if not isinstance(f, dict):
+        named = hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2)
+        f = dict(f.items()) if named else {} if f is None else {"f": f}
+    return _real_parts(f) if any(map(_is_complex, f.values())) else f
+
+
+def _is_complex(values: Any) -> bool:
+    if isinstance(values, _SCALARS):
+        return False
+    try:
+        return np.asarray(values).dtype.kind == "c"
+    except (TypeError, ValueError, RuntimeError):
+        return False  # `numeric` says what is wrong
+
+
+def _real_parts(f: Mapping[Any, Any]) -> dict[Any, Any]:
+    parts = []
+    for name, values in f.items():
+        if _is_complex(values):
+            array = np.asanyarray(values)
+            parts += [(f"{name}_real", array.real), (f"{name}_imag", array.imag)]
+        else:
+            parts.append((name, values))
+    if len(dict(parts)) < len(parts):
+        raise _same_names([name for name, _ in parts])
+    return dict(parts)
+
+
+def _same_names(names: Iterable[object]) -> InputError:
+    return InputError(
+        f"The observables are named {listing([*map(str, names)])}. Give each its own name."
+    )
 
 
 def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
@@ -75,26 +105,59 @@ def log_mass(logp: Any, p: Any) -> Any:
     return values if np.ndim(values) else float(values)
 
 
-def batch_table(states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any) -> pa.Table:
-    """Marked as merged, so that observables may have any name, even `count` or `p`."""
+def batch_table(
+    states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any, chain: Any = None
+) -> pa.Table:
+    """Marked as merged, so that observables may have any name, even `count` or `p`.
+
+    `chain` is one label, or one for each row. With a `log_p` of shape (chain, draw), every array
+    starts with those axes, and `chain` has a label for each chain: by default, its index.
+    The labels go in CHAIN_COLUMN.
+    """
     columns = {str(name).strip(): numeric(values, name) for name, values in f.items()}
-    if len(columns) < len(f) or "" in columns:
-        raise InputError(
-            f"The observables are named {listing([*map(str, f)])}. Give each its own name."
-        )
+    if len(columns) < len(f) or "" in columns or CHAIN_COLUMN in columns:
+        raise _same_names(f)
     metadata = new_metadata(list(columns), varying=False)
-    if np.ndim(count) == 0:
-        count = np.full(len(log_p), 1 if count is None else count)
-    if log_p.ndim != 1:
+    if log_p.ndim not in (1, 2):
         raise InputError(f"logp has the shape {log_p.shape}. Give one number for each state.")
-    states = states if isinstance(states, pa.Array) else as_array(states, "states")
+    if np.ndim(count) == 0:
+        count = np.full(log_p.shape, 1 if count is None else count)
     own = {metadata.state_column: states, metadata.count_column: count, metadata.logp_column: log_p}
-    return as_table(own | columns).replace_schema_metadata(metadata.to_arrow())
+    arrays = own | columns
+    if log_p.ndim == 2:
+        arrays = {name: _by_rows(values, name, log_p.shape) for name, values in arrays.items()}
+        chain = np.arange(len(log_p)) if chain is None else chain
+    if chain is not None:
+        arrays[CHAIN_COLUMN] = _labels(chain, log_p.shape)
+    return as_table(arrays).replace_schema_metadata(metadata.to_arrow())
 
 
-def single_table(state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> pa.Table:
+def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    array = np.asanyarray(values) if hasattr(values, "__array__") else np.array(values, object)
+    if array.shape[:2] != shape:
+        raise InputError(
+            f"logp has the shape {shape}, and {quote(name)} has {array.shape}. Give one logp for "
+            "each state, or let every array start with the same two axes, (chain, draw)."
+        )
+    return flattened(array)
+
+
+def _labels(chain: Any, shape: tuple[int, ...]) -> pa.Array:
+    labels, rows = np.asarray(chain), math.prod(shape)
+    if labels.shape != shape[: labels.ndim] or (not labels.ndim and len(shape) > 1 < shape[0]):
+        raise InputError(
+            f"logp has the shape {shape}, and chain has {labels.shape}. Give one label for each "
+            f"{'chain' if len(shape) > 1 else 'state, or one for all'}."
+        )
+    each = np.repeat(np.arange(labels.size), rows // max(labels.size, 1))
+    return as_array(labels.reshape(-1), "chain").take(to_arrow(each))
+
+
+def single_table(
+    state: Any, log_p: float, f: Mapping[Any, Any], count: Any, chain: Any = None
+) -> pa.Table:
     batch = {name: numeric(value, name)[None] for name, value in f.items()}
-    return batch_table(from_bytes([key_of(state)]), np.array([log_p]), batch, count)
+    return batch_table(from_bytes([key_of(state)]), np.array([log_p]), batch, count, chain)
 
 
 class Singles:

@@ -14,14 +14,22 @@ from blest.merged.metadata import read_metadata
 from blest.reading.cells import Layout
 from blest.reading.state_keys import key_of
 from blest.reading.typed import record_batches
+from blest.reading.typed.row_shape import CHAIN, chain_labels, chain_shape
 from blest.records.rows import Piece
 from blest.warning_table import Finding
 from blest.wording import quote
 
 
 class MemoryTable:
-    def __init__(self, data: object, piece: int, name: str) -> None:
+    def __init__(self, data: object, piece: int, name: str, chain: bool = False) -> None:
+        shape = None
+        if isinstance(data, Mapping):
+            shapes = {str(key): getattr(values, "shape", (0,)) for key, values in data.items()}
+            if shape := chain_shape(shapes, chain, name):
+                flat = {key: flattened(values) for key, values in data.items()}
+                data = {CHAIN: chain_labels(shape)} | flat
         self._table, self._piece, self.name = as_table(data), piece, name
+        self.shape: tuple[int, ...] = shape or (self._table.num_rows,)
         self.findings: list[Finding] = []
         self.metadata = read_metadata(self._table.schema.metadata, self.name)
         self.has_rows = bool(self._table.num_rows)
@@ -36,6 +44,12 @@ class MemoryTable:
         for start in range(0, table.num_rows, most):
             batches = table.slice(start, most).to_batches(record_batches.BATCH_ROWS)
             yield partial(record_batches.batches, batches, layout, self.name, start + 1)
+
+
+def flattened(values: Any) -> NDArray[Any]:
+    """An array of (chain, draw, …) as rows, chain by chain."""
+    array: NDArray[Any] = np.asanyarray(values)
+    return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
 
 
 def as_table(data: Any) -> pa.Table:
