@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase, translate
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from blest.errors import InputError
 from blest.merged.metadata import Metadata
@@ -28,6 +28,7 @@ class Column(NamedTuple):
     kind: Kind
     width: int | None = None  # of a list column
     labels: Sequence[str] = ()  # its components' names, if a merged file gives them
+    first_cells: Callable[[], Sequence[Any]] = tuple  # as Python values, read only when asked for
 
     @property
     def components(self) -> list[str]:

@@ -82,7 +82,7 @@ class Schema:
             for name in self.columns.observables
         ]
         return Layout(
-            columns=columns,
+            columns=[column._replace(first_cells=tuple) for column in columns],
             roles=roles,
             beta=options.beta,
             f=f,

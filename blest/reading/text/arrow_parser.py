@@ -60,6 +60,7 @@ def split(data: bytes, dialect: Dialect, layout: Layout, typed: bool) -> Cells |
         types.update(dict.fromkeys(map(str, roles.state), pa.large_string()))
     else:
         types.update(dict.fromkeys(map(str, roles.state), pa.large_binary()))
+    types.update(dict.fromkeys(map(str, layout.verbatim), pa.large_string()))
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),

@@ -1,6 +1,7 @@
 """Find a text file's dialect from its first lines: the header, the delimiter, the decimal mark."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -89,7 +90,10 @@ def find_dialect(lines: list[str], options: ReadOptions, source: str) -> Dialect
     kinds: list[Kind] = [
         "text" if i in state else kind_of(column) for i, column in enumerate(cells)
     ]
-    columns = [Column(name, kind) for name, kind in zip(names, kinds, strict=True)]
+    columns = [
+        Column(name, kind, first_cells=partial(tuple, column))
+        for name, kind, column in zip(names, kinds, cells, strict=True)
+    ]
     numeric = [
         cell
         for c, column in zip(columns, cells, strict=True)

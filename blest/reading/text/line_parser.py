@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from blest.arrays import from_bytes, to_lists
 from blest.options import ReadOptions
-from blest.reading.cells import Cells, Layout
+from blest.reading.cells import Cells, Layout, cells_of
 from blest.reading.faults import Fault
 from blest.reading.numbers import is_number, stands_for_number
 from blest.reading.roles import MASS_NAMES
@@ -84,15 +84,7 @@ class LineParser:
         def lists(columns: Sequence[int]) -> pa.Array:
             return to_lists(text(columns), len(rows), len(columns))
 
-        roles, f = self._layout.roles, self._layout.f
-        return Cells(
-            state=[lists(roles.state) if len(roles.state) > 1 else text(roles.state)],
-            counts=None if roles.count_column is None else text([roles.count_column]),
-            mass=text([roles.mass]),
-            f=[(lists(f), len(f))] if f else [],
-            spreads=[],
-            notation=self._dialect.notation,
-        )
+        return cells_of(lambda i: text([i]), self._layout, self._dialect.notation, lists)
 
     def _finding(self, code: str, number: int) -> Finding:
         return Finding(code, f"{self._source}, line {number}")

@@ -55,7 +55,12 @@ class ParquetFile:
             self.has_rows = bool(self._metadata.num_rows)
             self.row_groups: int = self._metadata.num_row_groups
             self._sample = self._first_cells()
-            self.columns = list(map(record_batches.describe, self._schema.names, self._sample))
+            self.columns = [
+                column._replace(first_cells=partial(self._first_of, i))
+                for i, column in enumerate(
+                    map(record_batches.describe, self._schema.names, self._sample)
+                )
+            ]
         self.metadata = read_metadata(self._metadata.metadata, name)
 
     def _refuse_concatenation(self) -> None:
@@ -102,6 +107,10 @@ class ParquetFile:
             for i, array in zip(wanted, first.columns if first else [], strict=False):
                 sample[i] = array
         return sample
+
+    def _first_of(self, column: int) -> list[object]:
+        first = next(self._read(None, [column], record_batches.SAMPLE_ROWS), None)
+        return first.column(0).to_pylist() if first else []
 
     def _read(
         self, groups: Sequence[int] | None, columns: Sequence[int], rows: int

@@ -62,7 +62,7 @@ def describe(name: str, sample: pa.Array) -> Column:
     elif is_list(sample.type) and _is_numeric(sample.type.value_type):
         widths = [len(cell) for cell in sample if cell.is_valid]
         return Column(name, "number", widths[0]) if any(widths[:1]) else Column(name, kind)
-    return Column(name, kind)
+    return Column(name, kind, first_cells=sample.to_pylist)
 
 
 def row_bytes(sample: Iterable[pa.Array]) -> int:
