@@ -18,7 +18,8 @@ from blest.tally.sample import Sample
 def check_exports(options: OutputOptions, inputs: Inputs | None, output: str | None = None) -> None:
     """Before a long read. `output` is where the caller will put the report."""
     outputs = {"-o": output, flag("weights"): options.weights, flag("plot"): options.plot}
-    check_outputs(outputs, [source.path for source in inputs.sources] if inputs else [])
+    sources, paths = (inputs.sources, inputs.paths) if inputs else ([], [])
+    check_outputs(outputs, [source.path for source in sources], folders=paths)
     if Path(options.weights or "").suffix.lower() in (".json", ".xlsx", ".npy", ".h5"):
         raise UsageError("--weights writes a table. Give it a .csv, .tsv or .parquet file.")
     if options.plot is not None:

@@ -5,14 +5,11 @@
 
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import Result, ZResult, without_estimates
-from blest.errors import UsageError
 from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.samples import read_sample
 from blest.options import Options
-from blest.reading.files.sources import is_read_with
 from blest.reading.inputs import Inputs
 from blest.warning_table import WarningMessage, worded
-from blest.wording import printable
 
 
 def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> Result:
@@ -31,11 +28,6 @@ def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> 
 
 def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMessage, ...]:
     check_exports(options.output, inputs, output)
-    if any(is_read_with(output, path) for path in inputs.paths):
-        raise UsageError(
-            f"-o {printable(output)} is inside an input folder, so the next read of that folder "
-            "would count every draw twice. Write it elsewhere."
-        )
     with read_sample(inputs, options) as sample:
         write_merged(sample, output)
     return worded(sample.summary.findings)

@@ -2,21 +2,23 @@
 
 import os
 import stat
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from blest.errors import InputError, UsageError
 from blest.options import Path as PathLike
+from blest.reading.files.sources import is_read_with
 from blest.wording import printable
 
 
-def _cannot_write(path: PathLike, cause: str) -> InputError:
-    return InputError(
-        f"Cannot write {printable(os.fspath(path))}: {cause}.\n"
-        "Check the folder, its permissions and its free space."
-    )
+def _cannot_write(
+    path: PathLike,
+    cause: str,
+    remedy: str = "Check the folder, its permissions and its free space.",
+) -> InputError:
+    return InputError(f"Cannot write {printable(os.fspath(path))}: {cause}.\n{remedy}")
 
 
 def _is_stream(path: Path) -> bool:
@@ -25,31 +27,54 @@ def _is_stream(path: Path) -> bool:
     return named or (path.exists() and not path.is_file() and not path.is_dir())
 
 
-def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Iterable[str] = ()) -> None:
-    """Before a long read: can each flag's file be written, and would that destroy nothing?"""
+def _is_stdout(path: PathLike) -> bool:
+    try:
+        return os.path.samestat(Path(path).stat(), os.fstat(1))
+    except OSError:
+        return False
+
+
+def _replaceable(path: PathLike) -> Path | None:
+    """The file that a new one will replace, or None for a stream."""
+    try:
+        if _is_stream(Path(path)):
+            return None
+        real = Path(os.path.realpath(path))
+        if real.is_dir():
+            raise _cannot_write(path, "it is a folder")
+        if not real.parent.is_dir():
+            raise _cannot_write(path, "its folder does not exist")
+        # A rename would ignore the file's mode, and os.access does so for root.
+        if real.exists() and not (real.stat().st_mode & 0o222 and os.access(real, os.W_OK)):
+            raise _cannot_write(path, "it is write-protected", "Give another name, or remove it.")
+    except OSError as error:
+        raise _cannot_write(path, str(error.strerror)) from None
+    if not os.access(real.parent, os.W_OK):
+        raise _cannot_write(path, "its folder is read-only")
+    return real
+
+
+def check_outputs(
+    outputs: Mapping[str, PathLike | None], inputs: Iterable[str] = (), folders: Sequence[str] = ()
+) -> None:
+    """Before a long read: can each flag's file be written, and would that spoil nothing?
+
+    `inputs` are the files that will be read, and `folders` the paths that they were found under.
+    """
     taken = {
         os.path.realpath("/dev/stdin" if path == "-" else path): "an input"
         for path in (inputs if any(outputs.values()) else ())
     }
     for flag, path in outputs.items():
-        if path is None:
+        if path is None or (real := _replaceable(path)) is None:
             continue
-        try:
-            if _is_stream(Path(path)):
-                continue
-            real = Path(os.path.realpath(path))
-            if real.is_dir():
-                raise _cannot_write(path, "it is a folder")
-            if not real.parent.is_dir():
-                raise _cannot_write(path, "its folder does not exist")
-        except OSError as error:
-            raise _cannot_write(path, str(error.strerror)) from None
-        if not os.access(real.parent, os.W_OK):
-            raise _cannot_write(path, "its folder is read-only")
+        named = f"{flag} {printable(os.fspath(path))}"
         if str(real) in taken:
+            raise UsageError(f"{named} would overwrite {taken[str(real)]}. Give it another name.")
+        if any(is_read_with(os.fspath(path), folder) for folder in folders):
             raise UsageError(
-                f"{flag} {printable(os.fspath(path))} would overwrite {taken[str(real)]}. "
-                "Give it another name."
+                f"{named} is inside an input folder, so the next read of that folder would take "
+                "it for more draws. Write it elsewhere, or start its name with _."
             )
         taken[str(real)] = f"the file of {flag}"
 
@@ -58,11 +83,10 @@ def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Iterable[str] 
 def written(path: PathLike) -> Iterator[BinaryIO]:
     """Write beside the file under a hidden name, which reading a folder skips, and then rename."""
     try:
-        if _is_stream(Path(path)):
+        if (real := _replaceable(path)) is None:
             with Path(path).open("ab") as file:
                 yield file
             return
-        real = Path(os.path.realpath(path))
         partial = real.with_name(f".{real.name[:60]}.{os.urandom(6).hex()}.part")
         try:
             with partial.open("xb") as file:
@@ -75,6 +99,8 @@ def written(path: PathLike) -> Iterator[BinaryIO]:
         finally:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:
-        raise
+        if not _is_stdout(path):  # as under `| head`, after which the other outputs still count
+            remedy = "Let the program at the other end read all of it, or write to a file."
+            raise _cannot_write(path, "its reader has gone", remedy) from None
     except OSError as error:
         raise _cannot_write(path, error.strerror or printable(str(error))) from None

@@ -83,7 +83,7 @@ def test_a_pipe_is_refused(client):
 
 
 def test_a_scheduler_that_is_not_there(shards, monkeypatch):
-    monkeypatch.setattr("blest.jobs.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("blest.jobs.dask_client._CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(blest.InputError, match="Cannot reach"):
