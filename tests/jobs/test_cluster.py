@@ -73,6 +73,14 @@ def test_bad_input_gets_the_same_message(client, shards, row, write):
     assert here.err.startswith("Error: ")
 
 
+def test_a_relative_scratch_is_the_clients(client, write, tmp_path, monkeypatch):
+    (tmp_path / "spill").mkdir()
+    monkeypatch.chdir(tmp_path)
+    large = write({"state": np.arange(60_000) % 50_000, "p": 1.0})
+    there = blest.solve_z(large, scheduler=client.scheduler.address, scratch="spill", memory="1M")
+    assert there.M == 50_000
+
+
 def test_no_draws(client, write):
     assert blest.solve_z(write("state,p\n"), scheduler=client.scheduler.address).N == 0
 
