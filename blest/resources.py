@@ -1,10 +1,9 @@
-"""The threads and memory that a job may use: what Slurm, the cgroup or the machine allow."""
+"""The threads and memory that a job uses, and how it shares them out."""
 
 import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -12,15 +11,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from blest.errors import UsageError
+from blest.limits import MIB as MIB
+from blest.limits import granted_cores, granted_memory, ulimits
 from blest.options import ResourceOptions
 from blest.wording import quote
 
 A = TypeVar("A")
 B = TypeVar("B")
 
-MIB = 2**20
-
 _INTERPRETER = 112 * MIB  # Python, the libraries, and what their allocators keep
+_ROOM_PER_THREAD = 256 * MIB  # each maps a stack and an arena, which must leave most for the data
 
 
 class Resources(NamedTuple):
@@ -90,47 +90,17 @@ def parse_size(size: int | str) -> int:
 
 
 def allowed_threads(root: Path = Path("/")) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cores or 1, *_whole(os.environ.get("SLURM_CPUS_PER_TASK", ""))]
-    for folder in _cgroups(root, "cpu"):
-        quota = _read(folder / "cpu.max") or (
-            _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
-        )
-        if len(quota) == 2:
-            limits.append(-(-quota[0] // quota[1]))
-    return min(limits)
+    return min([granted_cores(root), *(1 + room // _ROOM_PER_THREAD for room in _rooms())])
 
 
 def allowed_memory(root: Path = Path("/")) -> int:
-    limits = []
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    limits += [size * MIB for size in _whole(os.environ.get("SLURM_MEM_PER_NODE", ""))]
-    cpus = _whole(os.environ.get("SLURM_CPUS_PER_TASK", "")) or [1]
-    limits += [size * cpus[0] * MIB for size in _whole(os.environ.get("SLURM_MEM_PER_CPU", ""))]
-    for folder in _cgroups(root, "memory"):
-        limits += _read(folder / "memory.max") + _read(folder / "memory.limit_in_bytes")
-    return min(limits, default=4096 * MIB)
+    return min([granted_memory(root), *(_INTERPRETER + room for room in _rooms())])
 
 
-def _cgroups(root: Path, controller: str) -> Iterator[Path]:
-    """This process's cgroup and those above it, whose limits bind it too, in versions 1 and 2."""
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, name = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
-                group = Path(name.lstrip("/"))
-                for level in (group, *group.parents):
-                    yield root / "sys/fs/cgroup" / controllers / level
+def _rooms() -> list[int]:
+    """The bytes that each `ulimit` leaves to be mapped."""
+    if limits := ulimits():
+        import pyarrow as pa
 
-
-def _read(path: Path) -> list[int]:
-    try:
-        return _whole(path.read_text())
-    except OSError:
-        return []
-
-
-def _whole(text: str) -> list[int]:
-    """The positive whole numbers in a setting. 'max', 0 and -1 all mean no limit."""
-    return [int(word) for word in text.split() if word.isdecimal() and int(word)]
+        pa.allocate_buffer(1)  # so that what Arrow's allocator reserves is counted
+    return [limit.room() for limit in limits]

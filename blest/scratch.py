@@ -1,11 +1,18 @@
 """Scratch files. They have no names, so however the job ends, nothing is left behind."""
 
+import errno
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import FileIO
 
 from blest.errors import InputError
 from blest.wording import printable
+
+
+def _chosen(folder: str | None) -> str | None:
+    """Left to itself, `tempfile` passes over a TMPDIR that it cannot use, and fills /tmp."""
+    return folder or os.environ.get("TMPDIR") or None
 
 
 @contextmanager
@@ -15,9 +22,14 @@ def scratch_errors(folder: str | None) -> Iterator[None]:
     except OSError as error:
         import tempfile
 
+        place = printable(_chosen(folder) or tempfile.tempdir or "/tmp")
+        if not folder and _chosen(folder):
+            place += ", which TMPDIR names"
+        unusable = error.errno in (errno.ENOENT, errno.ENOTDIR, errno.EACCES, errno.EROFS)
+        remedy = "Make it a writable folder" if unusable else "Free some disk space"
         raise InputError(
-            f"Cannot use scratch space in {printable(folder or tempfile.tempdir or 'TMPDIR')}: "
-            f"{error.strerror}.\nFree some disk space, give another --scratch, or raise --memory."
+            f"Cannot use scratch space in {place}: {error.strerror}.\n"
+            f"{remedy}, give another --scratch, or raise --memory."
         ) from None
 
 
@@ -26,7 +38,7 @@ def scratch_file(folder: str | None) -> FileIO:
     import tempfile
 
     with scratch_errors(folder):
-        return tempfile.TemporaryFile(buffering=0, prefix="blest-", dir=folder)
+        return tempfile.TemporaryFile(buffering=0, prefix="blest-", dir=_chosen(folder))
 
 
 def write_all(file: FileIO, data: bytes | memoryview) -> None:

@@ -16,8 +16,8 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:  # click would make it exit code 1
-            return None
+        except BrokenPipeError:  # from stdout, as any other output reports its own
+            return None  # click would make it exit code 1
 
 
 @click.group(

@@ -3,6 +3,7 @@
 import gzip
 import os
 import pty
+import resource
 import signal
 import subprocess
 import sys
@@ -10,12 +11,16 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.support import BLEST, CASES, ENVIRONMENT, PLAIN, PLAIN_TEXT, PLAIN_VALUE, run, run_json
 
 PIPE = subprocess.PIPE
 PLAIN_CSV = CASES / "plain.csv"
+ENDLESS = "simulate", "power-law", "--draws", "1e10"
 MANY_ROWS = b"".join(b"%d,1\n" % i for i in range(300_000))
 
 
@@ -50,6 +55,7 @@ def test_anything_can_be_piped(kind, name, write):
         ("--plot plot.xyz", 2, ".png"),
         ("--scratch nowhere", 2, "writable folder"),
         ("-o in.csv", 2, "overwrite an input"),
+        (". -o r.json", 2, "inside an input folder"),
         ("-o r.csv --weights r.csv", 2, "overwrite the file of -o"),
         ("-o nowhere/r.json", 1, "does not exist"),
         ("--weights -", 2, "a name"),
@@ -108,14 +114,96 @@ def test_a_signal_while_spilling_leaves_nothing_behind(number, write):
     assert [file.read_text() for file in output.parent.iterdir()] == ["earlier"]
 
 
-def test_a_signal_while_writing_keeps_the_earlier_file(write):
-    output = write("earlier", "out/s.parquet")
-    with start("simulate", "power-law", "--draws", "1e10", "-o", output, stderr=PIPE) as process:
-        while len(list(output.parent.iterdir())) < 2 and process.poll() is None:
-            time.sleep(0.02)
-        process.terminate()
-        assert process.wait(30) == 143
+def wait_for_a_part_file(output, process):
+    while len(list(output.parent.iterdir())) < 2 and process.poll() is None:
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("name", ["TERM", "HUP", "QUIT", "USR1", "USR2", "XCPU"])
+def test_a_signal_while_writing_keeps_the_earlier_file(name, write):
+    output, number = write("earlier", "out/s.parquet"), signal.Signals[f"SIG{name}"]
+    handled = lambda: signal.signal(number, signal.SIG_DFL)  # noqa: E731
+    with start(*ENDLESS, "-o", output, stderr=PIPE, preexec_fn=handled) as process:
+        wait_for_a_part_file(output, process)
+        process.send_signal(number)
+        assert process.wait(30) == 128 + number
     assert [file.read_text() for file in output.parent.iterdir()] == ["earlier"]
+
+
+def test_nohup_is_respected(write):
+    output = write("earlier", "out/s.csv")
+    nohup = lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)  # noqa: E731
+    with start(*ENDLESS, "-o", output, stderr=PIPE, preexec_fn=nohup) as process:
+        wait_for_a_part_file(output, process)
+        process.send_signal(signal.SIGHUP)
+        process.terminate()
+        assert process.wait(30) == 128 + signal.SIGTERM
+
+
+@pytest.mark.parametrize("is_stdout", [False, True])
+def test_a_closed_pipe_for_the_weights(is_stdout, write):
+    """It is an error, unless it is stdout. Then the report must still be written."""
+    output, (reader, writer) = write("earlier", "r.json"), os.pipe()
+    os.close(reader)
+    flags = "--weights", f"/dev/fd/{writer}", "-o", output, "-q"
+    streams = {"stdout": writer if is_stdout else PIPE, "stderr": PIPE, "pass_fds": [writer]}
+    with start("estimate", PLAIN_CSV, *flags, **streams) as process:
+        os.close(writer)
+        said = b"its reader has gone" in process.stderr.read()
+        outcome = process.wait(), said, output.read_text() == "earlier"
+    assert outcome == ((0, False, False) if is_stdout else (1, True, True))
+
+
+def under(**megabytes):
+    def limit():
+        for name, size in megabytes.items():
+            resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (size * 2**20,) * 2)
+
+    return limit
+
+
+needs_ulimit = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces them")
+
+
+@pytest.fixture(scope="module")
+def large(tmp_path_factory):
+    """Distinct states that pass the least ulimit unless they spill."""
+    path = tmp_path_factory.mktemp("large") / "large.parquet"
+    states = np.arange(2_500_000)
+    table = pa.table({"state": states, "count": 1 + states % 2, "p": np.ones(len(states))})
+    pq.write_table(table, path, row_group_size=100_000, compression="zstd")
+    return path
+
+
+@needs_ulimit
+@pytest.mark.parametrize("limit", [{"AS": 320}, {"DATA": 160}])
+def test_the_default_budget_fits_a_ulimit(limit, large):
+    assert run_json("solve-z", large, preexec_fn=under(**limit))["M"] == 2_500_000
+
+
+@needs_ulimit
+@pytest.mark.parametrize(
+    ("limits", "flags", "words"),
+    [
+        ({"AS": 150}, "", "`ulimit -v` allows 150M"),
+        ({"AS": 320}, "--memory 8G", "Out of memory"),
+        ({"AS": 2000, "STACK": 4000}, "--threads 2", "Cannot start a thread"),
+    ],
+)
+def test_a_ulimit_that_cannot_be_met(limits, flags, words, large):
+    done = run("solve-z", large, *flags.split(), preexec_fn=under(**limits))
+    assert (done.returncode, done.err.count("\n")) == (1, 1)
+    assert words in done.err
+
+
+@pytest.mark.parametrize(
+    ("library", "error"), [("pyarrow", "ImportError"), ("numpy", "ValueError")]
+)
+def test_a_broken_library_is_named(library, error, write, tmp_path):
+    write(f"raise {error}('built for another NumPy')", f"{library}.py")
+    done = run("estimate", PLAIN_CSV, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.err.startswith(f"Error: Cannot import {library}: built for another NumPy\n")
 
 
 def on_terminal(*arguments, feed=None, env=None):

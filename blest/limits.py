@@ -1,0 +1,141 @@
+"""What Slurm, MPI, the cgroup and `ulimit` grant this process.
+
+It imports neither NumPy nor Arrow, whose allocators must be set up before they load.
+"""
+
+import os
+import re
+import resource
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+MIB = 2**20
+
+# The innermost launcher comes first: mpirun starts its ranks from one task of Slurm's.
+_LOCAL_TASKS = (
+    "OMPI_COMM_WORLD_LOCAL_SIZE",  # Open MPI
+    "MPI_LOCALNRANKS",  # MPICH and Intel MPI
+    "MV2_COMM_WORLD_LOCAL_SIZE",  # MVAPICH
+    "PMI_LOCAL_SIZE",  # Cray
+    "SLURM_STEP_TASKS_PER_NODE",
+    "SLURM_TASKS_PER_NODE",
+    "SLURM_NTASKS_PER_NODE",
+)
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+
+
+class Ulimit(NamedTuple):
+    """A limit on the memory that is mapped, whether or not it is ever used."""
+
+    command: str
+    kind: int
+    counter: str  # in /proc/self/status
+    least: int  # what the libraries may map. With less, some of them abort the process
+
+    @property
+    def size(self) -> int:
+        return resource.getrlimit(self.kind)[0]
+
+    def room(self) -> int:
+        """What is left for data: the same in every run, unless the process is large already."""
+        mapped = re.search(rf"{self.counter}:\s*(\d+) kB", _text(Path("/proc/self/status")))
+        return max(0, self.size - max(self.least, int(mapped[1]) * 1024 if mapped else 0))
+
+
+_ULIMITS = (
+    Ulimit("ulimit -v", resource.RLIMIT_AS, "VmSize", 320 * MIB),
+    Ulimit("ulimit -d", resource.RLIMIT_DATA, "VmData", 160 * MIB),
+)
+
+
+def ulimits() -> list[Ulimit]:
+    return [limit for limit in _ULIMITS if limit.size != resource.RLIM_INFINITY]
+
+
+def map_sparingly() -> None:
+    """Arrow would reserve 1 GB at its first byte, and glibc 64 MB for each thread."""
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
+    with suppress(ImportError, AttributeError, OSError):  # not glibc
+        import ctypes
+
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def granted_cores(root: Path) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1, *_setting("SLURM_CPUS_PER_TASK")]
+    for folder in _cgroups(root, "cpu"):
+        quota = _read(folder / "cpu.max") or (
+            _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
+        )
+        if len(quota) == 2:
+            limits.append(-(-quota[0] // quota[1]))
+    return min(limits)
+
+
+def granted_memory(root: Path) -> int:
+    """This task's share of what its job may use on this node."""
+    tasks = _local_tasks()
+    shared = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    shared += [size * MIB for size in _setting("SLURM_MEM_PER_NODE")]
+    shared += [size * MIB * _local_gpus(tasks) for size in _setting("SLURM_MEM_PER_GPU")]
+    for folder in _cgroups(root, "memory"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            shared += _read(folder / name)
+    cpus = max(_setting("SLURM_CPUS_PER_TASK"), default=1)
+    own = [size * MIB * cpus for size in _setting("SLURM_MEM_PER_CPU")]
+    return min([min(shared) // tasks, *own])
+
+
+def _local_tasks() -> int:
+    """The tasks on this node. Slurm lists every node's: '4(x2),3' is 4, 4 and 3."""
+    for name in _LOCAL_TASKS:
+        runs = re.findall(r"([1-9]\d{0,5})(?:\(x([1-9]\d{0,5})\))?", os.environ.get(name, ""))
+        if by_node := [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]:
+            node = os.environ.get("SLURM_NODEID", "")
+            known = node.isdecimal() and int(node) < len(by_node)
+            return by_node[int(node)] if known else max(by_node)
+    return 1
+
+
+def _local_gpus(tasks: int) -> int:
+    """A request may name kinds of GPU, as in 'a100:2,v100:1'."""
+    for name, times in ("ON_NODE", 1), ("PER_NODE", 1), ("PER_TASK", tasks):
+        kinds = os.environ.get(f"SLURM_GPUS_{name}", "").split(",")
+        if gpus := sum(_whole(" ".join(kind.rpartition(":")[2] for kind in kinds))):
+            return gpus * times
+    return 1
+
+
+def _cgroups(root: Path, controller: str) -> Iterator[Path]:
+    """This process's cgroup and those above it, whose limits bind it too, in versions 1 and 2."""
+    with suppress(ValueError):
+        for line in _text(root / "proc/self/cgroup").splitlines():
+            _, controllers, name = line.split(":", 2)
+            if not controllers or controller in controllers.split(","):
+                group = Path(name.lstrip("/"))
+                for level in (group, *group.parents):
+                    yield root / "sys/fs/cgroup" / controllers / level
+
+
+def _text(path: Path) -> str:
+    try:
+        return os.fsdecode(path.read_bytes())
+    except OSError:
+        return ""
+
+
+def _read(path: Path) -> list[int]:
+    return _whole(_text(path))
+
+
+def _setting(name: str) -> list[int]:
+    return _whole(os.environ.get(name, ""))
+
+
+def _whole(text: str) -> list[int]:
+    """The positive whole numbers in a setting. 'max', 0 and -1 all mean no limit."""
+    return [int(word) for word in text.split() if word.isdecimal() and int(word)]
