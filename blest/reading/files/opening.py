@@ -1,21 +1,29 @@
 """Open each source as what its content says it is."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 
+from blest.errors import InputError
 from blest.options import ReadOptions
-from blest.reading.files.byte_stream import Stream, raw_stream, unpack
+from blest.reading.files.byte_stream import Stream, decompressed, raw_stream, refuse_foreign
+from blest.reading.files.changes import Watch
 from blest.reading.files.sources import STDIN, Source, cannot_read
+from blest.reading.files.spooling import spooled
 from blest.reading.schema import Table
 from blest.reading.text.text_file import TextFile
-from blest.reading.typed import parquet
-from blest.reading.typed.parquet import ParquetFile
+from blest.reading.typed import arrow_streams, json_records, parquet
+from blest.reading.typed.ndarrays import hdf5, numpy_files
+from blest.reading.typed.typed_table import Contents, TypedTable, damage
 from blest.resources import Resources
-from blest.scratch import scratch_errors, scratch_file, write_all
+
+_SMALL_FILE = 2**18  # so small that it is quicker to read whole
 
 
 @contextmanager
@@ -30,23 +38,89 @@ def open_source(
         try:
             piped = source.path == STDIN
             file = sys.stdin.buffer if piped else stack.enter_context(Path(source.path).open("rb"))
+            watch = Watch(file, source)
         except OSError as error:
             raise cannot_read(source.name, error) from None
-        raw = raw_stream(file, source.name)
-        stream = unpack(raw, source.name)
-        if not stream.starts(parquet.MAGIC):
-            yield TextFile(stream, source.name, options, resources.piece), lambda: raw.position
-            return
-        in_place = stream is raw and source.size is not None and not piped
-        native = pa.OSFile(source.path) if in_place else _spooled(stream, resources)
-        table = ParquetFile(native, source.name, resources, share)
-        yield table, lambda: int(table.done * (source.size or raw.position))
+        content = _Content(file, source, resources, stack)
+        table: Table
+        if content.stream.starts(parquet.MAGIC):
+            table = parquet.ParquetFile(content.native, source.name, resources, watch.check, share)
+        elif found := content.typed(options):
+            what, read = found
+            table = TypedTable(source.name, read, damage(source.name, what))
+        else:
+            refuse_foreign(content.stream, source.name)
+            table = TextFile(content.stream, source.name, options, resources.piece)
+        try:
+            yield table, partial(content.position, table)
+        except InputError:
+            watch.check()  # which would be the real cause
+            raise
+        watch.check()
 
 
-def _spooled(stream: Stream, resources: Resources) -> pa.NativeFile:
-    """Parquet is read from its end, so a pipe must be stored first."""
-    file = scratch_file(resources.scratch)
-    with scratch_errors(resources.scratch):
-        while chunk := stream.read(2**20):
-            write_all(file, chunk)
-    return pa.PythonFile(file, mode="r")
+class _Content:
+    """A source's decompressed bytes, in the form that each format needs."""
+
+    def __init__(
+        self, file: IO[bytes], source: Source, resources: Resources, stack: ExitStack
+    ) -> None:
+        self._file, self._source, self._resources, self._stack = file, source, resources, stack
+        self._raw = raw_stream(file, source.name)
+        self.stream: Stream = decompressed(self._raw, source.name)
+        self._in_place = self.stream is self._raw and source.size is not None
+        self._in_place &= source.path != STDIN
+        self._streamed = True
+
+    def typed(self, options: ReadOptions) -> tuple[str, Callable[[], Contents]] | None:
+        """What to call the format and how to read it, unless it is delimited text."""
+        stream, name, stack = self.stream, self._source.name, self._stack
+        resources, piece = self._resources, self._resources.piece
+        formats: dict[bytes, tuple[str, Callable[[], Contents]]] = {
+            numpy_files.NPY_MAGIC: (
+                "a NumPy file",
+                lambda: numpy_files.npy_contents(stream, name, options, resources, stack),
+            ),
+            numpy_files.NPZ_MAGIC: (
+                "a NumPy archive",
+                lambda: numpy_files.npz_contents(self._seekable(), name, options, resources, stack),
+            ),
+            hdf5.MAGIC: (
+                "an HDF5 file",
+                lambda: hdf5.hdf5_contents(self._seekable(), name, options, piece, stack),
+            ),
+            arrow_streams.FILE_MAGIC: (
+                "an Arrow file",
+                lambda: arrow_streams.ipc_file(self.native(), name, piece),
+            ),
+            arrow_streams.STREAM_MAGIC: (
+                "an Arrow stream",
+                lambda: arrow_streams.ipc_stream(stream, name, piece),
+            ),
+            json_records.MAGIC: (
+                "a JSON file",
+                lambda: json_records.json_contents(stream, name, options, piece),
+            ),
+        }
+        return next((found for magic, found in formats.items() if stream.starts(magic)), None)
+
+    def _seekable(self) -> IO[bytes]:
+        self._streamed = False
+        if self._in_place:
+            return self._file
+        return self._stack.enter_context(spooled(self.stream, self._resources.scratch))
+
+    def native(self) -> pa.NativeFile:
+        """A file for Arrow to seek in, which stays open for as long as it is used."""
+        self._streamed = False
+        if not self._in_place:
+            return pa.PythonFile(spooled(self.stream, self._resources.scratch), mode="r")
+        if (self._source.size or 0) <= _SMALL_FILE:
+            size = os.fstat(self._file.fileno()).st_size
+            return pa.BufferReader(self.stream.read(size))
+        return pa.OSFile(os.fsencode(self._source.path))
+
+    def position(self, table: Table) -> int:
+        if self._streamed or not isinstance(table, TypedTable):
+            return self._raw.position
+        return int(table.done * (self._source.size or self._raw.position))

@@ -13,7 +13,8 @@ from blest.errors import InputError, UsageError
 from blest.merged.metadata import new_metadata
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
-from blest.reading.typed.in_memory import as_array, as_table, flattened
+from blest.reading.typed.in_memory import as_table
+from blest.reading.typed.python_values import as_array
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 from blest.wording import listing, quote
@@ -139,7 +140,7 @@ def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
             f"logp has the shape {shape}, and {quote(name)} has {array.shape}. Give one logp for "
             "each state, or let every array start with the same two axes, (chain, draw)."
         )
-    return flattened(array)
+    return array.reshape(math.prod(shape), *array.shape[2:])
 
 
 def _labels(chain: Any, shape: tuple[int, ...]) -> pa.Array:

@@ -1,78 +1,98 @@
-"""Samples that are already in memory: a DataFrame, an Arrow table, or a dict of arrays."""
+"""Samples that are Python objects. Other libraries' are known by what they offer, not imported."""
 
-from collections.abc import Iterator, Mapping
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain as chained
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from blest.arrays import from_bytes, to_arrow, to_lists
 from blest.errors import InputError, UsageError
-from blest.merged.metadata import read_metadata
-from blest.reading.cells import Layout
-from blest.reading.state_keys import key_of
-from blest.reading.typed import record_batches
-from blest.reading.typed.row_shape import CHAIN, chain_labels, chain_shape
-from blest.records.rows import Piece
-from blest.warning_table import Finding
+from blest.options import ReadOptions
+from blest.reading.typed.arrow_streams import streamed
+from blest.reading.typed.arrow_types import natural_order
+from blest.reading.typed.ndarrays.hdf5 import group_contents
+from blest.reading.typed.ndarrays.named_arrays import (
+    Arrays,
+    Index,
+    NamedArray,
+    array_contents,
+    in_memory,
+    with_posterior,
+)
+from blest.reading.typed.ndarrays.numpy_files import loaded_npz
+from blest.reading.typed.python_values import as_array, as_numpy, from_list, is_single
+from blest.reading.typed.typed_table import Contents, TypedTable
 from blest.wording import quote
 
 
-class MemoryTable:
-    def __init__(self, data: object, piece: int, name: str, chain: bool = False) -> None:
-        shape = None
-        if isinstance(data, Mapping):
-            shapes = {str(key): getattr(values, "shape", (0,)) for key, values in data.items()}
-            if shape := chain_shape(shapes, chain, name):
-                flat = {key: flattened(values) for key, values in data.items()}
-                data = {CHAIN: chain_labels(shape)} | flat
-        self._table, self._piece, self.name = as_table(data), piece, name
-        self.shape: tuple[int, ...] = shape or (self._table.num_rows,)
-        self.findings: list[Finding] = []
-        self.metadata = read_metadata(self._table.schema.metadata, self.name)
-        self.has_rows = bool(self._table.num_rows)
-        self._sample = [
-            c[: record_batches.SAMPLE_ROWS].combine_chunks() for c in self._table.columns
-        ]
-        self.columns = list(map(record_batches.describe, self._table.column_names, self._sample))
+class MemoryTable(TypedTable):
+    def __init__(
+        self,
+        data: object,
+        piece: int,
+        name: str,
+        chain: bool = False,
+        options: ReadOptions | None = None,
+    ) -> None:
+        """`options` tell which arrays are needed, where not all have an entry for each row."""
 
-    def pieces(self, layout: Layout) -> Iterator[Piece]:
-        most = max(1, self._piece // record_batches.row_bytes(self._sample[i] for i in layout.used))
-        table = self._table.select(layout.used)
-        for start in range(0, table.num_rows, most):
-            batches = table.slice(start, most).to_batches(record_batches.BATCH_ROWS)
-            yield partial(record_batches.batches, batches, layout, self.name, start + 1)
+        def explain(cause: str) -> str:
+            return (
+                f"Cannot read the {type(data).__name__} that was given as {name} ({cause:.300}).\n"
+                "Mend it, or give its columns as a dict of NumPy arrays."
+            )
+
+        options = options or ReadOptions(chain=chain)
+        super().__init__(name, partial(_contents, data, piece, name, options), explain)
 
 
-def flattened(values: Any) -> NDArray[Any]:
-    """An array of (chain, draw, …) as rows, chain by chain."""
-    array: NDArray[Any] = np.asanyarray(values)
-    return array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+def _is_from(library: str, data: object) -> bool:
+    return any(kind.__module__.partition(".")[0] == library for kind in type(data).__mro__)
+
+
+def _contents(data: Any, piece: int, name: str, options: ReadOptions) -> Contents:
+    of_arrays = partial(array_contents, options=options, piece=piece, source=name)
+    if isinstance(data, pa.Table | pa.RecordBatch):
+        batches = data.to_batches() if isinstance(data, pa.Table) else [data]
+        return streamed(data.schema, batches, piece, data.num_rows)
+    if _is_from("polars", data) and hasattr(data, "lazy"):
+        return _polars(data, piece)
+    if _is_from("pandas", data) and hasattr(data, "columns"):
+        named = [key for key in data.index.names if key is not None and key not in data]
+        return _contents(as_table(data.reset_index(named) if named else data), piece, name, options)
+    if _is_from("h5py", data) and isinstance(data, Mapping):
+        return group_contents(data, name, options, piece)
+    if hasattr(data, "posterior"):
+        statistics = _xarray(data.sample_stats) if hasattr(data, "sample_stats") else {}
+        return of_arrays(with_posterior(_xarray(data.posterior), statistics, options))
+    if hasattr(data, "data_vars"):
+        return of_arrays(_xarray(data))
+    if hasattr(data, "record") and hasattr(data, "variables"):
+        return of_arrays(_dimod(data))
+    if isinstance(data, np.lib.npyio.NpzFile):
+        return of_arrays(loaded_npz(data, name, options))
+    if isinstance(data, Mapping):
+        return of_arrays(_columns(data), strict=True)
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return of_arrays({"": in_memory(data)})
+    if is_records(data):
+        return _contents(as_table(_by_key(data)), piece, name, options)
+    if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):
+        own = isinstance(data, pa.RecordBatchReader)
+        reader = data if own else pa.RecordBatchReader.from_stream(data)
+        return streamed(reader.schema, reader, piece)
+    raise UsageError(
+        f"A {type(data).__name__} is no sample. Give paths, a DataFrame, an Arrow table, "
+        "a dict of arrays or a list of records."
+    )
 
 
 def as_table(data: Any) -> pa.Table:
-    if isinstance(data, pa.Table):
-        return data
-    if isinstance(data, pa.RecordBatch):
-        return pa.Table.from_batches([data])
-    if isinstance(data, np.ndarray) and data.dtype.names:
-        data = {name: data[name] for name in data.dtype.names}
-    if not isinstance(data, Mapping):
-        import pandas as pd
-
-        if isinstance(data, pd.DataFrame):
-            named = [name for name in data.index.names if name is not None and name not in data]
-            data = data.reset_index(named) if named else data
-        elif hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
-            return pa.table(data)
-        else:
-            raise UsageError(
-                f"A {type(data).__name__} is no sample. Give paths, a pandas DataFrame, "
-                "an Arrow table or a dict of arrays."
-            )
-    columns = [(str(name), as_array(values, str(name))) for name, values in data.items()]
+    """From whatever has `items`, each a name and a column."""
+    columns = [(str(name), _column(values, str(name))) for name, values in data.items()]
     for name, array in columns:
         if len(array) != len(columns[0][1]):
             raise InputError(
@@ -82,49 +102,133 @@ def as_table(data: Any) -> pa.Table:
     return pa.table([array for _, array in columns], names=[name for name, _ in columns])
 
 
-def as_array(values: Any, name: str) -> pa.Array:
-    """A column, with each row of a NumPy array of two or more dimensions as one list."""
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
-    if isinstance(values, str | bytes) or np.isscalar(values) or getattr(values, "ndim", 1) == 0:
-        raise InputError(f"Column {quote(name)} is a single value. Give one for each row.")
-    if hasattr(values, "__array__") and (not hasattr(values, "iloc") or values.ndim > 1):
-        values = values if np.ma.isMaskedArray(values) else np.asarray(values)
-        if values.dtype.kind in "biuf" and not np.ma.isMaskedArray(values):
-            return _numeric(values)
-        if values.dtype.kind in "SU" or values.ndim > 1:
-            values = values.tolist()  # Arrow would cut fixed-width text at its first NUL
-    if getattr(getattr(values, "dtype", None), "kind", None) == "c":
-        raise InputError(f"Column {quote(name)} is complex. Give its two parts as two columns.")
-    try:
-        return pa.array(values)
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
-        return _as_text(values)
+def _column(values: Any, name: str) -> pa.Array:
+    if _is_from("polars", values) and hasattr(values, "to_frame"):
+        return _from_polars(values.to_frame()).column(0)
+    return as_array(values, name)
 
 
-def _numeric(values: NDArray[Any]) -> pa.Array:
-    if values.dtype.kind == "b":
-        values = values.astype(np.uint8)
-    elif values.dtype.itemsize > 8:
-        values = values.astype(np.float64)
-    flat = to_arrow(values.astype(values.dtype.newbyteorder("="), copy=False).reshape(-1))
-    if values.ndim == 1:
-        return flat
-    return to_lists(flat, len(values), int(np.prod(values.shape[1:])))
+def _columns(data: Mapping[Any, Any]) -> Arrays:
+    """Lists within lists are the axes of chains only if no column is a flat one."""
+    nested = all(map(_is_nested, data.values()))
+    arrays = {}
+    for key, values in data.items():
+        if nested and isinstance(values, list | tuple):
+            values = _stacked(values)
+        elif hasattr(values, "__array__") and not hasattr(values, "to_frame"):
+            values = values if isinstance(values, pa.Array | pa.ChunkedArray) else as_numpy(values)
+        elif is_single(values):
+            values = np.asarray(values)
+        if isinstance(values, np.ndarray):
+            arrays[str(key)] = in_memory(values)
+        else:
+            column = _column(values, str(key))
+            arrays[str(key)] = NamedArray((len(column),), partial(_sliced, column))
+    return arrays
 
 
-def _as_text(values: Any) -> pa.Array:
-    """What Arrow has no type for, such as integers beyond 64 bits, or a mixture."""
-    cells = list(values)
-    keys, missing = [], np.zeros(len(cells), np.bool_)
-    for row, cell in enumerate(cells):
-        try:
-            keys.append(key_of(cell))
-        except InputError:
-            keys.append(b"")
-            missing[row] = True
-    text = from_bytes(keys).take(pa.array(np.arange(len(keys)), mask=missing))
-    try:
-        return text.cast(pa.large_string())
-    except pa.ArrowInvalid:
-        return text
+def _is_nested(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return bool(values) and not is_single(values[0])
+    return getattr(values, "ndim", 1) > 1
+
+
+def _stacked(chains: Sequence[Any]) -> Any:
+    if len(set(map(len, chains))) > 1:
+        raise InputError(
+            "Every column holds lists, and their lengths differ.\n"
+            "Give chains of unequal lengths as a list of tables, one for each."
+        )
+    if all(hasattr(chain, "__array__") for chain in chains):
+        arrays = list(map(as_numpy, chains))
+        if len({(array.shape, array.dtype) for array in arrays}) == 1:
+            return np.stack(arrays)
+    cells = np.fromiter(chained.from_iterable(chains), object)
+    return cells.reshape(len(chains), len(chains[0]))
+
+
+def _sliced(column: pa.Array, index: Index) -> pa.Array:
+    cells = column[index[0]]
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def _fields(record: Any) -> Mapping[Any, Any] | None:
+    if isinstance(record, dict):
+        return record
+    if isinstance(record, tuple) and hasattr(record, "_fields"):
+        return dict(zip(record._fields, record, strict=True))
+    if dataclasses.is_dataclass(record) and not isinstance(record, type):
+        return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    return record if isinstance(record, Mapping) and not hasattr(record, "files") else None
+
+
+def is_records(data: object) -> bool:
+    """Whether this is a list of rows, and not of tables: a row's mass is a single number."""
+    if not isinstance(data, list | tuple) or not data:
+        return False
+    return any(map(is_single, (_fields(data[0]) or {}).values()))
+
+
+def _by_key(records: Sequence[Any]) -> dict[Any, list[Any]]:
+    rows = []
+    for number, record in enumerate(records, 1):
+        if (fields := _fields(record)) is None:
+            raise InputError(
+                f"Record {number:,} is a {type(record).__name__}.\n"
+                "Give each as a dict, a named tuple or a dataclass."
+            )
+        rows.append(fields)
+    keys = dict.fromkeys(key for row in rows for key in row)
+    return {key: [row.get(key) for row in rows] for key in keys}
+
+
+def _dimod(samples: Any) -> Arrays:
+    """The variables, in the order of their labels, are the state."""
+    record, labels = samples.record, list(samples.variables)
+    keys = [(natural_order(str(label)), isinstance(label, str)) for label in labels]
+    order = sorted(range(len(labels)), key=keys.__getitem__)
+    states = in_memory(record["sample"])
+    vectors = {key: in_memory(record[key]) for key in record.dtype.names if key != "sample"}
+    return {"state": states.part(lambda rows: rows[:, order], states.shape), **vectors}
+
+
+def _xarray(dataset: Any) -> Arrays:
+    def read(variable: Any, index: Index) -> Any:
+        return variable[index].values  # only now is a lazy array loaded
+
+    return {
+        str(key): NamedArray(
+            variable.shape,
+            partial(read, variable),
+            axes=tuple(map(str, variable.dims)),
+            auxiliary=key in dataset.coords,
+        )
+        for key, variable in dataset.variables.items()
+    }
+
+
+def _polars(frame: Any, piece: int) -> Contents:
+    def parts() -> Iterator[Any]:
+        if hasattr(frame, "collect_batches"):
+            yield from frame.collect_batches()
+        else:
+            yield frame.collect() if hasattr(frame, "collect") else frame
+
+    tables = map(_from_polars, parts())
+    first = next(tables, None)
+    first = _from_polars(frame.lazy().head(0).collect()) if first is None else first
+    batches = (batch for table in chained([first], tables) for batch in table.to_batches())
+    return streamed(first.schema, batches, piece, getattr(frame, "height", None))
+
+
+def _from_polars(frame: Any) -> pa.Table:
+    """Arrow lacks 128-bit integers, and would be handed the addresses of Python objects."""
+    kinds = {name: str(kind) for name, kind in frame.schema.items()}
+    frame = frame.cast({name: str for name, kind in kinds.items() if kind in ("Int128", "UInt128")})
+    columns = [
+        from_list(frame[name].to_list())
+        if "Object" in kind or "Int128" in str(frame.schema[name])
+        else frame[name].to_arrow()
+        for name, kind in kinds.items()
+    ]
+    return pa.table(columns, names=list(kinds))

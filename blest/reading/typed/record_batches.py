@@ -1,112 +1,87 @@
-"""Columns that come with types, from Parquet or from memory."""
+"""From typed arrays to checked rows."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from blest.errors import InputError
 from blest.reading.cells import Layout, cells_of
 from blest.reading.convert import convert
-from blest.reading.faults import judge
+from blest.reading.faults import Fault, judge
 from blest.reading.numbers import is_text
 from blest.reading.roles import Column, Kind, kind_of
 from blest.reading.state_keys import is_list
+from blest.reading.typed.arrow_types import field_names, is_numeric, state_parts
 from blest.records.rows import Batch
+from blest.warning_table import Finding
 from blest.wording import quote
 
 SAMPLE_ROWS = 200
 BATCH_ROWS = 2**18  # few enough to stay in cache while they are checked and reduced
 
-_NUMBER_ARRAYS = (pa.IntegerArray, pa.FloatingPointArray)
+NUMBER_ARRAYS = (pa.IntegerArray, pa.FloatingPointArray)
 
 
-def decoded(array: pa.Array) -> pa.Array:
-    """An array less its encodings: no dictionary, no extension, and lists of lists flattened."""
-    if isinstance(array, pa.ExtensionArray):
-        return decoded(array.storage)
-    if pa.types.is_dictionary(array.type):
-        return decoded(array.dictionary_decode())
-    if is_list(array.type) and (
-        is_list(array.type.value_type) or pa.types.is_dictionary(array.type.value_type)
-    ):
-        lists = array.cast(pa.large_list(array.type.value_type))
-        values, offsets = decoded(lists.values), lists.offsets
-        if is_list(values.type):
-            values = values.cast(pa.large_list(values.type.value_type))
-            values, offsets = values.values, values.offsets.take(offsets)
-        offsets = pa.concat_arrays([offsets])  # a mask cannot go with sliced offsets
-        return pa.LargeListArray.from_arrays(offsets, values, mask=array.is_null())
-    return array
+class RecordBatch(NamedTuple):
+    """Some rows, as a reader found them."""
 
-
-def _is_numeric(kind: pa.DataType) -> bool:
-    types = pa.types
-    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
-    return any(test(kind) for test in tests)
-
-
-def needs_sample(kind: pa.DataType) -> bool:
-    """Whether a type alone leaves open what a column holds, or how large its cells are."""
-    return not _is_numeric(kind)
+    arrays: Sequence[pa.Array]  # one for each column that was asked for
+    positions: Sequence[int]  # of each row, as a message gives it
+    faults: Sequence[Fault] = ()  # one for each row that could not be read at all
+    findings: tuple[Finding, ...] = ()
 
 
 def describe(name: str, sample: pa.Array) -> Column:
-    """What a column holds, judging by its type and its first cells."""
-    name, sample = name.strip(), decoded(sample)
+    """What a column holds, judging by its type and its first cells, which are decoded."""
+    name = name.strip()
     kind: Kind = "other"
-    if _is_numeric(sample.type):
+    if is_numeric(sample.type):
         kind = "number"
     elif is_text(sample.type):
         kind = kind_of(cell or "" for cell in sample.to_pylist())
-    elif is_list(sample.type) and _is_numeric(sample.type.value_type):
-        widths = [len(cell) for cell in sample if cell.is_valid]
-        return Column(name, "number", widths[0]) if any(widths[:1]) else Column(name, kind)
+    elif is_list(sample.type) and is_numeric(sample.type.value_type):
+        width = next((len(cell) for cell in sample if cell.is_valid), 0)
+        return Column(name, "number", width) if width else Column(name, kind)
     return Column(name, kind, first_cells=sample.to_pylist)
 
 
-def row_bytes(sample: Iterable[pa.Array]) -> int:
-    """About what one row takes once it is read, with numbers as doubles."""
-    size = 0
-    for array in map(decoded, sample):
-        if is_list(array.type):
-            size += math.ceil(8 * len(array.flatten()) / max(len(array), 1))
-        size += max(8, math.ceil(array.nbytes / max(len(array), 1)) * (not is_list(array.type)))
-    return size
+def checked(
+    found: RecordBatch, arrays: Mapping[int, pa.Array], layout: Layout, source: str, unit: str
+) -> Batch:
+    """`arrays` has the layout's used columns, decoded. `unit` is what the positions count."""
+    for i, array in arrays.items():
+        if not isinstance(array, NUMBER_ARRAYS) or layout.columns[i].width:
+            _check_type(array, i, layout, source)
+    cells = cells_of(arrays.__getitem__, layout, None)
+    cells = cells._replace(state=[part for array in cells.state for part in state_parts(array)])
+    batch, faults, bad = convert(cells, layout)
+    faults = [*found.faults, *(f._replace(position=found.positions[f.position]) for f in faults)]
+    skipped = judge(faults, bad + len(found.faults), f"{source}, {unit}", layout.skip_bad_rows)
+    return batch._replace(findings=batch.findings + found.findings + skipped)
 
 
-def _check_type(array: pa.Array, name: str, is_state: bool, source: str) -> None:
-    kind, types = array.type, pa.types
-    if is_list(kind):
-        kind = kind.value_type
-    binary = types.is_binary(kind) or types.is_large_binary(kind) or kind == pa.binary_view()
-    binary = binary or types.is_fixed_size_binary(kind)
-    if not (_is_numeric(kind) or is_text(kind) or types.is_null(kind) or (is_state and binary)):
+def _check_type(array: pa.Array, i: int, layout: Layout, source: str) -> None:
+    is_state, column = i in layout.roles.state, layout.columns[i]
+    is_vector = column.width is not None and (i in layout.f or i in layout.spreads)
+    if not _is_readable(array.type, is_state):
         wanted = "integers, text, bytes or lists" if is_state else "numbers"
-        raise InputError(
-            f"{source}, column {quote(name)}: its type is {quote(str(array.type))}.\n"
-            f"Write it as {wanted}."
-        )
+        problem = f"its type is {quote(str(array.type))}.\nWrite it as {wanted}."
+    elif is_list(array.type) and not (is_state or is_vector):
+        problem = "it holds lists.\nWrite one number in a row."
+    elif is_vector and not is_list(array.type):
+        problem = f"not all rows hold lists of numbers.\nWrite {column.width} in each."
+    else:
+        return
+    raise InputError(f"{source}, column {quote(column.name)}: {problem}")
 
 
-def batches(
-    tables: Iterable[pa.RecordBatch], layout: Layout, source: str, first_row: int
-) -> Iterator[Batch]:
-    """Check record batches that hold the layout's used columns, in their order."""
-    used, state = layout.used, set(layout.roles.state)
-    vectors = {i for i in (*layout.f, *layout.spreads) if layout.columns[i].width is not None}
-    for table in tables:
-        arrays = dict(zip(used, table.columns, strict=True))
-        for i in [i for i, array in arrays.items() if not isinstance(array, _NUMBER_ARRAYS)]:
-            name, array = layout.columns[i].name, decoded(arrays[i])
-            arrays[i] = array
-            _check_type(array, name, i in state, source)
-            if is_list(array.type) and i not in state and i not in vectors:
-                raise InputError(
-                    f"{source}, column {quote(name)}: it holds lists.\nWrite one number in a row."
-                )
-        batch, faults, bad = convert(cells_of(arrays.__getitem__, layout, None), layout)
-        faults = [fault._replace(position=first_row + fault.position) for fault in faults]
-        skipped = judge(faults, bad, f"{source}, row", layout.skip_bad_rows)
-        yield batch._replace(findings=batch.findings + skipped)
-        first_row += table.num_rows
+def _is_readable(kind: pa.DataType, is_state: bool) -> bool:
+    types = pa.types
+    if hasattr(kind, "value_type"):  # lists, and what is still encoded within a struct
+        return _is_readable(kind.value_type, is_state)
+    if is_state and types.is_struct(kind):
+        return bool(field_names(kind)) and all(_is_readable(f.type, True) for f in kind)
+    binary = types.is_binary, types.is_large_binary, types.is_fixed_size_binary
+    plain = is_numeric(kind) or is_text(kind) or types.is_null(kind)
+    return plain or (is_state and any(test(kind) for test in (*binary, types.is_binary_view)))

@@ -1,6 +1,7 @@
 """Parquet files and data in memory."""
 
 import io
+import os
 from decimal import Decimal
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import blest
+from blest.reading.typed.typed_table import damage, explained
 from tests.support import PLAIN, PLAIN_TEXT, PLAIN_VALUE, Domain, assert_plain, assert_same, codes
 
 STATES = {
@@ -23,6 +25,8 @@ STATES = {
     "lists": pa.array([[1, 23], [12, 3], [1, 2, 3], [123], []]),
     "lists of text": pa.array([["a,b"], ["a", "b"], ["a\\", "b"], ["ab"], ["a"]]),
     "lists of booleans": pa.array([[bool(i & 1), bool(i & 2), bool(i & 4)] for i in range(5)]),
+    "structs": pa.array([{"a": i // 2, "b": {"c": "x,", "d": [i % 2]}} for i in range(5)]),
+    "lists of structs": pa.array([[{"i": 0, "j": i}, {"i": i, "j": 1}] for i in range(5)]),
     "lattices": pa.array([[[i, 1], [1, -1]] for i in range(5)]),
 }
 
@@ -125,7 +129,6 @@ def test_data_in_memory(kind):
         [1, 2],
         None,
         io.StringIO(PLAIN_TEXT),
-        PLAIN | {"f": np.ones(5) * 1j},
         PLAIN | {"f": [1]},
         PLAIN | {"f": 1.0},
         {},
@@ -163,3 +166,60 @@ def test_a_folder_partitioned_by_count_is_refused(tmp_path):
     pd.DataFrame(PLAIN).to_parquet(tmp_path / "sample", partition_cols=["count"])
     with pytest.raises(blest.InputError, match="names of folders"):
         blest.estimate(tmp_path / "sample")
+
+
+def test_list_views(read):
+    views = pa.ListViewArray.from_arrays([3, 0, 1, 0, 2], [2, 2, 3, 1, 0], [1, 2, 3, 4, 5])
+    assert read(pa.table(PLAIN | {"state": views})).states == ["4,5", "1,2", "2,3,4", "1", ""]
+
+
+def test_a_struct_is_the_same_state_as_its_fields(parquet, read):
+    state = [{"s10": i, "s2": -1} for i in range(5)]
+    assert read(parquet(PLAIN | {"state": state})).states == [f"-1,{i}" for i in range(5)]
+    with pytest.raises(blest.InputError, match="row 5, column 'state'"):
+        blest.estimate(parquet(PLAIN | {"state": [*state[:4], None]}))
+
+
+def test_a_struct_beside_a_column_named_like_its_field(parquet):
+    columns = {"g": [{"a": 0.0, "b": 1.0}] * 5, "g.a": PLAIN["f"]} | PLAIN
+    assert_plain(blest.estimate(parquet(columns)), "g.a")
+
+
+def test_complex_numbers_and_vectors_of_them(parquet):
+    z = [{"imag": 0.0, "real": x} for x in PLAIN["f"]]
+    result = blest.estimate(
+        parquet(PLAIN | {"z": z, "v": [[{"r": 1, "i": x}] for x in PLAIN["f"]]})
+    )
+    assert_plain(result, "z_real")
+    assert_plain(result, "v_imag[0]")
+
+
+def test_a_name_that_is_not_utf_8(tmp_path):
+    rows = Domain(10**5, power=0.5).rows(30_000)
+    with (path := tmp_path / os.fsdecode(b"caf\xe9")).open("wb") as file:
+        pq.write_table(pa.table(rows), file)
+    assert blest.estimate(path).N == 30_000
+
+
+@pytest.mark.parametrize("dictionary", [True, False])
+@pytest.mark.parametrize("kind", ["text", "lists"])
+def test_long_states_after_short_ones_come_in_small_batches(kind, dictionary, tmp_path, read):
+    short, long = ("a", "b" * 2000) if kind == "text" else ([1], [1] * 1000)
+    table = pa.table({"state": [short] * 8 + [long] * 1000, "logp": np.zeros(1008)})
+    pq.write_table(table, path := tmp_path / "a.parquet", use_dictionary=dictionary)
+    found = read(path, piece=2**18)
+    assert len(found.states) == 1008
+    assert max(rows.nbytes for rows in found.batches) <= 2**18
+
+
+def test_constant_counts(tmp_path):
+    rows = Domain(50).rows(60_000)
+    counts = np.repeat([1, 2, 2], 20_000)
+    counts[-1] = 5
+    pq.write_table(pa.table(rows | {"count": counts}), path := tmp_path / "a", 20_000)
+    assert_same(blest.estimate(path, memory="1M"), blest.estimate(rows | {"count": counts}))
+
+
+def test_lack_of_memory_is_not_damage():
+    with pytest.raises(MemoryError), explained("a file", damage("a file", "a Parquet file")):
+        pa.allocate_buffer(2**60)

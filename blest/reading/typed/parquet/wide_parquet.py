@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from blest.reading.typed.record_batches import decoded
+from blest.reading.typed.arrow_streams import Arrays
+from blest.reading.typed.arrow_types import decoded
 from blest.scratch import scratch_errors, scratch_file, write_all
 
 _PAGE, _COPIES = 2**20, 3
@@ -19,28 +20,23 @@ def columns_at_once(rows: int, memory: int) -> int:
     return max(8, memory // (_COPIES * min(8 * rows + 1, _PAGE)))
 
 
-def rejoined(
-    groups: Iterable[Iterable[pa.RecordBatch]], scratch: str | None
-) -> Iterator[pa.RecordBatch]:
+def rejoined(groups: Iterable[Iterable[Arrays]], scratch: str | None) -> Iterator[Arrays]:
     """The batches of all groups of columns side by side. Each must break at the same rows."""
     with scratch_file(scratch) as file:
         stored: list[list[tuple[pa.Schema, int, int]]] = []
         for group in groups:
             stored.append([])
             schema = None
-            for batch in group:
-                batch = pa.RecordBatch.from_arrays(
-                    [*map(decoded, batch.columns)], batch.schema.names
-                )
+            for arrays in group:
+                batch = pa.RecordBatch.from_arrays([*map(decoded, arrays)], [""] * len(arrays))
                 data, schema = batch.serialize(), schema or batch.schema
                 with scratch_errors(scratch):
                     stored[-1].append((schema, file.tell(), data.size))
                     write_all(file, memoryview(data))
         for parts in zip(*stored, strict=True):
-            columns, names = [], []
+            columns = []
             for schema, offset, size in parts:
                 with scratch_errors(scratch):
                     file.seek(offset)
                     columns += pa.ipc.read_record_batch(file.read(size), schema).columns
-                names += schema.names
-            yield pa.RecordBatch.from_arrays(columns, names)
+            yield columns

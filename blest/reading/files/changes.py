@@ -1,0 +1,51 @@
+"""A file must stay what it was while it is read. It may only grow, as a running job's does."""
+
+import os
+from pathlib import Path
+from typing import IO
+
+from blest.errors import InputError
+from blest.reading.files.sources import STDIN, Source
+
+_EDGE = 4096
+
+
+class Watch:
+    def __init__(self, file: IO[bytes], source: Source) -> None:
+        self._source, self._before = source, None
+        if source.size is not None:
+            descriptor = 0 if source.path == STDIN else file.fileno()
+            self._before = os.fstat(descriptor)
+            if self._before.st_size < source.size:
+                raise self._changed("shrank")
+            self._edges = _edges(descriptor, self._before.st_size)
+
+    def check(self) -> None:
+        """Also after the file has been closed."""
+        if (before := self._before) is None:
+            return
+        path = self._source.path
+        try:
+            now = os.fstat(0) if path == STDIN else Path(path).stat()
+            if (now.st_size, now.st_mtime_ns) == (before.st_size, before.st_mtime_ns):
+                return
+            with open(0 if path == STDIN else path, "rb", closefd=path != STDIN) as file:
+                kept = _edges(file.fileno(), before.st_size) == self._edges
+        except OSError:
+            return  # a file that is moved or deleted stays whole for whoever has it open
+        if now.st_size < before.st_size and now.st_ino == before.st_ino:
+            raise self._changed("shrank")
+        if now.st_size == before.st_size or now.st_ino != before.st_ino or not kept:
+            raise self._changed("was replaced")
+
+    def _changed(self, how: str) -> InputError:
+        return InputError(
+            f"{self._source.name} {how} while it was being read.\n"
+            "Run blest again once nothing is rewriting it, or on a copy."
+        )
+
+
+def _edges(descriptor: int, size: int) -> tuple[bytes, bytes]:
+    """The first and the last of a file's first `size` bytes."""
+    edge = min(size, _EDGE)
+    return os.pread(descriptor, edge, 0), os.pread(descriptor, edge, size - edge)

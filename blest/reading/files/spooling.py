@@ -1,0 +1,19 @@
+"""A copy in scratch space, for what cannot be read from front to back."""
+
+from io import FileIO
+
+from blest.reading.files.byte_stream import Readable
+from blest.scratch import scratch_errors, scratch_file, write_all
+
+
+def spooled(stream: Readable, scratch: str | None) -> FileIO:
+    file = scratch_file(scratch)
+    try:
+        while chunk := stream.read(2**20):
+            with scratch_errors(scratch):
+                write_all(file, chunk)
+    except BaseException:
+        file.close()
+        raise
+    file.seek(0)
+    return file

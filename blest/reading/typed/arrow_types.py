@@ -1,0 +1,152 @@
+"""Arrow's many types, brought down to the few that cells come in."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Ints, cast, kernel, to_arrow, to_bools, to_numpy
+from blest.reading.state_keys import is_list, keys_of
+from blest.records.keys import as_bytes
+
+PARTS = ("real", "imag")
+
+_COMPLEX_FIELDS = (PARTS, ("r", "i"), ("re", "im"))
+_VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    types = pa.types
+    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
+    return any(test(kind) for test in tests)
+
+
+def is_any_list(kind: pa.DataType) -> bool:
+    return is_list(kind) or pa.types.is_list_view(kind) or pa.types.is_large_list_view(kind)
+
+
+def decoded(array: pa.Array) -> pa.Array:
+    """An array less its encodings: no dictionary, view or extension, and no lists within lists."""
+    kind = array.type
+    if isinstance(array, pa.ExtensionArray):
+        return decoded(array.storage)
+    if pa.types.is_dictionary(kind):
+        return kernel("take", decoded(array.dictionary), array.indices)
+    if pa.types.is_run_end_encoded(kind):
+        return decoded(kernel("run_end_decode", array))
+    if pa.types.is_string_view(kind) or pa.types.is_binary_view(kind):
+        try:
+            return cast(array, _VIEWS[kind])
+        except pa.ArrowNotImplementedError:  # before pyarrow 18
+            return pa.array(array.to_pylist(), _VIEWS[kind])
+    if is_any_list(kind) and not (is_list(kind) and is_numeric(kind.value_type)):
+        return _each_item(array, decoded)
+    return array
+
+
+def _each_item(lists: pa.Array, of: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """Lists of `of` their items. Items that are lists themselves are run together."""
+    items, offsets = of(lists.flatten()), _offsets(lists)
+    if is_list(items.type):
+        items, offsets = items.flatten(), _offsets(items)[offsets]
+    mask = lists.is_null() if lists.null_count else None
+    return pa.LargeListArray.from_arrays(to_arrow(offsets), items, mask=mask)
+
+
+def _offsets(lists: pa.Array) -> Ints:
+    """Where each list starts in `lists.flatten()`, which leaves out what nulls cover."""
+    lengths = to_numpy(lists.value_lengths() if is_list(lists.type) else lists.sizes)
+    if lists.null_count:
+        lengths = np.where(to_bools(lists.is_null()), 0, lengths)
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def field_names(kind: pa.DataType) -> list[str]:
+    """Of a struct, or of the structs in lists: in an order that does not depend on the writer."""
+    while is_any_list(kind):
+        kind = kind.value_type
+    names = [field.name for field in kind] if pa.types.is_struct(kind) else []
+    return sorted(names, key=natural_order)
+
+
+def natural_order(name: str) -> tuple[str, str]:
+    """A sort key under which s2 comes before s10."""
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(40), name.casefold()), name
+
+
+def _complex_fields(kind: pa.DataType) -> tuple[str, str] | None:
+    while is_any_list(kind):
+        kind = kind.value_type
+    if not pa.types.is_struct(kind) or not all(is_numeric(field.type) for field in kind):
+        return None
+    names = sorted(field.name for field in kind)
+    return next((pair for pair in _COMPLEX_FIELDS if sorted(pair) == names), None)
+
+
+def is_complex(kind: pa.DataType) -> bool:
+    """Arrow has no complex numbers, so writers use a struct of two parts."""
+    return _complex_fields(kind) is not None
+
+
+def complex_part(array: pa.Array, part: int) -> pa.Array:
+    """The real (0) or imaginary (1) part of a decoded array, which may be merely real."""
+    if is_list(array.type):
+        return _each_item(array, lambda items: complex_part(items, part))
+    if fields := _complex_fields(array.type):
+        return array.flatten()[array.type.get_field_index(fields[part])]
+    return to_arrow(np.zeros(len(array))) if part and is_numeric(array.type) else array
+
+
+def state_parts(array: pa.Array) -> list[pa.Array]:
+    """A decoded column of states as columns without structs: each field is a part of the state."""
+    if not field_names(array.type):
+        return [array]
+    if is_list(array.type):
+        return [_each_item(array, _joined)]
+    named = zip((field.name for field in array.type), array.flatten(), strict=True)
+    fields = sorted(named, key=lambda field: natural_order(field[0]))
+    return [part for _, field in fields for part in state_parts(decoded(field))]
+
+
+def _joined(structs: pa.Array) -> pa.Array:
+    keys, *flaws = keys_of(state_parts(structs), trim=False, from_text=False)[:3]
+    bad = np.logical_or.reduce([np.zeros(len(keys), bool), *(f for f in flaws if f is not None)])
+    return as_bytes(keys).take(pa.array(np.arange(len(keys)), mask=bad))
+
+
+def decoded_bytes(array: pa.Array) -> int:
+    """About what an array takes once it is decoded, with numbers as doubles."""
+    kind = array.type
+    if is_numeric(kind) or not len(array):
+        return 8 * len(array)
+    if isinstance(array, pa.ExtensionArray):
+        return decoded_bytes(array.storage)
+    if pa.types.is_dictionary(kind):
+        return len(array) * longest_cell(decoded(array.dictionary))
+    if pa.types.is_run_end_encoded(kind):
+        return len(array) * longest_cell(decoded(array.values))
+    if is_any_list(kind):
+        return 8 * len(array) + decoded_bytes(array.flatten())
+    if pa.types.is_struct(kind):
+        return sum(map(decoded_bytes, array.flatten()))
+    return max(8 * len(array), int(decoded(array).nbytes))
+
+
+def longest_cell(array: pa.Array) -> int:
+    """In bytes; of other types than text and binary, the mean."""
+    if array.type in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
+        lengths = to_numpy(kernel("binary_length", array))
+        return 8 + int(lengths.max(initial=0))
+    return max(8, decoded_bytes(array) // max(len(array), 1))
+
+
+def wide_integers(array: pa.Array, signed: bool) -> pa.Array:
+    """Little-endian 128-bit integers, which Arrow knows only as bytes, as its widest decimals."""
+    words = np.frombuffer(array.buffers()[1] or b"", "<i8", 2 * len(array), 16 * array.offset)
+    wide = np.zeros((len(array), 4), "<i8")
+    wide[:, :2] = words.reshape(-1, 2)
+    if signed:
+        wide[:, 2:] = wide[:, 1:2] >> 63
+    valid = array.is_valid().buffers()[1] if array.null_count else None
+    return pa.Array.from_buffers(pa.decimal256(39, 0), len(array), [valid, pa.py_buffer(wide)])

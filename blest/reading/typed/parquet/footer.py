@@ -1,0 +1,81 @@
+"""What a Parquet file's footer says, and whether it describes the file."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from blest.errors import InputError
+from blest.reading.typed.flatbuffer import wide_integer_columns
+
+_BUFFER = 2**16
+_SCHEMA_KEY, _IGNORED_KEY = b"ARROW:schema", b"ARROW:unused"
+
+
+class Footer(NamedTuple):
+    metadata: Any
+    schema: pa.Schema
+    leaves: list[range]  # for each column, the Parquet columns that it is stored in
+    wide_integers: dict[int, bool]  # the columns of 128-bit integers, and whether each is signed
+
+
+def open_reader(file: pa.NativeFile, metadata: Any = None, **more: Any) -> Any:
+    """It picks columns by position, where `pyarrow.parquet.ParquetFile` would mistake `g.a`."""
+    import pyarrow.parquet
+
+    reader = pyarrow.parquet.ParquetReader()
+    buffer = 0 if isinstance(file, pa.BufferReader) else _BUFFER
+    # With `pre_buffer` the whole file would be held.
+    options = {"pre_buffer": False, "buffer_size": buffer, "page_checksum_verification": True}
+    reader.open(file, metadata=metadata, **options, **more)
+    return reader
+
+
+def read_footer(file: pa.NativeFile, name: str) -> Footer:
+    wide_integers = {}
+    try:
+        reader = open_reader(file)
+    except pa.ArrowNotImplementedError:
+        # Polars adds a schema with types that Arrow refuses. Parquet's own types do without it.
+        from base64 import b64decode
+
+        size = _footer_size(file) + 8
+        footer = file.read_at(size, file.size() - size).replace(_SCHEMA_KEY, _IGNORED_KEY)
+        reader = open_reader(pa.BufferReader(b"PAR1" + footer))
+        wide_integers = wide_integer_columns(b64decode(reader.metadata.metadata[_IGNORED_KEY]))
+    metadata, schema = reader.metadata, reader.schema_arrow
+    _refuse_concatenation(file, metadata, name)
+    return Footer(metadata, schema, list(_leaves(schema)), wide_integers)
+
+
+def _footer_size(file: pa.NativeFile) -> int:
+    return int.from_bytes(file.read_at(4, file.size() - 8), "little")
+
+
+def _leaves(schema: pa.Schema) -> Iterator[range]:
+    start = 0
+    for kind in schema.types:
+        yield range(start, start := start + _leaf_count(kind))
+
+
+def _leaf_count(kind: pa.DataType) -> int:
+    kind = getattr(kind, "storage_type", kind)
+    return sum(_leaf_count(kind.field(i).type) for i in range(kind.num_fields)) or 1
+
+
+def _refuse_concatenation(file: pa.NativeFile, metadata: Any, name: str) -> None:
+    """The last footer would then describe the bytes of the first file."""
+    end = len(b"PAR1")
+    if groups := metadata.num_row_groups:
+        last = metadata.row_group(groups - 1)
+        for chunk in map(last.column, range(last.num_columns)):
+            start = chunk.dictionary_page_offset or chunk.data_page_offset
+            end = max(end, start + chunk.total_compressed_size)
+    # What the footer does not account for: indexes, or the earlier files, up to their seam.
+    if (unexplained := file.size() - 8 - _footer_size(file) - end) > 0:
+        start = max(0, unexplained - 2**20)
+        if b"PAR1PAR1" in file.read_at(unexplained + 4 - start, start):
+            raise InputError(
+                f"{name} holds several Parquet files in a row, which cannot be read as one.\n"
+                "Name each as its own input, or join them with blest merge."
+            )

@@ -1,0 +1,153 @@
+"""A Parquet file, a few row groups at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import to_arrow
+from blest.reading.typed.arrow_streams import Arrays, numbered, runs_of
+from blest.reading.typed.arrow_types import decoded_bytes, is_numeric, wide_integers
+from blest.reading.typed.parquet import wide_parquet
+from blest.reading.typed.parquet.footer import open_reader, read_footer
+from blest.reading.typed.parquet.group_sizes import GroupSize, constant, group_size
+from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS, RecordBatch
+from blest.reading.typed.typed_table import Contents, Run, TypedTable
+from blest.resources import Resources
+
+MAGIC = rb"PAR1(.{0,15}[\x00-\x08\x0e-\x1f]|\Z)"  # text may start with a column named PAR1
+
+_MOST_RUN_ROWS = 2**20
+_UNEVEN_ROWS = 2**12  # read at a time where the next rows may be far longer than the last
+_MANY_ROWS = 2**14
+
+
+def _explain(name: str, cause: str) -> str:
+    if "magic bytes" in cause or "file size is" in cause:
+        return (
+            f"{name} is a Parquet file without its footer: it was cut short, or is still "
+            "being written.\nWrite it again, or leave it out."
+        )
+    return (
+        f"{name} is a damaged Parquet file, or has a type that Arrow lacks ({cause:.200}).\n"
+        "Copy it again, or write its states as text."
+    )
+
+
+class ParquetFile(TypedTable):
+    def __init__(
+        self,
+        open_file: Callable[[], pa.NativeFile],
+        name: str,
+        resources: Resources,
+        check: Callable[[], None],
+        share: tuple[int, int] = (0, 1),
+    ) -> None:
+        """`share` is (i, n), to read only the ith of n runs of row groups.
+
+        Threads may read on after the source is closed, so they `check` that it is unchanged.
+        """
+        self._resources, self._check, self._share = resources, check, share
+        super().__init__(name, partial(self._open, open_file), partial(_explain, name))
+
+    def _open(self, open_file: Callable[[], pa.NativeFile]) -> Contents:
+        self._file = open_file()
+        self._footer = footer = read_footer(self._file, self.name)
+        self.row_groups: int = footer.metadata.num_row_groups
+        self._rows = [footer.metadata.row_group(i).num_rows for i in range(self.row_groups)]
+        sample = [
+            pa.nulls(0, kind) if is_numeric(kind) else self._head(i)
+            for i, kind in enumerate(footer.schema.types)
+        ]
+        rows, names, metadata = sum(self._rows), footer.schema.names, footer.metadata.metadata
+        return Contents(
+            names, sample, bool(rows), self._runs, metadata, (rows,), first_cells=self._head
+        )
+
+    def _head(self, column: int) -> pa.Array:
+        """Few rows of lists, as each may be huge. Text needs more, to tell numbers from labels."""
+        kind = self._footer.schema.field(column).type
+        step = 8 if pa.types.is_nested(kind) else SAMPLE_ROWS
+        first = next(self._read(range(self.row_groups), [column], step), None)
+        return pa.nulls(0, kind) if first is None else first[0]
+
+    def _leaves(self, columns: Sequence[int]) -> list[int]:
+        return [leaf for column in columns for leaf in self._footer.leaves[column]]
+
+    def _read(
+        self, groups: range, columns: Sequence[int], step: int, room: int | None = None
+    ) -> Iterator[Arrays]:
+        """Batches of `step` rows; or of fewer, once those have taken more bytes than `room`."""
+        # A reader of its own each time: they cannot be shared between threads.
+        reader, wide = open_reader(self._file, self._footer.metadata), self._footer.wide_integers
+        for batch in reader.iter_batches(step, groups, self._leaves(columns), use_threads=False):
+            arrays = batch.columns
+            if room:
+                size = sum(map(decoded_bytes, arrays))
+                reader.set_batch_size(max(1, min(step, room * len(batch) // max(size, 1))))
+            pairs = zip(columns, arrays, strict=True)
+            yield [wide_integers(a, wide[i]) if i in wide else a for i, a in pairs]
+
+    def _runs(self, columns: Sequence[int]) -> Iterator[Run]:
+        piece, total = self._resources.piece, max(sum(self._rows), 1)
+        start, end = (self.row_groups * (self._share[0] + i) // self._share[1] for i in (0, 1))
+        row = 1 + sum(self._rows[:start])
+        for groups, found in self._bundles(range(start, end), self._leaves(columns)):
+            step = max(1, min(BATCH_ROWS, found.rows * piece // max(2 * found.size, 1)))
+            if found.size <= piece:
+                read = partial(self._whole, groups, columns, step, row, found.rows)
+                yield Run(read, (row - 1 + found.rows) / total)
+            else:  # too large for one piece, so it is decoded here and handed out in parts
+                parts = self._in_parts(groups, columns, step, found)
+                yield from runs_of(self._checked(parts), piece // 2, row, total)
+            row += found.rows
+
+    def _bundles(self, groups: range, leaves: Sequence[int]) -> Iterator[tuple[range, GroupSize]]:
+        """Runs of row groups that fit in a piece together, and single ones that do not."""
+        piece = self._resources.piece
+        start, held = groups.start, GroupSize(0, 0, True)
+        for group in groups:
+            new = group_size(self._file, self._footer, group, leaves, piece)
+            both = GroupSize(held.rows + new.rows, held.size + new.size, held.even and new.even)
+            if held.rows and (both.size > piece or both.rows > _MOST_RUN_ROWS):
+                yield range(start, group), held
+                start, both = group, new
+            held = both
+        if held.rows:
+            yield range(start, groups.stop), held
+
+    def _whole(
+        self, groups: range, columns: Sequence[int], step: int, row: int, rows: int
+    ) -> Iterator[RecordBatch]:
+        parts = self._sparing if rows >= _MANY_ROWS else self._read
+        return numbered(self._checked(parts(groups, columns, step)), row)
+
+    def _sparing(self, groups: range, columns: Sequence[int], step: int) -> Iterator[Arrays]:
+        """Like `_read`, but a column that the footer shows to be constant is not decoded."""
+        values = {i: constant(self._footer, groups, i) for i in columns[1:]}
+        same = {i: to_arrow(np.full(step, v)) for i, v in values.items() if v is not None}
+        for arrays in self._read(groups, [i for i in columns if i not in same], step):
+            read, rows = iter(arrays), len(arrays[0])
+            yield [same[i][:rows] if i in same else next(read) for i in columns]
+
+    def _in_parts(
+        self, groups: range, columns: Sequence[int], step: int, found: GroupSize
+    ) -> Iterator[Arrays]:
+        piece = self._resources.piece
+        width = wide_parquet.columns_at_once(found.rows, 2 * piece)
+        if len(columns) > width:
+            starts = range(0, len(columns), width)
+            parts = (self._read(groups, columns[i : i + width], step) for i in starts)
+            return wide_parquet.rejoined(parts, self._resources.scratch)
+        if found.even:
+            return self._sparing(groups, columns, step)
+        return self._read(groups, columns, min(step, _UNEVEN_ROWS), piece // 2)
+
+    def _checked(self, batches: Iterable[Arrays]) -> Iterator[Arrays]:
+        try:
+            yield from batches
+        except (pa.ArrowException, OSError):
+            self._check()  # which would be the real cause
+            raise
+        self._check()

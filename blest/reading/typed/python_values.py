@@ -1,0 +1,125 @@
+"""From Python's and NumPy's values to Arrow arrays."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from blest.arrays import from_bytes, to_arrow, to_lists
+from blest.errors import InputError
+from blest.reading.state_keys import key_of
+from blest.reading.typed.arrow_types import PARTS
+from blest.wording import quote
+
+
+def is_single(values: Any) -> bool:
+    """Whether this is one value, where there should be one for each row."""
+    if isinstance(values, str | bytes):
+        return True
+    return getattr(values, "ndim", 1) == 0 or not hasattr(values, "__iter__")
+
+
+def as_array(values: Any, name: str) -> pa.Array:
+    """A column, with each row of an array of two or more dimensions as one list."""
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if hasattr(values, "iloc") and values.ndim == 1 and values.dtype.kind != "c":
+        return _inferred(values)  # pandas' own types, such as categories, are known to Arrow
+    if hasattr(values, "__array__"):
+        values = as_numpy(values)
+    if is_single(values):
+        raise InputError(f"Column {quote(name)} is a single value. Give one for each row.")
+    return _from_numpy(values) if isinstance(values, np.ndarray) else from_list(list(values))
+
+
+def as_numpy(values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ma.MaskedArray):
+        return values
+    if hasattr(values, "detach"):  # a tensor that tracks gradients, or lies on a GPU
+        values = values.detach().cpu()
+    return np.asarray(values)
+
+
+def _from_numpy(values: NDArray[Any]) -> pa.Array:
+    if values.ndim > 1:
+        flat = _from_numpy(values.reshape(-1))
+        return to_lists(flat, len(values), math.prod(values.shape[1:]))
+    kind = values.dtype.kind
+    if kind == "c":
+        return _struct({PARTS[0]: values.real, PARTS[1]: values.imag})
+    if values.dtype.names:
+        return _struct({name: values[name] for name in values.dtype.names})
+    if kind in "OSUVT":  # Arrow would cut fixed-width text at its first NUL
+        return from_list(values.tolist())
+    if isinstance(values, np.ma.MaskedArray):
+        return _masked(_from_numpy(values.data), np.ma.getmaskarray(values))
+    if kind == "b":
+        return to_arrow(values.astype(np.uint8))
+    if kind not in "iuf":
+        return _inferred(values)
+    if values.dtype.itemsize > 8:
+        return to_arrow(values.astype(np.float64))
+    return to_arrow(values.astype(values.dtype.newbyteorder("="), copy=False))
+
+
+def _struct(fields: dict[str, NDArray[Any]]) -> pa.Array:
+    return pa.StructArray.from_arrays([*map(_from_numpy, fields.values())], [*fields])
+
+
+def _masked(array: pa.Array, missing: NDArray[np.bool_]) -> pa.Array:
+    return array.take(pa.array(np.arange(len(array)), mask=missing)) if missing.any() else array
+
+
+def from_list(cells: Sequence[Any]) -> pa.Array:
+    """The commonest kinds are spared `pa.array`, which imports pandas."""
+    kinds = set(map(type, cells))
+    if kinds == {int}:
+        low, high = min(cells), max(cells)
+        if low >= (-(2**63) if high < 2**63 else 0) and high < 2**64:
+            return to_arrow(np.array(cells, np.int64 if high < 2**63 else np.uint64))
+    if kinds == {float} or (kinds == {int, float} and _are_doubles(cells)):
+        return to_arrow(np.array(cells, np.float64))
+    if kinds in ({str}, {int}, {int, str}):
+        return _as_text(cells)
+    if any(issubclass(kind, complex | np.complexfloating) for kind in kinds):
+        try:
+            return _from_numpy(np.array(cells, np.complex128))
+        except (TypeError, ValueError):
+            return _as_text(cells)
+    if len(kinds) == 1 and hasattr(cells[0], "__array__"):
+        arrays = list(map(as_numpy, cells))
+        if len({(array.shape, array.dtype) for array in arrays}) == 1:
+            return _from_numpy(np.stack(arrays))
+    return _inferred(cells)
+
+
+def _are_doubles(numbers: Sequence[int | float]) -> bool:
+    return all(abs(number) < 2**53 for number in numbers if type(number) is int)
+
+
+def _inferred(values: Any) -> pa.Array:
+    try:
+        return pa.array(values)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return _as_text(values)
+
+
+def _as_text(values: Any) -> pa.Array:
+    """What Arrow has no type for, such as integers beyond 64 bits, or a mixture."""
+    cells = list(values)
+    keys, missing = [], np.zeros(len(cells), np.bool_)
+    for row, cell in enumerate(cells):
+        try:
+            keys.append(key_of(cell))
+        except InputError:
+            keys.append(b"")
+            missing[row] = True
+    binary = _masked(from_bytes(keys), missing)
+    try:
+        (text := binary.view(pa.large_string())).validate(full=True)
+    except pa.ArrowInvalid:
+        return binary
+    return text

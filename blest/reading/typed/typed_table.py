@@ -1,0 +1,147 @@
+"""What every typed input has in common. A format only has to give its `Contents`."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from blest.errors import BlestError, InputError
+from blest.merged.metadata import read_metadata
+from blest.reading.cells import Layout
+from blest.reading.files.sources import cannot_read
+from blest.reading.roles import Column
+from blest.reading.typed.arrow_types import PARTS, complex_part, decoded, field_names, is_complex
+from blest.reading.typed.record_batches import NUMBER_ARRAYS, RecordBatch, checked, describe
+from blest.records.rows import Batch, Piece
+from blest.warning_table import Finding
+from blest.wording import listing, printable, quote
+
+# The message for what a library raised, given the library's own words.
+Explain = Callable[[str], str]
+
+# Damage may show only when the cells are used.
+_LATE_ERRORS = (pa.ArrowException, UnicodeError)
+_OUT_OF_MEMORY = ("bad_alloc", "cannot allocate memory", "memory allocation failed")
+
+
+class Run(NamedTuple):
+    """Rows for one thread to work on."""
+
+    read: Callable[[], Iterable[RecordBatch]]
+    done: float = 0.0  # the share of the input up to their end, if it is known
+
+
+class Contents(NamedTuple):
+    names: Sequence[str]
+    sample: Sequence[pa.Array]  # each column's first cells
+    has_rows: bool
+    runs: Callable[[Sequence[int]], Iterator[Run]]  # all rows of these columns, to be called once
+    metadata: Mapping[bytes, bytes] | None = None
+    shape: tuple[int, ...] | None = None  # (rows,) or (chains, draws), if it is known beforehand
+    auxiliary: Collection[int] = ()  # columns that are no observables unless the user names them
+    # For a format whose `sample` leaves out the cells that their type says enough about.
+    first_cells: Callable[[int], pa.Array] | None = None
+    unit: str = "row"
+
+
+def damage(name: str, what: str) -> Explain:
+    return lambda cause: (
+        f"{name} is {what} that is damaged or cut short ({cause:.200}).\n"
+        "Copy it again, or wait until it has been written."
+    )
+
+
+@contextmanager
+def explained(
+    name: str, explain: Explain, kinds: tuple[type[Exception], ...] = (Exception,)
+) -> Iterator[None]:
+    """Turn what a library raises into one message. A fault of the machine is never damage."""
+    try:
+        yield
+    except (BlestError, MemoryError):
+        raise
+    except kinds as error:
+        cause = printable(" ".join(str(error).split())) or type(error).__name__
+        if any(words in cause.lower() for words in _OUT_OF_MEMORY):
+            raise MemoryError from None
+        if isinstance(error, OSError) and error.errno not in (None, 0, 22):  # 22: a wild offset
+            raise cannot_read(name, error) from None
+        raise InputError(explain(cause)) from error
+
+
+class _Origin(NamedTuple):
+    """Where a column comes from. A complex one gives two."""
+
+    stored: int
+    part: int | None = None
+
+    def of(self, array: pa.Array) -> pa.Array:
+        array = array if isinstance(array, NUMBER_ARRAYS) else decoded(array)
+        return array if self.part is None else complex_part(array, self.part)
+
+
+class TypedTable:
+    def __init__(self, name: str, read: Callable[[], Contents], explain: Explain) -> None:
+        self.name, self._explained = name, partial(explained, name, explain)
+        self.findings: list[Finding] = []
+        self.done = 0.0  # the share of the rows handed out
+        with self._explained():
+            self._contents = contents = read()
+        self.has_rows, self.shape = contents.has_rows, contents.shape
+        self.metadata = read_metadata(contents.metadata, name)
+        self._origins = [
+            _Origin(i, part)
+            for i, array in enumerate(contents.sample)
+            for part in ((0, 1) if is_complex(array.type) else (None,))
+        ]
+        with self._explained(_LATE_ERRORS):
+            self.columns = list(map(self._column, self._origins))
+
+    def _column(self, origin: _Origin) -> Column:
+        contents = self._contents
+        name = contents.names[origin.stored]
+        name = name if origin.part is None else f"{name.strip()}_{PARTS[origin.part]}"
+        column = describe(name, origin.of(contents.sample[origin.stored]))
+        if contents.first_cells:
+            column = column._replace(first_cells=partial(self._first_cells, origin))
+        return column._replace(kind="other") if origin.stored in contents.auxiliary else column
+
+    def _first_cells(self, origin: _Origin) -> list[object]:
+        assert self._contents.first_cells
+        with self._explained():
+            return list(origin.of(self._contents.first_cells(origin.stored)).to_pylist())
+
+    def pieces(self, layout: Layout) -> Iterator[Piece]:
+        stored = sorted({self._origins[i].stored for i in layout.used})
+        with self._explained():
+            for run in self._contents.runs(stored):
+                yield partial(self._batches, run, stored, layout)
+                self.done = run.done
+
+    def _found(self, run: Run) -> Iterator[RecordBatch]:
+        with self._explained():
+            yield from run.read()
+
+    def _batches(self, run: Run, stored: Sequence[int], layout: Layout) -> Iterator[Batch]:
+        origins = {i: self._origins[i] for i in layout.used}
+        for found in self._found(run):
+            by_place = dict(zip(stored, found.arrays, strict=True))
+            with self._explained(_LATE_ERRORS):
+                arrays = {i: origin.of(by_place[origin.stored]) for i, origin in origins.items()}
+                for i in layout.roles.state:
+                    self._check_fields(i, arrays[i])
+                batch = checked(found, arrays, layout, self.name, self._contents.unit)
+            yield batch
+
+    def _check_fields(self, column: int, array: pa.Array) -> None:
+        """Keys hold no names of fields, so {a: 1} would pass for {b: 1}."""
+        if (names := field_names(array.type)) and names != (
+            first := field_names(decoded(self._contents.sample[self._origins[column].stored]).type)
+        ):
+            raise InputError(
+                f"{self.name}, column {quote(self.columns[column].name)}: some states have the "
+                f"parts {listing(names)}, and the first have {listing(first) or 'no named parts'}."
+                "\nGive every state the same parts."
+            )

@@ -1,0 +1,111 @@
+"""The objects of other libraries."""
+
+from collections import namedtuple
+from dataclasses import make_dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import blest
+from tests.support import PLAIN, PLAIN_VALUE, assert_plain
+
+RECORDS = pa.table(PLAIN).to_pylist()
+
+
+class Tensor:
+    """All that JAX's and torch's arrays have in common."""
+
+    def __init__(self, values):
+        self.values = np.array(values)
+
+    def __array__(self, dtype=None, copy=None):
+        return self.values
+
+
+class Exporter:
+    def __arrow_c_stream__(self, requested_schema=None):
+        return pa.table(PLAIN).to_reader(2).__arrow_c_stream__(requested_schema)
+
+
+@pytest.mark.parametrize("make", [dict, namedtuple("Row", PLAIN), make_dataclass("Row", PLAIN)])
+def test_records(make, read):
+    found = read([make(**record) for record in RECORDS])
+    assert (found.shape, found.states) == ((5,), PLAIN["state"])
+    assert found.values["f"].tolist() == PLAIN["f"]
+
+
+def test_tensors_and_exported_streams():
+    assert_plain(blest.estimate({name: Tensor(values) for name, values in PLAIN.items()}))
+    assert_plain(blest.estimate(PLAIN | {"state": [Tensor([i, 1]) for i in range(5)]}))
+    assert_plain(blest.estimate(Exporter()))
+
+
+def test_a_loaded_archive(tmp_path):
+    np.savez(path := tmp_path / "a.npz", **PLAIN, beta=0.4, note={"a": 1})
+    with np.load(path) as archive:
+        assert_plain(blest.estimate(archive))
+
+
+@pytest.mark.parametrize("form", [np.array, list, pd.Series])
+def test_a_complex_column_gives_two_observables(form):
+    result = blest.estimate(PLAIN | {"f": form([x * (1 - 2j) for x in PLAIN["f"]])})
+    assert_plain(result, "f_real")
+    assert result.estimates["f_imag"].value == pytest.approx(-2 * PLAIN_VALUE)
+
+
+def test_a_stream_is_read_only_as_it_is_used():
+    from blest.reading.typed.in_memory import MemoryTable
+
+    batch, sent = pa.record_batch({"state": np.arange(999), "p": np.ones(999)}), []
+    reader = pa.RecordBatchReader.from_batches(
+        batch.schema, (sent.append(i) or batch for i in range(9))
+    )
+    assert MemoryTable(reader, 2**14, "the data").has_rows
+    assert sent == [0]
+
+
+def test_another_library_s_exception_does_not_leak():
+    import polars as pl
+
+    with pytest.raises(blest.InputError, match=r"LazyFrame.*absent"):
+        blest.estimate(pl.LazyFrame(PLAIN).select("absent"))
+
+
+def test_polars(tmp_path, read):
+    import polars as pl
+
+    frame = pl.DataFrame(PLAIN)
+    frame.write_ipc(path := tmp_path / "a.arrow")
+    objects = pl.Series("state", [frozenset([i]) for i in range(5)], pl.Object)
+    for data in (frame, frame.lazy(), frame.to_dict(), frame.cast({"state": pl.Categorical}), path):
+        assert_plain(blest.estimate(data))
+    with pytest.raises(blest.InputError, match="state"):
+        blest.estimate(frame.with_columns(objects))
+
+
+@pytest.mark.parametrize(("kind", "odd"), [("Int128", -(2**100)), ("UInt128", 2**127 + 1)])
+def test_polars_128_bit_states_are_their_digits(kind, odd, tmp_path, read):
+    import polars as pl
+
+    states = [0, 1, 2**64, 2**126, odd]
+    frame = pl.DataFrame(PLAIN | {"state": pl.Series(states, dtype=getattr(pl, kind))})
+    frame.write_parquet(path := tmp_path / "a.parquet")
+    for data in (frame, frame.lazy(), frame.to_dict(), path):
+        assert read(data).states == list(map(str, states))
+
+
+def test_dimod_states_do_not_depend_on_the_order_of_variables(read):
+    import dimod
+
+    spins = np.int8([[1, -1, -1], [-1, -1, 1]])
+    vectors = {"energy": [1.0, 2.0], "num_occurrences": [3, 1], "m": [0.5, 0.25]}
+    for order in ([0, 1, 2], [2, 0, 1]):
+        labelled = spins[:, order], [["s1", "s2", "s10"][i] for i in order]
+        samples = dimod.SampleSet.from_samples(labelled, "SPIN", sort_labels=False, **vectors)
+        found = read(samples, beta=2.0)
+        assert found.states == ["1,-1,-1", "-1,-1,1"]
+        assert found.values["logp"].tolist() == [-2, -4]
+        result = blest.estimate(samples, beta=2.0)
+        assert (result.N, list(result.estimates)) == (4, ["energy", "m"])
