@@ -6,6 +6,7 @@ import math
 import os
 import signal
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import NoReturn
@@ -66,14 +67,22 @@ def main() -> NoReturn:
     sys.exit(code)
 
 
+def _check_the_machine() -> None:
+    """Short of memory or of threads, the compiled libraries abort where Python would raise."""
+    for limit in ulimits():
+        if limit.size < limit.least:
+            raise BlestError(
+                f"`{limit.command}` allows {limit.size // MIB}M of memory, and blest needs "
+                f"{limit.least // MIB}M to start. Raise that limit."
+            )
+    trial = threading.Thread()
+    trial.start()
+    trial.join()
+
+
 def _run() -> int | str | None:
     try:
-        for limit in ulimits():
-            if limit.size < limit.least:
-                raise BlestError(
-                    f"`{limit.command}` allows {limit.size // MIB}M of memory, and blest needs "
-                    f"{limit.least // MIB}M to start. Raise that limit."
-                )
+        _check_the_machine()
         from blest.cli.group import blest
 
         blest.main(prog_name="blest")
@@ -101,10 +110,7 @@ def _fault_of_the_machine(error: Exception) -> str | None:
         limits = "".join(f", or raise `{limit.command}`" for limit in ulimits())
         return f"Out of memory. Give a lower --memory, so that blest uses the disk{limits}."
     if any(sign in words for sign in _NO_THREAD):
-        return (
-            "Cannot start a thread. Give --threads 1, raise `ulimit -u` or `ulimit -v`, or lower "
-            "`ulimit -s`."
-        )
+        return "Cannot start a thread. Raise `ulimit -u`, or lower `ulimit -s` or --threads."
     if library := _failed_import(error):
         cause = (str(error).strip() or type(error).__name__).splitlines()[-1]
         return (

@@ -55,13 +55,17 @@ def ulimits() -> list[Ulimit]:
 
 
 def map_sparingly() -> None:
-    """Arrow would reserve 1 GB at its first byte, and glibc 64 MB for each thread."""
+    """Arrow would reserve 1 GB at once, and glibc 64 MB and all of `ulimit -s` for each thread."""
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     with suppress(ImportError, AttributeError, OSError):  # not glibc
         import ctypes
 
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        libc, attributes = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+        libc.mallopt(_M_ARENA_MAX, 1)
+        libc.pthread_attr_init(attributes)
+        libc.pthread_attr_setstacksize(attributes, ctypes.c_size_t(8 * MIB))
+        libc.pthread_setattr_default_np(attributes)
 
 
 def granted_cores(root: Path) -> int:

@@ -63,7 +63,8 @@ def connected(scheduler: str) -> Iterator[Workers]:
         with client, watched(client) as workers:
             yield workers
     except (distributed.KilledWorker, CancelledError, OSError, ImportError) as error:
+        cause = printable(str(error).partition("\n")[0])
         raise InputError(
-            f"The cluster failed: {printable(str(error)):.300}\nCheck that the scheduler still "
+            f"The cluster failed: {cause:.300}\nCheck that the scheduler still "
             "runs, and that every worker has blest's libraries and enough memory."
         ) from None

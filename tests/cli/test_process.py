@@ -162,7 +162,11 @@ def under(**megabytes):
     return limit
 
 
-needs_ulimit = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces them")
+needs_ulimit = pytest.mark.skipif(
+    sys.platform != "linux"
+    or resource.getrlimit(resource.RLIMIT_STACK)[1] != resource.RLIM_INFINITY,
+    reason="needs Linux, and a stack limit that may be raised",
+)
 
 
 @pytest.fixture(scope="module")
@@ -182,12 +186,17 @@ def test_the_default_budget_fits_a_ulimit(limit, large):
 
 
 @needs_ulimit
+def test_threads_do_not_map_a_large_stack():
+    assert run_json("solve-z", PLAIN_CSV, preexec_fn=under(AS=500, STACK=1000))["N"] == 12
+
+
+@needs_ulimit
 @pytest.mark.parametrize(
     ("limits", "flags", "words"),
     [
         ({"AS": 150}, "", "`ulimit -v` allows 150M"),
         ({"AS": 320}, "--memory 8G", "Out of memory"),
-        ({"AS": 2000, "STACK": 4000}, "--threads 2", "Cannot start a thread"),
+        ({"STACK": 2**38}, "", "Cannot start a thread"),
     ],
 )
 def test_a_ulimit_that_cannot_be_met(limits, flags, words, large):
