@@ -208,6 +208,10 @@ def counts(column: pa.Array, notation: Notation) -> Ints:
         # An unsigned count of 2^63 or more turns negative, and so is refused too.
         return np.maximum(to_numpy(column).astype(np.int64, copy=False), NOT_A_COUNT)
     values = floats(column, notation)
+    if len(values) and values.min() >= 0 and values.max() < 2**53:
+        result = values.astype(np.int64)
+        if (result == values).all():
+            return result
     whole = (values >= 0) & (values < 2.0**63) & (values == np.floor(values))
     result = np.where(whole, values, NOT_A_COUNT).astype(np.int64)
     large = np.flatnonzero((values >= 2.0**53) & (values <= 2.0**63))

@@ -1,15 +1,19 @@
 """A source's bytes: decompressed, and recognised by their content. Nothing here seeks."""
 
+import errno
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Protocol
 
 import pyarrow as pa
 
 from blest.errors import InputError
+from blest.reading.files import inflate
 from blest.reading.files.sources import cannot_read
 
 _HEAD = 512
+_BLOCK = 2**17
 _MOST_LAYERS = 3
 
 _CODECS = {
@@ -53,6 +57,8 @@ class Stream:
             while len(data) < size and (more := self._inner.read(size - len(data))):
                 data += more
         except OSError as error:
+            if error.errno == errno.ENOMEM:
+                raise MemoryError from None
             raise self._explain(error) from None
         self.position += len(data)
         return data
@@ -94,6 +100,13 @@ def refuse_foreign(stream: Stream, name: str) -> None:
 
 def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
     def explain(error: OSError) -> InputError:
+        if "requires too much memory" in str(error):
+            return InputError(
+                f"{name} was compressed with zstd --long, which needs the zstd program.\n"
+                "Pipe it through zstd -dc --long=31."
+            )
+        if re.search("alloc|not enough memory|out of memory", str(error), re.IGNORECASE):
+            raise MemoryError from None
         harm = (
             "cut short (truncated)" if "truncated" in str(error).lower() else f"damaged ({error})"
         )
@@ -102,4 +115,23 @@ def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
             "Copy it again, or decompress what remains and read that with --skip-bad-rows."
         )
 
+    blocks = iter(partial(stream.read, _BLOCK), b"")
+    if codec == "gzip":
+        return Stream(_Blocks(inflate.gunzip(blocks)), explain)
+    if codec == "zstd" and (program := inflate.program_for_long_zstd(stream.head)):
+        return Stream(_Blocks(inflate.through_zstd(program, blocks)), explain)
     return Stream(pa.CompressedInputStream(pa.PythonFile(stream, mode="r"), codec), explain)
+
+
+class _Blocks:
+    """Blocks of any length, none empty, as something to read."""
+
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self._blocks, self._rest = blocks, memoryview(b"")
+
+    def read(self, size: int) -> bytes:
+        parts = []
+        while size and (rest := self._rest or memoryview(next(self._blocks, b""))):
+            parts.append(rest[:size])
+            self._rest, size = rest[size:], size - len(parts[-1])
+        return b"".join(parts)

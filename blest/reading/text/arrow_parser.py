@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from blest.arrays import to_numpy
+from blest.arrays import kernel, to_numpy
 from blest.reading.cells import Cells, Layout, cells_of
 from blest.reading.text.chunks import count
 from blest.reading.text.dialect import Dialect
@@ -18,15 +18,19 @@ _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 
 
 def plain_text(data: bytes, dialect: Dialect) -> bytes | None:
-    """The chunk as Arrow can read it. None if it may hold comments, damage or odd quoting."""
-    if any(mark.encode() in data for mark in ("#", "\0", *dialect.comments[1:])):
+    """Lines without comments as Arrow can read them. None for damage or odd quoting."""
+    # One pass finds both NUL and what is not ASCII.
+    lowest = np.frombuffer(data, np.int8).min(initial=1)
+    if lowest <= 0 and (b"\0" in data or not _is_plain_utf8(data)):
         return None
-    if not (data.isascii() or _is_plain_utf8(data)):
+    if b'"' not in data:
+        return _single_spaces(data) if dialect.delimiter == " " else data
+    if dialect.delimiter == " ":
         return None
-    if b'"' in data:
-        spaced = dialect.delimiter == " "
-        return data if not spaced and _quotes_enclose_cells(data, dialect.delimiter) else None
-    return _single_spaces(data) if dialect.delimiter == " " else data
+    if _quotes_enclose_cells(data, dialect.delimiter):
+        return data
+    doubled = data.replace(b'\\"', b'""')
+    return doubled if _quotes_enclose_cells(doubled, dialect.delimiter) else None
 
 
 def _is_plain_utf8(data: bytes) -> bool:
@@ -51,8 +55,13 @@ def _single_spaces(data: bytes) -> bytes:
     return text.removeprefix(b" ").replace(b"\n ", b"\n")
 
 
-def split(data: bytes, dialect: Dialect, layout: Layout, typed: bool) -> Cells | None:
-    """The cells of plain text. With `typed`, Arrow parses the numbers too, in its strict way."""
+def split(
+    data: bytes, order: pa.Array | None, dialect: Dialect, layout: Layout, typed: bool
+) -> Cells | None:
+    """The cells of plain text, whose lines are taken in the `order` given, if any.
+
+    With `typed`, Arrow parses the numbers too, in its strict way.
+    """
     roles = layout.roles
     number = pa.float64() if typed else pa.large_string()
     types = {str(i): number for i in layout.used}
@@ -69,7 +78,7 @@ def split(data: bytes, dialect: Dialect, layout: Layout, typed: bool) -> Cells |
                 block_size=len(data) + 1,
                 column_names=[str(i) for i in range(len(dialect.columns))],
             ),
-            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(delimiter=dialect.delimiter),
             pyarrow.csv.ConvertOptions(
                 check_utf8=False,
                 column_types=types,
@@ -80,9 +89,15 @@ def split(data: bytes, dialect: Dialect, layout: Layout, typed: bool) -> Cells |
         )
     except pa.ArrowInvalid:
         return None
-    if b'"' in data and table.num_rows != count(data, b"\n"):
+    line_by_line = order is not None or b'"' in data
+    if not table.num_rows or (line_by_line and table.num_rows != count(data, b"\n")):
         return None
-    cells = cells_of(lambda i: table[str(i)].chunk(0), layout, dialect.notation)
+
+    def column(i: int) -> pa.Array:
+        cells = table[str(i)].chunk(0)
+        return cells if order is None else kernel("take", cells, order)
+
+    cells = cells_of(column, layout, dialect.notation)
     return None if typed and _lost_digits(cells, layout) else cells
 
 

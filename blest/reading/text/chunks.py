@@ -12,6 +12,7 @@ from blest.reading.files.byte_stream import Stream
 LONGEST_LINE = 16 * 2**20
 MOST_CELL_LINES = 200  # that a quoted cell may span
 
+_MOST_LINES = 2**18  # in a chunk, about
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,11 +27,8 @@ _LEGACY = {i: bytes([i]).decode("cp1252", errors="ignore") or chr(i) for i in ra
 class Chunk(NamedTuple):
     data: bytes
     line: int  # the number of its first line
+    last_line: int
     unterminated: bool = False  # the file ended without the last line feed
-
-    @property
-    def last_line(self) -> int:
-        return self.line + count(self.data, b"\n") - 1
 
     def from_line(self, line: int) -> "Chunk":
         if line <= self.line:
@@ -38,7 +36,7 @@ class Chunk(NamedTuple):
         start = 0
         for _ in range(line - self.line):
             start = self.data.find(b"\n", start) + 1 or len(self.data)
-        return Chunk(self.data[start:], line, self.unterminated)
+        return self._replace(data=self.data[start:], line=line)
 
     def split(self, size: int) -> Iterator["Chunk"]:
         """Shorter chunks, of about `size` bytes."""
@@ -48,8 +46,8 @@ class Chunk(NamedTuple):
             if end < len(self.data):
                 end = start + _last_break(self.data[start:end])
             data, start = self.data[start:end], end
-            yield Chunk(data, line, self.unterminated and end == len(self.data))
-            line += count(data, b"\n")
+            first, line = line, line + count(data, b"\n")
+            yield Chunk(data, first, line - 1, self.unterminated and end == len(self.data))
 
 
 def count(data: bytes, byte: bytes) -> int:
@@ -126,9 +124,18 @@ def chunks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterat
             rest, block = b"", rest + block
         end = _last_break(block)
         data, rest = rest + memoryview(block)[:end], block[end:]
-        yield Chunk(data, line)
-        line += count(data, b"\n")
-    if rest.endswith(b"\n"):
-        yield Chunk(rest, line)
-    elif rest:
-        yield Chunk(rest + b"\n", line, unterminated=True)
+        first, line = line, line + count(data, b"\n")
+        yield from _bounded(Chunk(data, first, line - 1))
+    if rest:
+        unterminated = not rest.endswith(b"\n")
+        data = rest + b"\n" * unterminated
+        yield Chunk(data, line, line + count(data, b"\n") - 1, unterminated)
+
+
+def _bounded(chunk: Chunk) -> Iterator[Chunk]:
+    """Lines cost time and memory however short they are, and a signal waits for a whole chunk."""
+    lines = chunk.last_line - chunk.line + 1
+    if lines <= _MOST_LINES:
+        yield chunk
+    else:
+        yield from chunk.split(len(chunk.data) // (lines // _MOST_LINES + 1))

@@ -9,8 +9,10 @@ from blest.records.columns import PADDING
 DELIMITERS = (",", ";", "\t", "|", " ")  # the last stands for runs of spaces and tabs
 MOST_COLUMNS = 250_000
 
-_BLANK = re.compile(r'[\s,;|\x1a]*|(\s*""\s*[,;\t]?)+|[\s,;|+]*[-=]{3}[-=\s,;|+]*')
-_COMMENT = re.compile(r'\s*("?)(#+!?|%+|!+|//+)\s*(?:FIELDS\s+|(?i:columns|fields):\s*)?')
+_BLANK = re.compile(r'[\s,;|\x1a]*|(\s*+""\s*+[,;]?)++\s*+|[\s,;|+]*[-=]{3}[-=\s,;|+]*')
+_COMMENT = re.compile(r'\s*("?)(#+!?|%+|!+|@+|//+)\s*(?:FIELDS\s+|(?i:columns|fields):\s*)?')
+_NOTE = re.compile(r"\s#")
+_PAIR = re.compile(r"\( *[-+.\d][-+.\w]* *, *[-+.\d][-+.\w]* *\)")  # a complex number
 
 
 def is_blank(line: str) -> bool:
@@ -25,26 +27,30 @@ def is_comment(line: str, marks: tuple[str, ...] = ("#",)) -> bool:
 def comment_marks(preamble: Iterable[str]) -> tuple[str, ...]:
     """# and whichever other mark the header, or a line above it, stands behind."""
     used = {line.lstrip()[:1] for line in preamble}
-    return "#", *sorted(used & {"%", "!"})
+    return "#", *sorted(used & {"%", "!", "@"})
 
 
 def uncomment(line: str) -> str | None:
-    """What follows #, %, ! or //. Unless the preamble has them, the last three may start a row."""
+    """What follows #, %, !, @ or //. Unless the preamble has them, all but # may start a row."""
     match = _COMMENT.match(line)
     return match and match[1] + line[match.end() :]
 
 
 @cache
-def _cell(delimiter: str) -> re.Pattern[str]:
-    quoted = r'"((?:[^"]++|"")*+)"'
+def _cell(delimiter: str, escaped: bool) -> re.Pattern[str]:
+    quoted = r'"((?:[^"]++|(?<=\\)")*)"' if escaped else r'"((?:[^"]++|"")*+)"'
     if delimiter == " ":
         return re.compile(rf'(?:{quoted}|([^ \t"][^ \t]*+))([ \t]+|\Z)')
     mark = re.escape(delimiter)
     return re.compile(rf'(?: *+{quoted} *+|(?! *")([^{mark}]*+))({mark}|\Z)')
 
 
-def split(line: str, delimiter: str) -> list[str] | None:
-    """A line's cells, or None if a quote is left open. Past the limit on columns, it gives up."""
+def split(line: str, delimiter: str, escaped: bool = False) -> list[str] | None:
+    """A line's cells, or None if a quote is left open. Past the limit on columns, it gives up.
+
+    If `escaped`, a quote inside quotes follows a backslash, as Spark and R write it. Other
+    backslashes stay, so that a cell without a quote reads the same either way.
+    """
     if delimiter == " ":
         line = line.strip(" \t")
     if '"' not in line:
@@ -52,9 +58,10 @@ def split(line: str, delimiter: str) -> list[str] | None:
             return line.split(delimiter, MOST_COLUMNS)
         return re.split(r"[ \t]+", line, maxsplit=MOST_COLUMNS)
     cells: list[str] = []
-    position, pattern = 0, _cell(delimiter)
+    position, pattern = 0, _cell(delimiter, escaped)
+    inner = '\\"' if escaped else '""'
     while match := pattern.match(line, position):
-        cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+        cells.append(match[2] if match[1] is None else match[1].replace(inner, '"'))
         if not match[3] or len(cells) > MOST_COLUMNS:
             return cells
         position = match.end()
@@ -70,15 +77,30 @@ def without_trailing_blanks(cells: list[str], keep: int = 0) -> list[str]:
 
 def header_names(line: str, delimiter: str) -> list[str]:
     """The names that a line would give as a header."""
-    cells = without_trailing_blanks(split(line, delimiter) or [])
+    cells = without_trailing_blanks(split(line, delimiter) or split(line, delimiter, True) or [])
     return [cell.strip(PADDING) for cell in cells]
 
 
 def row_cells(line: str, delimiter: str, width: int) -> list[str] | None:
-    """A row's cells, less a comment after them and any delimiters that trail them."""
-    cells = split(line, delimiter)
-    if "#" in line and (note := re.search(r'\s#[^"]*\Z', line)):
-        before = split(line[: note.start()], delimiter)
+    """A row's cells. Standard CSV comes first, and other readings only if that does not fit."""
+    cells = _bare_cells(line, delimiter, width, escaped=False)
+    if cells is not None and len(cells) == width:
+        return cells
+    other = None
+    if '\\"' in line:
+        other = _bare_cells(line, delimiter, width, escaped=True)
+    elif "(" in line:
+        other = _bare_cells(_PAIR.sub(r'"\g<0>"', line), delimiter, width, escaped=False)
+    return other if cells is None or (other and len(other) == width) else cells
+
+
+def _bare_cells(line: str, delimiter: str, width: int, escaped: bool) -> list[str] | None:
+    """Less a comment after them and any delimiters that trail them."""
+    cells = split(line, delimiter, escaped)
+    # The first # may be inside quotes. One that follows them all is not.
+    for start in (line.rfind('"') + 1, 0) if "#" in line else ():
+        note = _NOTE.search(line, start)
+        before = note and split(line[: note.start()], delimiter, escaped)
         if before and len(before) >= width and before[width - 1].strip(PADDING):
             cells = before
     if cells is not None and len(cells) > width:

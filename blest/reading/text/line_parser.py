@@ -14,7 +14,8 @@ from blest.reading.numbers import is_number, stands_for_number
 from blest.reading.roles import MASS_NAMES
 from blest.reading.text import grammar
 from blest.reading.text.chunks import MOST_CELL_LINES, Chunk, decode
-from blest.reading.text.dialect import Dialect, as_header
+from blest.reading.text.dialect import Dialect
+from blest.reading.text.header import as_header
 from blest.records.columns import fold
 from blest.warning_table import Finding
 from blest.wording import counted, listing, quote
@@ -44,9 +45,11 @@ class LineParser:
     def split(self, chunk: Chunk) -> Split:
         lines, guessed = zip(*map(decode, chunk.data[:-1].split(b"\n")), strict=True)
         found = Split([], [], [], [])
-        end = 0
+        end, harmless = 0, set()
         while (start := end) < len(lines):
             line, number, end = lines[start], chunk.line + start, start + 1
+            if line in harmless:
+                continue
             cells = grammar.row_cells(line, self._dialect.delimiter, self._width)
             if grammar.is_comment(line, self._dialect.comments):
                 if self._is_row(cells) and not line.lstrip()[1:2].isspace():
@@ -61,8 +64,12 @@ class LineParser:
                 cells, end = self._quoted_across(lines, start)
             if "\0" in line or not self._is_row(cells):
                 faults = self._other_header(line, number)
-                if faults or self._is_harmless(line):
+                if faults:
                     found.faults.extend(faults)
+                    continue
+                if self._is_harmless(line):
+                    if '"' not in line:  # else it may start a row elsewhere
+                        harmless.add(line)
                     continue
                 if fault := self._misshapen(line, cells, number):
                     found.faults.append(fault)
@@ -73,6 +80,12 @@ class LineParser:
             if guessed[start] and not all(cells[i].isascii() for i in self._layout.roles.state):
                 found.findings.append(self._finding("encoding-guessed", number))
         return found
+
+    def is_prose(self, comment: str) -> bool:
+        """Whether a comment resembles neither a row nor a header."""
+        cells = grammar.row_cells(comment, self._dialect.delimiter, self._width)
+        row = self._is_row(cells) and not comment[1:2].isspace()
+        return not (row or self._header(comment) or self._runs_into_header(f"0 {comment}"))
 
     def cells(self, rows: list[list[str]]) -> Cells:
         """Many columns become one array of lists, so that width costs no more than length."""

@@ -4,17 +4,20 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
+import pyarrow as pa
+
 from blest.errors import InputError
 from blest.options import ReadOptions
-from blest.reading.cells import Layout
+from blest.reading.cells import Cells, Layout
 from blest.reading.convert import convert
 from blest.reading.faults import judge
 from blest.reading.files.byte_stream import Stream
 from blest.reading.roles import Column
-from blest.reading.text import arrow_parser
+from blest.reading.text import arrow_parser, sieve
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, decode
 from blest.reading.text.dialect import Dialect, find_dialect, is_content
 from blest.reading.text.line_parser import LineParser
+from blest.reading.text.warm_up import WarmUp
 from blest.records.rows import Batch, Piece
 from blest.warning_table import Finding, pool_findings
 
@@ -51,7 +54,8 @@ class TextFile:
                 lines.append(line)
                 if was_guessed:
                     guessed.add(len(lines))
-                content += is_content(line, self._options)
+                # GROMACS has a line of @ for each column.
+                content += is_content(line, self._options) and line[:2] != "@ "
                 size, start = size + end - start, end
                 spent = size > 2 * LONGEST_LINE or len(lines) > _MOST_HEAD_LINES
                 if spent and content < 2:
@@ -68,10 +72,11 @@ class TextFile:
         assert self._dialect is not None
         parser = _Parser(self._dialect, layout, self._options, self.name)
         head = (self._head.pop(0) for _ in range(len(self._head)))
+        warm_up = WarmUp(self.name)
         for chunk in chain(head, self._chunks):
             chunk = chunk.from_line(self._dialect.first_line)
             if chunk.data:
-                yield partial(parser.batches, chunk)
+                yield partial(parser.batches, chunk, warm_up.findings(chunk))
 
 
 class _Parser:
@@ -79,25 +84,45 @@ class _Parser:
         self._dialect, self._layout, self._name = dialect, layout, name
         self._line_parser = LineParser(dialect, layout, options, name)
 
-    def batches(self, chunk: Chunk) -> Iterator[Batch]:
-        if batch := self._by_arrow(chunk):
-            yield self._ended(batch, chunk, chunk.last_line if chunk.unterminated else 0)
+    def batches(self, chunk: Chunk, findings: tuple[Finding, ...]) -> Iterator[Batch]:
+        for batch in self._batches(chunk):
+            yield batch._replace(findings=batch.findings + findings)
+            findings = ()
+
+    def _batches(self, chunk: Chunk) -> Iterator[Batch]:
+        # A chunk without its line feed is hardly more than that line, which may be no row.
+        if not chunk.unterminated and (batch := self._by_arrow(chunk)):
+            yield batch
         elif len(parts := list(chunk.split(_BY_LINE_BYTES))) > 1:
             for part in parts:
-                yield from self.batches(part)
+                yield from self._batches(part)
         else:
             yield self._by_line(chunk)
 
     def _by_arrow(self, chunk: Chunk) -> Batch | None:
         if len(self._dialect.columns) > arrow_parser.WIDEST:
             return None
-        if (data := arrow_parser.plain_text(chunk.data, self._dialect)) is None:
+        data = chunk.data
+        repeats = sieve.mostly_repeats(data)
+        plain = not repeats and not sieve.has_comments(data, self._dialect.comments)
+        cells = self._cells(data) if plain else None
+        if cells is None:
+            lines = sieve.rows(data, self._dialect, self._line_parser)
+            if lines is None or (plain and len(lines) == chunk.last_line - chunk.line + 1):
+                return None
+            if not len(lines):
+                return convert(self._line_parser.cells([]), self._layout).batch
+            lines, order = sieve.distinct(lines) if repeats else (lines, None)
+            if (cells := self._cells(sieve.text_of(lines), order)) is None:
+                return None
+        converted = convert(cells, self._layout)
+        return None if converted.faults else converted.batch
+
+    def _cells(self, data: bytes, order: pa.Array | None = None) -> Cells | None:
+        if (text := arrow_parser.plain_text(data, self._dialect)) is None:
             return None
-        for typed in (True, False):
-            if cells := arrow_parser.split(data, self._dialect, self._layout, typed):
-                converted = convert(cells, self._layout)
-                return None if converted.faults else converted.batch
-        return None
+        split = partial(arrow_parser.split, text, order, self._dialect, self._layout)
+        return split(typed=True) or split(typed=False)
 
     def _by_line(self, chunk: Chunk) -> Batch:
         split = self._line_parser.split(chunk)
@@ -105,13 +130,9 @@ class _Parser:
         faults = split.faults + [f._replace(position=split.lines[f.position]) for f in faults]
         bad_rows += len(split.faults)
         skipped = judge(faults, bad_rows, f"{self._name}, line", self._layout.skip_bad_rows)
-        batch = batch._replace(findings=pool_findings([*batch.findings, *split.findings, *skipped]))
-        last = split.lines[-1] if split.lines else 0
-        return self._ended(batch, chunk, 0 if any(f.position == last for f in faults) else last)
-
-    def _ended(self, batch: Batch, chunk: Chunk, last_row: int) -> Batch:
-        """A number on a last line without its line feed may have lost digits."""
-        if not chunk.unterminated or last_row != chunk.last_line:
-            return batch
-        finding = Finding("unterminated-line", f"{self._name}, line {last_row}")
-        return batch._replace(findings=(*batch.findings, finding))
+        findings = [*batch.findings, *split.findings, *skipped]
+        last = chunk.last_line
+        is_row = split.lines[-1:] == [last] and all(f.position != last for f in faults)
+        if chunk.unterminated and is_row:  # its last number may have lost digits
+            findings.append(Finding("unterminated-line", f"{self._name}, line {last}"))
+        return batch._replace(findings=pool_findings(findings))

@@ -1,0 +1,135 @@
+"""The lines that may be a text file's header, and what to say if there is none."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise, takewhile
+from typing import NamedTuple
+
+from blest.errors import InputError
+from blest.options import ReadOptions
+from blest.reading.numbers import is_number, stands_for_number
+from blest.reading.roles import Roles, find_roles
+from blest.reading.text import grammar
+from blest.reading.text.chunks import MOST_CELL_LINES
+from blest.wording import quote
+
+_OPEN_CELL = re.compile(r'(?<![^\s,;|])"[^"]*\Z')
+
+
+class Header(NamedTuple):
+    position: int  # of its last line among the lines; -1 if there is none
+    names: list[str]
+    roles: Roles
+    delimiters: Sequence[str]  # that the rows may have
+    is_title: bool = False  # its last line does not hold the names
+
+
+def as_header(line: str, options: ReadOptions) -> tuple[list[str], Roles, str] | None:
+    """The names, roles and delimiter under which a line is a sample's header, if it is one."""
+    for delimiter in _delimiters(options):
+        if delimiter in line or (delimiter == " " and "\t" in line):
+            names = grammar.header_names(line, delimiter)
+            try:
+                return names, find_roles(names, options, ""), delimiter
+            except InputError:
+                continue
+    return None
+
+
+def _delimiters(options: ReadOptions) -> Sequence[str]:
+    return options.delimiter or grammar.DELIMITERS
+
+
+def headers(
+    lines: list[str], content: list[int], options: ReadOptions, source: str
+) -> Iterator[Header]:
+    """Lines that name a state and a mass. Of a run of comments, the last comes first."""
+    if options.names:
+        yield from _given(lines, content, options, source)
+        return
+    for previous, end in pairwise([-1, *content, len(lines)]):
+        for i in range(min(end, len(lines) - 1), previous, -1):
+            last, line = _unbroken(lines, i) if i == end else (i, lines[i])
+            text = grammar.uncomment(line)
+            if found := (text and as_header(text, options)) or as_header(line, options):
+                names, roles, own = found
+                # numpy.savetxt writes whatever header it is given, with any delimiter below it.
+                others = _delimiters(options) if own == " " or text else " "
+                delimiters = [own] if options.delimiter else [own, *others]
+                yield Header(last, names, roles, delimiters, is_title=last > i)
+
+
+def _unbroken(lines: list[str], first: int) -> tuple[int, str]:
+    """The last line and the text of a header, with a space for each line break inside quotes."""
+    line = lines[first]
+    if '"' not in line or line.count('"') % 2 == 0 or not _OPEN_CELL.search(line):
+        return first, line
+    for last in range(first + 1, min(first + MOST_CELL_LINES, len(lines))):
+        if lines[last].count('"') % 2:
+            return last, " ".join(filter(None, lines[first : last + 1]))
+    return first, line
+
+
+def _given(
+    lines: list[str], content: list[int], options: ReadOptions, source: str
+) -> Iterator[Header]:
+    """The user's names, in place of whatever stands above the first row."""
+    names = list(options.names)
+    roles, width = find_roles(names, options, source), len(names)
+
+    def is_title(i: int, delimiter: str) -> bool:
+        """A damaged row is none: it must be refused, and not passed over."""
+        cells = grammar.row_cells(lines[i], delimiter, width) or []
+        numbers = sum(map(is_number, cells))
+        if grammar.uncomment(lines[i]) is not None:
+            return len(cells) != width or numbers < width - 1 or cells[0].strip() == "@"
+        if len(cells) != width:
+            return 2 * numbers <= len(cells) - (delimiter != " ") or not numbers
+        if [cell for cell in cells if cell] == list(map(str, range(width - (not cells[0])))):
+            # pandas numbers the columns that have no names. Below them, masses are not whole.
+            below = [grammar.row_cells(line, delimiter, width) or [] for line in lines[i + 1 :]]
+            return all(set(row[roles.mass]) & {*".eE"} for row in below if len(row) == width)
+        return 2 * numbers < width and not stands_for_number(cells[roles.mass])
+
+    found = False
+    for delimiter in _delimiters(options):
+        titles = list(takewhile(partial(is_title, delimiter=delimiter), content))
+        # Under a wrong delimiter, all rows pass for titles. An empty shard ends in its header.
+        wide = (i for i in titles if len(grammar.header_names(lines[i], delimiter)) == width)
+        if len(titles) < len(content) or list(wide) == titles[-1:]:
+            found = True
+            yield Header(max(titles, default=-1), names, roles, [delimiter], is_title=True)
+    if not found:
+        yield Header(-1, names, roles, _delimiters(options))
+
+
+def too_wide(source: str) -> InputError:
+    return InputError(
+        f"{source} has more columns than the limit of {grammar.MOST_COLUMNS:,}.\n"
+        "Write the state as one column, or use a list column in Parquet."
+    )
+
+
+def no_header(
+    content: list[str], comments: list[str], options: ReadOptions, source: str
+) -> InputError:
+    """Say what is missing from the line most likely meant as the header."""
+    if any("\0" in line for line in content[:8]):
+        return InputError(f"{source} is binary, neither text nor Parquet. Check the file.")
+    typical = content[min(len(content) - 1, 4)]
+    delimiter = max(_delimiters(options), key=lambda mark: len(grammar.header_names(typical, mark)))
+    width = len(grammar.header_names(typical, delimiter))
+    if width > grammar.MOST_COLUMNS:
+        return too_wide(source)
+    for line in [*content[:8], *(grammar.uncomment(line) or "" for line in reversed(comments))]:
+        names = grammar.header_names(line, delimiter)
+        if names and len(names) >= width and not stands_for_number(names[-1]):
+            try:
+                find_roles(names, options, source)
+            except InputError as error:
+                return error
+    return InputError(
+        f"{source} has no header that names a state and a mass. It starts {quote(content[0])}.\n"
+        "Name its columns with --names, such as --names state,count,p,f."
+    )

@@ -1,0 +1,122 @@
+"""Leave Arrow's parser only the rows, each once: no comments, blank lines or repeated lines.
+
+Lines are an array of large binary, each with its line feed.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Ints, from_text_buffers, kernel, text_buffers, to_arrow, to_numpy
+from blest.reading.text.chunks import Chunk, decode
+from blest.reading.text.dialect import Dialect
+from blest.reading.text.line_parser import LineParser
+
+_NEWLINE, _SPACE, _TAB = b"\n \t"
+_BLIND = bytes.maketrans(b"123456789abcdef", b"0" * 15)
+_PROBE = 2**17  # bytes
+
+
+def mostly_repeats(data: bytes) -> bool:
+    """Whether finding the distinct lines costs less than parsing them all."""
+    if len(data) < 2 * _PROBE:
+        return False
+    lines = data[:_PROBE].split(b"\n")
+    return 2 * len(set(lines)) < len(lines)
+
+
+def text_of(lines: pa.Array) -> bytes:
+    return text_buffers(lines)[1].tobytes()
+
+
+def distinct(lines: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Each line once, in order of appearance, and which of those each line is."""
+    encoded = kernel("dictionary_encode", lines)
+    return encoded.dictionary, encoded.indices
+
+
+def has_comments(data: bytes, marks: tuple[str, ...]) -> bool:
+    """False only if it surely has none. Without marks, one may still follow a row."""
+    if not marks:
+        return b"#" in data and (b" #" in data or b"\t#" in data)
+    return any(mark.encode() in data for mark in marks)
+
+
+def rows(data: bytes, dialect: Dialect, parser: LineParser) -> pa.Array | None:
+    """The lines less comments and blanks. None if a comment needs the line parser's verdict."""
+    edges = np.append(0, np.flatnonzero(np.frombuffer(data, np.uint8) == _NEWLINE) + 1)
+    starts, stops = edges[:-1], edges[1:].copy()
+    kept = np.ones(len(starts), np.bool_)
+    kept[_only_of(b" \t,;|\n", data, starts, stops)] = False
+    if has_comments(data, dialect.comments):
+        if b"\0" in data or (at := _marks(data, dialect.comments)) is None:
+            return None
+        noted = np.searchsorted(edges, at, side="right") - 1
+        first = np.diff(noted, prepend=-1) > 0
+        noted, at = noted[first], at[first]
+        if not _are_harmless(data, starts[noted], at, stops[noted], parser):
+            return None
+        stops[noted] = at  # the space before the mark will be the line feed
+        indent = b" " if dialect.delimiter == "\t" else b" \t"
+        kept[noted[_only_of(indent, data, starts[noted], at)]] = False
+    if kept.all() and np.array_equal(stops, edges[1:]):
+        return from_text_buffers(edges, data)
+    lines = _slices(data, starts[kept], stops[kept])
+    offsets, text = text_buffers(lines)
+    if (text[offsets[1:] - 1] == _NEWLINE).all():
+        return lines
+    text = text.copy()
+    text[offsets[1:] - 1] = _NEWLINE
+    return from_text_buffers(offsets, text)
+
+
+def _slices(data: bytes, starts: Ints, stops: Ints) -> pa.Array:
+    """Copies of some stretches, which ascend and do not overlap."""
+    offsets = np.append(np.stack([starts, stops], axis=1), len(data))
+    return kernel("take", from_text_buffers(offsets, data), to_arrow(2 * np.arange(len(starts))))
+
+
+def _marks(data: bytes, marks: tuple[str, ...]) -> Ints | None:
+    """Where comments may start. Only # can follow a row, so another after a space is in doubt."""
+    view, found = np.frombuffer(data, np.uint8), []
+    for mark in marks:
+        at = np.flatnonzero(view == ord(mark))
+        before = view[at - 1]  # of the first byte, the last: a line feed
+        spaced = (before == _SPACE) | (before == _TAB)
+        if mark != "#" and spaced.any():
+            return None
+        found.append(at[spaced | (before == _NEWLINE)])
+    return np.sort(np.concatenate(found), kind="stable") if found else None
+
+
+def _only_of(characters: bytes, data: bytes, starts: Ints, stops: Ints) -> Ints:
+    """Which stretches hold no other characters. Few need more than a look at their ends."""
+    view, allowed = np.frombuffer(data, np.uint8), np.zeros(256, np.bool_)
+    allowed[list(characters)] = True
+    passes = (stops == starts) | allowed[view[starts]]
+    long = np.flatnonzero(passes & (stops > starts + 1))
+    passes[long] = allowed[view[stops[long] - 2]]
+    if len(long := long[passes[long]]):
+        offsets, text = text_buffers(_slices(data, starts[long], stops[long]))
+        passes[long] = np.logical_and.reduceat(allowed[text], offsets[:-1])
+    return np.flatnonzero(passes)
+
+
+def _are_harmless(data: bytes, starts: Ints, marks: Ints, stops: Ints, parser: LineParser) -> bool:
+    """Whether the line parser would pass in silence over the comments of those lines."""
+    comments = _slices(data, marks, stops)
+    # Comments that differ only in their numbers, hexadecimal or not, are looked at once.
+    offsets, text = text_buffers(comments)
+    outlines, outline_of = distinct(from_text_buffers(offsets, text.tobytes().translate(_BLIND)))
+    index = to_numpy(outline_of)
+    first = np.flatnonzero(np.diff(np.maximum.accumulate(index), prepend=-1))
+    examples = kernel("take", comments, to_arrow(first))
+    prose = [
+        all(parser.is_prose(decode(comment[:-1])[0]) for comment in both)
+        for both in zip(outlines.to_pylist(), examples.to_pylist(), strict=True)
+    ]
+    if all(prose):
+        return True
+    doubtful = ~np.array(prose)[index]
+    lines, _ = distinct(_slices(data, starts[doubtful], stops[doubtful]))
+    found = parser.split(Chunk(text_of(lines), 1, len(lines)))
+    return not (found.faults or found.findings)

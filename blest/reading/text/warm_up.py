@@ -1,0 +1,33 @@
+"""The comment with which Stan ends a saved warm-up. The rows above it are no draws."""
+
+import re
+
+from blest.reading.text.chunks import Chunk
+from blest.warning_table import Finding
+from blest.wording import counted
+
+_MARKER = b"# Adaptation terminated"
+_ROW = re.compile(rb"^[^#\s]", re.MULTILINE)
+
+
+class WarmUp:
+    """Watches the chunks below a file's header, in their order."""
+
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._rows: int | None = 0  # so far; None once the marker has been seen
+
+    def findings(self, chunk: Chunk) -> tuple[Finding, ...]:
+        """A finding's `times` is the burn-in that the file needs."""
+        if self._rows is None:
+            return ()
+        at = chunk.data.find(_MARKER) if b"#" in chunk.data else -1
+        if at < 0:  # Stan writes nothing but rows above it
+            self._rows += chunk.last_line - chunk.line + 1
+            return ()
+        rows, self._rows = self._rows + len(_ROW.findall(chunk.data, 0, at)), None
+        message = (
+            f"{self._source} starts with {counted(rows, 'row')} of warm-up, above '# Adaptation "
+            f"terminated', which are no draws from p. Drop them with --chain --burn-in {rows}."
+        )
+        return (Finding("not-equilibrated", message, rows),) if rows else ()

@@ -1,0 +1,83 @@
+"""The quick way through comments, blanks and repeats ends where the line parser does."""
+
+import io
+import random
+
+import pytest
+
+import blest
+from blest.reading.files.byte_stream import raw_stream
+from blest.reading.text import arrow_parser
+from blest.reading.text.chunks import chunks
+from blest.reading.text.line_parser import LineParser
+from tests.support import Domain, assert_same
+
+ROWS = Domain().rows(12_000)
+LINES = [f"{s},{p!r},{f!r}" for s, p, f in zip(*(v.tolist() for v in ROWS.values()), strict=True)]
+HEADER = "state,logp,f"
+
+ENDINGS = [
+    "\n",
+    " # step {0}\n",
+    '\t#{0:x}, "logp" is {0}\n',
+    "\n# state {0:x} at energy -{0}.5\n",
+    "\n  #note\n",
+    "\n# state,logp,f\n",
+    "\n\n",
+    "\n \t\n,,\n",
+]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("delimiter", [",", "  "])
+def test_comments_and_blanks_keep_rows_from_the_line_parser(ending, delimiter, write, monkeypatch):
+    seen, split = [], LineParser.split
+    monkeypatch.setattr(LineParser, "split", lambda *given: seen.append(given[1]) or split(*given))
+    text = "".join(line + ending.format(7919 * i) for i, line in enumerate(LINES))
+    path = write(f"{HEADER}\n{text}".replace(",", delimiter))
+    assert_same(blest.estimate(path), blest.estimate(ROWS))
+    assert sum(len(chunk.data) for chunk in seen) < 100
+
+
+ODD = [
+    *["", "  ", ",,", "# note", " # note", "\t# 1,2,3", "#1,-2,3", "#a,b,c", "#9,-2,3 # x", "% x"],
+    *["# state,f,logp", "# state,logp,f", "state,logp,f", "% state,p,f", "%7,-2,3", " %7,-2,3"],
+    *["x,-2,3 # note", "x,-2,3 # state,logp,f", "x,-2 # note", "x,-2, #3", ", #2,3", "x#,-2,3"],
+    *['"y #1",-2,3', '"y #1",-2,3 # z', '"y\n\n#z",-2,3', 'x,-2,3 # "q"', r'"\"y",-2,3', '"y'],
+    *["x,-2,3#", "x %,-2,3", "x,-2,3 # \0", "é,-2,3 # é", "x,-2,oops # note", '# "'],
+]
+
+
+def outcome(path, **options):
+    try:
+        return blest.estimate(path, **options).to_dict()
+    except blest.InputError as error:
+        return str(error)
+
+
+def test_arrow_and_the_line_parser_agree(write, monkeypatch):
+    monkeypatch.setattr("blest.reading.text.sieve._PROBE", 64)
+    for seed in range(5 * len(ODD)):
+        rng = random.Random(seed)
+        lines = rng.choices(LINES[: rng.choice([2, 30])], k=30)
+        for odd in [ODD[seed % len(ODD)], *rng.sample(ODD, rng.randrange(3))]:
+            lines.insert(rng.randrange(1, len(lines) + 1), odd)
+        text = "\n".join([rng.choice(["", "% "]) + HEADER, *lines, ""])
+        path = write(text.replace(",", rng.choice(",,\t ")))
+        options = {"skip_bad_rows": rng.random() < 0.5, "no_comments": rng.random() < 0.2}
+        quick = outcome(path, **options)
+        with monkeypatch.context() as patch:
+            patch.setattr(arrow_parser, "WIDEST", 0)
+            assert outcome(path, **options) == quick, seed
+
+
+def test_a_bad_row_among_comments_is_named_by_its_line(write):
+    lines = [*LINES[:9000], "7,-1.5,oops", *LINES[9000:]]
+    with pytest.raises(blest.InputError, match="line 27002, column 'f'"):
+        blest.estimate(write(f"{HEADER}\n" + "\n# note\n\n".join(lines) + "\n"))
+
+
+def test_short_lines_make_no_long_step():
+    stream = raw_stream(io.BytesIO(b"\n" * 2**21), "x")
+    sizes = [len(chunk.data) for chunk in chunks(stream, 2**23, None, "x")]
+    assert (sum(sizes), max(sizes) <= 2**18) == (2**21, True)
