@@ -3,29 +3,43 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Ints
+from blest.arrays import Ints, from_bytes, to_arrow
 from blest.reading.numbers import Notation
+from blest.reading.planning.recipes import Recipe, Thermometer
 from blest.reading.roles import Column, Roles
 
 
 class Layout(NamedTuple):
     """How one file's columns become rows of the sample."""
 
-    columns: Sequence[Column]
+    columns: Sequence[Column]  # the file's own, then those that its folders name
+    constants: Mapping[int, str]  # the value in each of the latter
+
+    # What a reader must hand over, all of it among the file's own columns.
     roles: Roles
-    beta: float | None
-    f: Sequence[int]  # the columns that hold observables
-    spreads: Sequence[int]  # in a merged file, the columns that hold their spreads
-    # Each of the sample's observables among the components of `f`; one past the end if absent.
+    f: Sequence[int]  # as numbers: the observables, and what formulas read
+    spreads: Sequence[int]  # in a merged file, the columns that hold the observables' spreads
+    verbatim: Sequence[int]  # as they are written
+
+    # What is made of it.
+    parts: Roles  # with folders and formulas
+    mass: Recipe | None  # None for the reader's column of masses
+    starts: Mapping[int, int]  # where each column of `f` starts among all their components
+    # Each of the sample's observables among those components; one past the end if it is none.
     picks: Ints
+    computed: Mapping[int, Recipe]  # the observables that are more than a component
+    visits: Sequence[int]  # in a merged file of chains, the first visit and the last
+    beta: float | None  # of the whole file
+    thermometer: Thermometer | None
+    scan: bool
     digest: bool  # replace each state by its digest
     varying: bool
     trim: bool
     merged: bool  # blest wrote these rows, so a state that looks damaged is not
     skip_bad_rows: bool | None  # None where the user has no such option
-    verbatim: Sequence[int] = ()  # the columns that are wanted as they are written, not as doubles
 
     @property
     def used(self) -> list[int]:
@@ -53,19 +67,31 @@ def cells_of(
     packed: Callable[[Sequence[int]], pa.Array] | None = None,
 ) -> Cells:
     """Ask a reader for the used columns. It may offer many at once, `packed` in lists."""
-    roles = layout.roles
+    mass, constants, count = column(layout.roles.mass), layout.constants, layout.parts.count_column
 
-    def numbers(part: Sequence[int]) -> list[tuple[pa.Array, int | None]]:
-        if packed and len(part) > 1:
+    def one(i: int) -> pa.Array:
+        return repeated(constants[i], len(mass)) if i in constants else column(i)
+
+    def several(part: Sequence[int]) -> list[tuple[pa.Array, int | None]]:
+        if packed and len(part) > 1 and constants.keys().isdisjoint(part):
             return [(packed(part), len(part))]
-        return [(column(i), layout.columns[i].width) for i in part]
+        return [(one(i), layout.columns[i].width) for i in part]
 
     return Cells(
-        state=[array for array, _ in numbers(roles.state)],
-        counts=None if roles.count_column is None else column(roles.count_column),
-        mass=column(roles.mass),
-        f=numbers(layout.f),
-        spreads=numbers(layout.spreads),
+        state=[array for array, _ in several(layout.parts.state)],
+        counts=None if count is None else one(count),
+        mass=mass,
+        f=several(layout.f),
+        spreads=several(layout.spreads),
         notation=notation,
         verbatim={i: column(i) for i in layout.verbatim},
     )
+
+
+def repeated(value: str, size: int) -> pa.Array:
+    """A folder's value as a column."""
+    if not value:
+        return pa.nulls(size, pa.large_string())
+    if value.removeprefix("-").isdecimal() and len(value) < 19 and str(int(value)) == value:
+        return to_arrow(np.full(size, int(value), np.int64))
+    return pa.repeat(from_bytes([value.encode(errors="replace")]).view(pa.large_string())[0], size)

@@ -6,11 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Floats, Ints, to_arrow
+from blest.arrays import Bools, Floats, to_numpy
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.faults import BadRow, Fault
+from blest.reading.labels import chain_numbers
 from blest.reading.numbers import Notation
+from blest.reading.planning.recipes import Computed, cells_in
+from blest.reading.planning.temperatures import differ
+from blest.reading.row_values import RowValues
 from blest.records.keys import as_bytes
 from blest.records.rows import Batch, Rows
 from blest.warning_table import SPELLING, Finding
@@ -18,49 +22,13 @@ from blest.wording import quote
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
 
+Suspect = tuple[Bools, Callable[[BadRow], Fault]]  # bad rows, and the words for one
+
 
 class Converted(NamedTuple):
     batch: Batch  # the good rows
     faults: list[Fault]  # at positions among the cells
     bad_rows: int
-
-
-def _matrix(parts: list[tuple[pa.Array, int | None]], notation: Notation) -> Iterator[Floats]:
-    """Rows of numbers, one for each component. A list of the wrong length gives NaNs."""
-    for array, width in parts:
-        if width is None:
-            yield numbers.floats(array, notation, booleans=True)[None]
-            continue
-        whole = numbers.floats(array.value_lengths(), notation) == width
-        lists = array if whole.all() else array.take(to_arrow(np.flatnonzero(whole)))
-        flat = numbers.floats(lists.flatten(), notation, booleans=True)
-        values = flat.reshape(len(lists), width).T
-        if not whole.all():
-            values, found = np.full((width, len(array)), np.nan), values
-            values[:, whole] = found
-        yield values
-
-
-def _observables(
-    first: Floats, parts: list[tuple[pa.Array, int | None]], notation: Notation, picks: Ints
-) -> Floats:
-    """`first` above the sample's observables, in the sample's order."""
-    found = [first[None], *_matrix(parts, notation)]
-    values = np.empty((sum(map(len, found)), len(first)))
-    np.concatenate(found, out=values)
-    if np.array_equal(picks, np.arange(len(values) - 1)):
-        return values
-    return np.vstack([values, np.zeros_like(first)]).take(np.append(0, picks + 1), axis=0)
-
-
-def _log_p(mass: pa.Array, layout: Layout, notation: Notation) -> Floats:
-    if layout.roles.mass_kind == "p":
-        return numbers.logs(mass, notation)
-    values = numbers.floats(mass, notation)
-    if layout.roles.mass_kind == "logp" or layout.beta is None:
-        return values
-    with np.errstate(over="ignore", invalid="ignore"):
-        return -layout.beta * values
 
 
 def convert(cells: Cells, layout: Layout) -> Converted:
@@ -70,28 +38,65 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     if layout.merged and numbers.is_text(cells.state[0].type):
         keys = keys._replace(damaged=None)
     counts = None if cells.counts is None else numbers.counts(cells.counts, notation)
-    log_p = _log_p(cells.mass, layout, notation)
-    values = _observables(log_p, cells.f, notation, layout.picks)
-    sigma = (
-        _observables(log_p, cells.spreads, notation, layout.picks)[1:] if cells.spreads else None
-    )
-    rows = Rows(keys.keys, counts, values, None, sigma)
+    found = RowValues(cells, layout, counts)
+    rows = Rows(keys.keys, counts, found.values(), sigma=found.sigma())
+    rows, misplaced = _placed(rows, found, layout, notation)
 
     faults: list[Fault] = []
     bad = np.zeros(0, np.bool_)
     totals = not layout.merged and _ends_in_totals(rows, layout)
-    if totals or not _plainly_good(rows, keys):
+    if totals or misplaced or not _plainly_good(rows, keys):
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
         bad = np.zeros_like(drawn)
-        for mask, explain in _suspects(rows, keys, totals):
+        for mask, explain in (*_suspects(rows, keys, totals), *misplaced):
             if (mask := mask & drawn).any():
-                faults.append(explain(BadRow(cells, layout, rows, int(mask.argmax()))))
+                faults.append(explain(BadRow(cells, layout, rows, found, int(mask.argmax()))))
                 bad |= mask
+        faults += _fatal_formulas(BadRow(cells, layout, rows, found, 0), drawn)
         rows = rows.take(np.flatnonzero(drawn & ~bad))
     findings = _findings(cells, rows, layout)
     if layout.digest:
         rows = rows._replace(keys=state_keys.digests(rows.keys))
-    return Converted(Batch(rows, findings), faults, int(bad.sum()))
+    return Converted(Batch(rows, findings, found.labels), faults, int(bad.sum()))
+
+
+def _placed(
+    rows: Rows, found: RowValues, layout: Layout, notation: Notation
+) -> tuple[Rows, list[Suspect]]:
+    """The rows with their chains and temperatures, and those for which that fails."""
+    suspects: list[tuple[Bools | None, Callable[[BadRow], Fault]]] = []
+    if layout.parts.chain:
+        chain, missing = chain_numbers([*map(found.written, layout.parts.chain)], notation)
+        rows = rows._replace(chain=chain)
+        suspects.append((missing, BadRow.missing_chain))
+    if layout.visits:
+        visits = [found.written(column) for column in layout.visits]
+        if all(column.type == pa.int64() and not column.null_count for column in visits):
+            rows = rows._replace(visits=np.stack([to_numpy(column) for column in visits]))
+        else:
+            suspects.append((np.ones(rows.size, np.bool_), BadRow.bad_visits))
+    if layout.scan:
+        beta = np.full(rows.size, found.beta, np.float64)
+        rows = rows._replace(beta=beta)
+        suspects.append((~np.isfinite(beta), BadRow.bad_temperature))
+    if layout.thermometer and layout.thermometer.only is not None and found.stated is not None:
+        suspects.append((differ(found.stated, layout.thermometer.only), BadRow.other_temperature))
+    return rows, [(mask, explain) for mask, explain in suspects if mask is not None and mask.any()]
+
+
+def _fatal_formulas(first: BadRow, drawn: Bools) -> Iterator[Fault]:
+    """A formula that fails on good cells fails for certain states, so to skip them would bias."""
+    recipes = [first.layout.mass, *first.layout.computed.values()]
+    judged = first.rows.values[[0, *(1 + i for i in first.layout.computed)]]
+    for recipe, values in zip(recipes, judged, strict=True):
+        if isinstance(recipe, Computed):
+            failed = drawn & ~np.isfinite(values)
+            for cell in cells_in(recipe):
+                failed &= ~np.isnan(first.found.of(cell))
+            if recipe is not first.layout.mass:
+                failed &= np.isfinite(first.rows.values[0])
+            if failed.any():
+                yield first._replace(row=int(failed.argmax())).failed_formula(recipe)
 
 
 def _plainly_good(rows: Rows, keys: state_keys.Keys) -> bool:
@@ -111,14 +116,14 @@ def _ends_in_totals(rows: Rows, layout: Layout) -> bool:
     if rows.size < 3 or not state_keys.names_totals(rows.keys):
         return False
     with np.errstate(all="ignore"):
-        mass = np.exp(rows.values[0]) if layout.roles.mass_kind == "p" else rows.values[0]
+        mass = np.exp(rows.values[0]) if layout.parts.mass_kind == "p" else rows.values[0]
         column = mass if rows.counts is None else rows.counts.astype(np.float64)
         return bool(np.isclose(column[:-1].sum(), column[-1], rtol=1e-3, atol=0))
 
 
 def _findings(cells: Cells, rows: Rows, layout: Layout) -> tuple[Finding, ...]:
     findings = []
-    name = quote(layout.columns[layout.roles.state[0]].name)
+    name = quote(layout.columns[layout.parts.state[0]].name)
     if len(cells.state) == 1 and pa.types.is_floating(cells.state[0].type):
         findings.append(Finding("float-state", name))
     if not layout.merged and state_keys.names_totals(rows.keys):
@@ -131,9 +136,7 @@ def _findings(cells: Cells, rows: Rows, layout: Layout) -> tuple[Finding, ...]:
     return tuple(findings)
 
 
-def _suspects(
-    rows: Rows, keys: state_keys.Keys, totals: bool
-) -> Iterator[tuple[Bools, Callable[[BadRow], Fault]]]:
+def _suspects(rows: Rows, keys: state_keys.Keys, totals: bool) -> Iterator[Suspect]:
     if totals:
         yield np.arange(rows.size) == rows.size - 1, BadRow.totals
     if keys.damaged is not None:

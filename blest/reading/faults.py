@@ -8,7 +8,10 @@ import pyarrow as pa
 from blest.errors import InputError
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
-from blest.records.columns import PADDING
+from blest.reading.planning.recipes import Cell, Computed, Recipe, cells_in
+from blest.reading.planning.temperatures import pool_them
+from blest.reading.row_values import RowValues
+from blest.records.columns import PADDING, fold
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 from blest.warning_table import Finding
@@ -31,7 +34,9 @@ def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> 
     """Refuse the first fault, or count the rows as skipped. `place` lacks only the position."""
     if not faults:
         return ()
-    first = min(faults, key=lambda fault: (skip and not fault.fatal, fault.position))
+    first = min(
+        faults, key=lambda fault: (bool(skip) and not fault.fatal, fault.position, not fault.fatal)
+    )
     column = "" if first.column is None else f", column {quote(first.column)}"
     text = f"{place} {first.position}{column}: {first.problem}"
     if first.fatal or not skip:
@@ -46,13 +51,14 @@ class BadRow(NamedTuple):
     cells: Cells
     layout: Layout
     rows: Rows
+    found: RowValues
     row: int
 
     def _name(self, column: int | None) -> str | None:
         return None if column is None else self.layout.columns[column].name
 
     def _state_fault(self, problem: str, remedy: str, fatal: bool = False) -> Fault:
-        state = self.layout.roles.state
+        state = self.layout.parts.state
         name = self._name(state[0] if len(state) == 1 else None)
         return Fault(self.row, name, problem, remedy, fatal)
 
@@ -71,11 +77,15 @@ class BadRow(NamedTuple):
         assert self.cells.counts is not None
         wanted = f"a count, which is a whole number from 0 to {MOST_DRAWS:.1e}"
         remedy = "A count is how often the state was drawn, never a weight or a frequency."
-        column = self._name(self.layout.roles.count_column)
+        column = self._name(self.layout.parts.count_column)
+        if fold(column or "") == "c":
+            remedy += " If this column is an observable, pass --count ''."
         return self._cell_fault(self.cells.counts[self.row], column, wanted, remedy)
 
     def bad_mass(self) -> Fault:
-        roles = self.layout.roles
+        roles = self.layout.parts
+        if self.layout.mass:
+            return self._bad_recipe(self.layout.mass, "Mend the cell.")
         wanted = "a finite, positive mass" if roles.mass_kind == "p" else "a finite number"
         remedy = "Mend the cell."
         if self.rows.values[0, self.row] == -np.inf or _shown(self.cells.mass[self.row]) == "0":
@@ -83,10 +93,43 @@ class BadRow(NamedTuple):
         return self._cell_fault(self.cells.mass[self.row], self._name(roles.mass), wanted, remedy)
 
     def bad_observable(self) -> Fault:
-        component = int(self.layout.picks[np.isfinite(self.rows.values[1:, self.row]).argmin()])
+        observable = int(np.isfinite(self.rows.values[1:, self.row]).argmin())
+        remedy = "Mend the cell, or leave the column out by naming the others with --f."
+        if recipe := self.layout.computed.get(observable):
+            return self._bad_recipe(recipe, remedy)
+        return self._bad_component(int(self.layout.picks[observable]), remedy)
+
+    def _bad_recipe(self, recipe: Recipe, remedy: str) -> Fault:
+        """A bad cell is to blame, if there is one."""
+        for cell in cells_in(recipe):
+            if np.isnan(self.found.of(cell)[self.row]):
+                return self._bad_cell(cell, remedy if cell is recipe else "Mend the cell.")
+        if isinstance(recipe, Cell):
+            return self._bad_cell(recipe, remedy)
+        if isinstance(recipe, Computed):
+            return self.failed_formula(recipe)._replace(fatal=False)
+        return Fault(self.row, None, "a value that comes from the row is not finite.", remedy)
+
+    def failed_formula(self, recipe: Computed) -> Fault:
+        inputs = zip(recipe.formula.columns[:4], recipe.inputs, strict=False)
+        shown = ", ".join(f"{quote(n)} is {self.found.of(one)[self.row]:.6g}" for n, one in inputs)
+        is_p = recipe is self.layout.mass and self.layout.parts.mass_kind == "p"
+        problem = (
+            f"the formula {quote(recipe.formula.text)} gives {self.found.of(recipe)[self.row]:g}"
+            f"{f', where {shown}' if shown else ''}."
+        )
+        remedy = f"Change it so that it is finite{' and above 0' * is_p} for every state."
+        return Fault(self.row, None, problem, remedy, fatal=True)
+
+    def _bad_cell(self, cell: Cell, remedy: str) -> Fault:
+        if cell.reading == "number" and cell.column in self.layout.starts:
+            return self._bad_component(self.layout.starts[cell.column] + cell.component, remedy)
+        written = self.found.written(cell.column)[self.row]
+        return self._cell_fault(written, self._name(cell.column), "a finite number", remedy)
+
+    def _bad_component(self, component: int, remedy: str) -> Fault:
         columns = (self.layout.columns[i] for i in self.layout.f)
         name = [name for column in columns for name in column.components][component]
-        remedy = "Mend the cell, or leave the column out by naming the others with --f."
         for array, width in self.cells.f:
             cell = array[self.row]
             if component < (width or 1):
@@ -99,6 +142,34 @@ class BadRow(NamedTuple):
                 return Fault(self.row, name, problem, remedy)
             cell = cell[component]
         return self._cell_fault(cell, name, "a finite number", remedy)
+
+    def missing_chain(self) -> Fault:
+        chain = self.layout.parts.chain
+        name = self._name(chain[0] if len(chain) == 1 else None)
+        remedy = "Mend the row. If no column labels the chains, pass --chain-column ''."
+        return Fault(self.row, name, "the chain's label is missing.", remedy)
+
+    def bad_visits(self) -> Fault:
+        return Fault(self.row, None, "the visits were changed.", "Merge the inputs again.", True)
+
+    def bad_temperature(self) -> Fault:
+        assert self.layout.thermometer is not None
+        column, is_beta, _ = self.layout.thermometer
+        wanted = "a finite β" if is_beta else "a temperature other than 0"
+        cell = self.found.written(column)[self.row]
+        return self._cell_fault(cell, self._name(column), wanted, "Mend the cell.")
+
+    def other_temperature(self) -> Fault:
+        assert self.layout.thermometer is not None
+        assert self.found.stated is not None
+        column, _, only = self.layout.thermometer
+        problem = (
+            f"there are several temperatures: this row has {self.found.stated[self.row]:.7g}, "
+            f"and an earlier one {only:.7g}."
+        )
+        name = str(self._name(column))
+        remedy = "Leave out --beta, to use the column." if self.layout.scan else pool_them(name)
+        return Fault(self.row, name, problem, remedy, fatal=True)
 
     def bad_spread(self) -> Fault:
         return Fault(self.row, None, "a spread is not finite.", "Merge the inputs again.", True)

@@ -2,19 +2,23 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from dataclasses import is_dataclass
+from numbers import Number
 from typing import NamedTuple
 
 from blest.errors import UsageError
+from blest.options import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
-from blest.reading.files.sources import Source, find_sources
+from blest.reading.files.sources import Source, find_sources, without_markers
+from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
 from blest.reading.typed.in_memory import MemoryTable
 from blest.records.rows import Piece, RowSource
 from blest.resources import Resources
 from blest.warning_table import Finding
-from blest.wording import shorten
+from blest.wording import counted, shorten
 
 # Told the bytes read so far, and their total unless there is a pipe among the inputs.
 Progress = Callable[[int, int | None], None]
@@ -33,24 +37,46 @@ def row_source(table: Table, layout: Layout) -> RowSource:
     return RowSource(table.name, table.pieces(layout), layout.varying, earlier)
 
 
-def _paths(data: object) -> list[str] | None:
+def _is_record(item: object) -> bool:
+    """One row, with a single value for its mass, as opposed to a table of rows."""
+    if isinstance(item, Mapping):
+        single = (isinstance(v, str | bytes) or not isinstance(v, Sized) for v in item.values())
+        return any(single) or any(getattr(v, "ndim", None) == 0 for v in item.values())
+    return hasattr(item, "_asdict") or is_dataclass(item)
+
+
+def _is_table(item: object) -> bool:
+    if isinstance(item, list | tuple):
+        return bool(item) and _is_record(item[0])
+    return not isinstance(item, str | bytes | os.PathLike | Number | None)
+
+
+def _paths_or_tables(data: object) -> tuple[list[str], list[object]]:
     if isinstance(data, str | os.PathLike):
         data = [data]
     if isinstance(data, io.IOBase):
         raise UsageError("An open file is no sample. Give its path, or a DataFrame read from it.")
-    if not isinstance(data, Sequence | Iterator | set | frozenset) or isinstance(data, bytes):
-        return None
-    paths = list(data)
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise UsageError("A list must hold one path or more. Give rows as a dict of arrays.")
-    names = [os.fsdecode(path) for path in paths]
-    return sorted(names) if isinstance(data, set | frozenset) else names
+    whole = isinstance(data, bytes) or hasattr(data, "__arrow_c_stream__")
+    if whole or not isinstance(data, Sequence | Iterator | set | frozenset):
+        return [], [data]
+    items = list(data)
+    if items and all(isinstance(item, str | os.PathLike) for item in items):
+        names = [os.fsdecode(path) for path in items]
+        return without_markers(sorted(names) if isinstance(data, set | frozenset) else names), []
+    if items and _is_record(items[0]):
+        return [], [items]
+    if items and all(map(_is_table, items)):
+        return [], items
+    raise UsageError(
+        "A list must hold one path or more, or else tables, or records.\n"
+        "Give columns as a dict of arrays."
+    )
 
 
 class Inputs:
     def __init__(self, data: object, progress: Progress | None = None) -> None:
-        self._data, self._progress = data, progress
-        self.paths = _paths(data) or []
+        self._progress = progress
+        self.paths, self._data = _paths_or_tables(data)
         self.sources, findings = find_sources(self.paths)
         self.findings: list[Finding] = findings
         self._report: Callable[[], None] = lambda: None
@@ -63,12 +89,24 @@ class Inputs:
         return shorten(self.sources[0].name, 200) + (f" and {more:,} more" if more else "")
 
     def opened(self, schema: Schema, resources: Resources) -> Iterator[Opened]:
-        for table, source in self._tables(schema, resources):
+        betas = self._betas(schema.options)
+        for table, source, named in self._tables(schema.options, resources):
             if table.columns:  # a job that wrote nothing leaves an empty shard
-                layout = schema.admit(table)
+                layout = schema.admit(table, source.folders if source else (), betas[named])
                 self.findings += table.findings
                 if table.has_rows:
                     yield Opened(table, layout, source)
+
+    def _betas(self, options: ReadOptions) -> Sequence[float | None]:
+        """In a scan, what the user gave for each path or table."""
+        named = len(self.paths or self._data)
+        betas: list[float | None] = [*options.betas] or [options.beta]
+        if len(betas) not in (1, named):
+            raise UsageError(
+                f"--beta has {len(betas):,} values, for {counted(named, 'input')}.\n"
+                "Give one for all, or one for each, in their order."
+            )
+        return betas * (named // len(betas))
 
     def row_sources(self, schema: Schema, resources: Resources) -> Iterator[RowSource]:
         for opened in self.opened(schema, resources):
@@ -81,16 +119,18 @@ class Inputs:
             self._report()
 
     def _tables(
-        self, schema: Schema, resources: Resources
-    ) -> Iterator[tuple[Table, Source | None]]:
-        if not self.sources:
-            yield MemoryTable(self._data, resources.piece, self.name), None
+        self, options: ReadOptions, resources: Resources
+    ) -> Iterator[tuple[Table, Source | None, int]]:
+        for named, data in enumerate(self._data):
+            name = self.name if len(self._data) == 1 else f"table {named + 1} of the data"
+            yield MemoryTable(data, resources.piece, name, chain=options.chain), None, named
         sizes = [source.size for source in self.sources]
         total = None if None in sizes else sum(filter(None, sizes))
         done = 0
         for source in self.sources:
-            with open_source(source, schema.options, resources) as (table, position):
+            reading = in_folders(options, source.folders)
+            with open_source(source, reading, resources) as (table, position):
                 if progress := self._progress:
                     self._report = lambda: progress(done + position(), total)  # noqa: B023
-                yield table, source
+                yield table, source, source.named
                 done += source.size or position()

@@ -1,19 +1,26 @@
 """What all inputs of one sample must agree on, and how each is laid out to fit."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
-
-import numpy as np
+from typing import NamedTuple, Protocol
 
 from blest.errors import InputError
 from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
 from blest.reading.cells import Layout
-from blest.reading.roles import Column, Roles, find_observables, find_roles, merged_roles
+from blest.reading.column_names import ColumnNames
+from blest.reading.files.folders import Folder
+from blest.reading.planning.layouts import lay_out, with_temperature
+from blest.reading.planning.plan import Plan, Precedent, find_parts, make_plan, with_folders
+from blest.reading.planning.recipes import Cell, Computed, Recipe, parts_of
+from blest.reading.planning.suspicions import suspicions
+from blest.reading.planning.temperatures import OneTemperature
+from blest.reading.roles import Column, Roles, not_among
 from blest.records.columns import SampleColumns, fold
 from blest.records.rows import Piece
 from blest.warning_table import Finding
 from blest.wording import listing, quote
+
+_WHY_IGNORED = {"mixed": "which mixes text and numbers", "blank": "whose first rows are blank"}
 
 
 class Table(Protocol):
@@ -30,6 +37,13 @@ class Table(Protocol):
     def pieces(self, layout: Layout) -> Iterator[Piece]: ...
 
 
+class _Admitted(NamedTuple):
+    """What follows from a header alone. The files of a job array all have the same."""
+
+    layout: Layout
+    plan: Plan
+
+
 class Schema:
     """Learns the sample's columns from the first input with rows, and holds the others to them."""
 
@@ -44,67 +58,88 @@ class Schema:
         self.first: str | None = None  # the name of the first input with rows
         # An input whose state is in several columns, and those columns.
         self._state_parts: tuple[str, list[str]] | None = None
+        self._precedent: Precedent | None = None
+        self._temperature = OneTemperature()
+        self._last: _Admitted | None = None
 
-    def admit(self, table: Table) -> Layout:
-        options, metadata, columns = self.options, table.metadata, table.columns
-        names = [column.name for column in columns]
-        if metadata:
-            columns = [c._replace(labels=metadata.labels.get(c.name, ())) for c in columns]
-            roles = merged_roles(names, metadata, table.name)
-        else:
-            roles = find_roles(names, options, table.name)
-        spreads = {k: names.index(v) for k, v in ((metadata and metadata.spreads) or {}).items()}
-        places: dict[str, tuple[int, int]] = {}
-        if table.has_rows:
-            taken = roles.taken | set(spreads.values())
-            places, ignored = find_observables(columns, taken, options.f, table.name)
-            if self.first is None:
-                self._adopt(table, roles, list(places), ignored)
-            self._check_kind(table)
-            self._check_mass(table, roles)
-            self._check_state(table, [names[i] for i in roles.state])
-            places = self._aligned(table, places)
-            table.findings += [
-                Finding(
-                    "column-ignored",
-                    f"{table.name}, column {quote(column.name)}, which mixes text and numbers,",
-                )
-                for column in ignored
-                if column.kind == "mixed"
-            ]
-        f = sorted({column for column, _ in places.values()})
-        if spreads and (bare := [names[i] for i in f if names[i] not in spreads]):
-            raise InputError(f"{table.name} has no spread for {listing(bare)}. Choose with --f.")
-        ends = np.cumsum([0, *(columns[i].width or 1 for i in f)])
-        start = dict(zip(f, ends.tolist(), strict=False))
-        picks = [
-            start[places[name][0]] + places[name][1] if name in places else ends[-1]
-            for name in self.columns.observables
-        ]
-        return Layout(
-            columns=[column._replace(first_cells=tuple) for column in columns],
-            roles=roles,
-            beta=options.beta,
-            f=f,
-            spreads=[spreads[names[i]] for i in f] if spreads else [],
-            picks=np.array(picks, np.int64),
-            digest=options.hash and not (metadata and metadata.hashed),
-            varying=self.columns.varying,
-            trim=not options.keep_padding,
-            merged=metadata is not None,
-            skip_bad_rows=None if self.columns.from_accumulator else options.skip_bad_rows,
+    def admit(
+        self, table: Table, folders: Sequence[Folder] = (), beta: float | None = None
+    ) -> Layout:
+        """`beta` is what the user gave for this input of a scan."""
+        options, metadata, in_file = self.options, table.metadata, len(table.columns)
+        folders = not_among(folders, (column.name for column in table.columns))
+        columns = with_folders(table.columns, folders, metadata)
+        last = self._last
+        if (
+            metadata
+            or not last
+            or last.layout.columns != columns
+            or (len(last.layout.constants) != len(folders))
+        ):
+            last = self._planned(table, columns, folders)
+            self._last = last if table.has_rows and not metadata else None
+        layout, plan = last
+        if not table.has_rows:
+            return layout
+        if folders:
+            values = (folder.value for folder in folders)
+            layout = layout._replace(constants=dict(enumerate(values, in_file)))
+        layout = with_temperature(
+            layout,
+            plan.thermometers,
+            columns,
+            table.name,
+            metadata,
+            beta if options.scan else options.beta,
+            self._temperature,
         )
+        self._check_mass(table, plan, columns)
+        table.findings += [
+            Finding("column-ignored", f"{table.name}, column {quote(column.name)}, {why},")
+            for column in plan.observables.ignored
+            if (why := _WHY_IGNORED.get(column.kind))
+        ]
+        return layout
 
-    def _adopt(self, table: Table, roles: Roles, found: list[str], ignored: list[Column]) -> None:
-        names = [column.name for column in table.columns]
+    def _planned(self, table: Table, columns: list[Column], folders: Sequence[Folder]) -> _Admitted:
+        options, metadata = self.options, table.metadata
+        header = ColumnNames([column.name for column in columns], table.name, len(table.columns))
+        recipes: dict[str, Recipe] = {}
+        if table.has_rows:
+            plan = make_plan(columns, header, folders, metadata, options, self._precedent)
+            if self.first is None:
+                self._adopt(table, plan, header.names)
+                if not metadata:
+                    table.findings += suspicions(columns, header, folders, plan.roles, options)
+            self._check_kind(table)
+            self._check_state(table, [header.names[i] for i in plan.roles.state])
+            recipes = self._aligned(table, plan.observables.recipes)
+        else:
+            plan = Plan.without_rows(find_parts(header, folders, metadata, options))
+        ordered = [recipes.get(name) for name in self.columns.observables]
+        layout = lay_out(columns, header, plan, ordered, metadata, options, self.columns)
+        return _Admitted(layout, plan.without_cells())
+
+    def _adopt(self, table: Table, plan: Plan, names: Sequence[str]) -> None:
+        roles, found, columns = plan.roles, plan.observables, self.columns
         self.first = table.name
-        self.columns.state = [names[i] for i in roles.state]
-        self.columns.count = None if roles.count_column is None else names[roles.count_column]
-        self.columns.mass, self.columns.mass_kind = names[roles.mass], roles.mass_kind
-        self.columns.observables, self.columns.ignored = found, [column.name for column in ignored]
+        columns.state = [names[i] for i in roles.state]
+        columns.count = None if roles.count_column is None else names[roles.count_column]
+        columns.mass, columns.mass_kind = _mass_name(roles, names), roles.mass_kind
+        if self.options.scan and table.metadata:
+            columns.mass = "energy"
+        columns.observables, columns.hidden = list(found.recipes), set(found.hidden)
+        columns.ignored = [column.name for column in found.ignored]
+        columns.textual = {
+            name
+            for name, recipe in found.recipes.items()
+            if isinstance(recipe, Cell) and recipe.reading == "label"
+        }
+        counters = {fold(names[i]) for i in plan.counters}
+        self._precedent = Precedent(counters, set(map(fold, columns.textual)))
         if table.metadata:
-            self.columns.hashed |= table.metadata.hashed
-            self.columns.varying |= table.metadata.spreads is not None
+            columns.hashed |= table.metadata.hashed
+            columns.varying |= table.metadata.spreads is not None
 
     def _check_kind(self, table: Table) -> None:
         metadata = table.metadata
@@ -121,27 +156,31 @@ class Schema:
                 "Pass --varying-f to pool them."
             )
 
-    def _check_mass(self, table: Table, roles: Roles) -> None:
-        given, mass = self.options.beta, quote(table.columns[roles.mass].name)
+    def _check_mass(self, table: Table, plan: Plan, columns: Sequence[Column]) -> None:
+        if self.options.scan:
+            return
+        given, roles = self.options.beta, plan.roles
+        mass = quote(roles.formula.text if roles.formula else columns[roles.mass].name)
         beta = table.metadata.beta if table.metadata else None
-        if roles.mass_kind == "energy":
-            if given is None:
-                raise InputError(
-                    f"{table.name} has only the energy, {mass}, for a mass.\n"
-                    "Give the inverse temperature with --beta B, for log p = -B·E."
-                )
+        if roles.mass_kind == "energy" and given is None:
+            several = " For several temperatures, use blest scan." if plan.thermometers else ""
+            raise InputError(
+                f"{table.name} has only the energy, {mass}, for a mass.\n"
+                f"Give the inverse temperature with --beta B, for log p = -B·E.{several}"
+            )
+        if roles.mass_kind == "energy" or (beta is None and plan.observables.uses_beta):
             beta = given
         if beta is None:
-            if given is not None and table.metadata:
-                why = f"{table.name} was merged with its log p. To change β, read the originals"
-                table.findings.append(Finding("beta-unused", why))
-            elif given is not None:
+            if given is not None and not _uses_beta(plan):
                 why = f"{table.name} has its mass in {mass}. To use the energy, give --energy NAME"
+                if table.metadata:
+                    why = f"{table.name} was merged with its log p. To change β, read the originals"
                 table.findings.append(Finding("beta-unused", why))
         elif (other := given if given is not None else self.columns.beta) not in (None, beta):
             raise InputError(
                 f"{table.name} was merged at β = {beta:g}, not {other:g}.\n"
-                "Runs at different temperatures cannot be pooled. To change β, read the originals."
+                "Pool runs at different temperatures with blest scan. To change β, read the "
+                "originals."
             )
         else:
             self.columns.beta = beta
@@ -158,9 +197,7 @@ class Schema:
                     "Give --state a pattern that finds the same columns in every file."
                 )
 
-    def _aligned(
-        self, table: Table, places: dict[str, tuple[int, int]]
-    ) -> dict[str, tuple[int, int]]:
+    def _aligned(self, table: Table, places: dict[str, Recipe]) -> dict[str, Recipe]:
         """A file's observables under the sample's names. None may come or go unnoticed."""
         self.columns.left_out.update(map(fold, table.metadata.left_out if table.metadata else ()))
         ours = set(self.columns.observables)
@@ -183,3 +220,13 @@ class Schema:
                 f"{lacks} has no numeric column {listing(names)}, which {has} has.\n"
                 "Name the observables that all files share with --f."
             )
+
+
+def _mass_name(roles: Roles, names: Sequence[str]) -> str:
+    return roles.formula.text if roles.formula else names[roles.mass]
+
+
+def _uses_beta(plan: Plan) -> bool:
+    recipes = filter(None, (plan.mass, *plan.observables.recipes.values()))
+    parts = (part for recipe in recipes for part in parts_of(recipe))
+    return any(isinstance(part, Computed) and part.formula.uses_beta for part in parts)

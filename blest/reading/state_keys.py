@@ -117,10 +117,10 @@ def keys_of(columns: Sequence[pa.Array], *, trim: bool, from_text: bool) -> Keys
 
     text = [as_bytes(part.keys) for part in parts]
     joined = pc.binary_join_element_wise(*text, from_bytes([b","])[0], null_handling="replace")
-    return Keys(joined, _any([p.missing for p in parts]), _any([p.damaged for p in parts]))
+    return Keys(joined, any_of([p.missing for p in parts]), any_of([p.damaged for p in parts]))
 
 
-def _any(masks: list[Bools | None]) -> Bools | None:
+def any_of(masks: list[Bools | None]) -> Bools | None:
     present = [mask for mask in masks if mask is not None]
     return np.logical_or.reduce(present) if present else None
 
@@ -139,7 +139,7 @@ def _part(column: pa.Array, trim: bool, from_text: bool, joined: bool) -> Keys:
         keys = Keys(cast(column, wide))
     else:
         keys = _text_keys(as_bytes(column), trim, from_text, is_text(kind) or from_text, joined)
-    return keys._replace(missing=_any([missing, keys.missing]))
+    return keys._replace(missing=any_of([missing, keys.missing]))
 
 
 def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joined: bool) -> Keys:

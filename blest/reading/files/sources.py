@@ -1,19 +1,24 @@
 """From what the user named to a list of files, each once."""
 
 import os
+import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from blest.errors import InputError
+from blest.reading.files.folders import Folder, folders_of
 from blest.warning_table import Finding
 from blest.wording import printable
 
 STDIN = "-"
 
 _NO_DATA = (".", "_")
-_PARTITIONED = ("count=", "counts=", "num_occurrences=")
+# What Spark, Dask and their kin leave beside the data.
+_MARKER = re.compile(
+    r"_(common_)?metadata|_SUCCESS|_(started|committed)_.*|_delta_log|_temporary|\..*\.crc"
+)
 
 
 class Source(NamedTuple):
@@ -21,6 +26,8 @@ class Source(NamedTuple):
     name: str  # for messages
     size: int | None  # None for a pipe
     in_folder: bool = False
+    named: int = 0  # the path that led to it, by its position among those that the user gave
+    folders: tuple[Folder, ...] = ()
 
 
 def cannot_read(name: str, error: OSError) -> InputError:
@@ -28,11 +35,18 @@ def cannot_read(name: str, error: OSError) -> InputError:
     return InputError(f"Cannot read {name}: {cause}. Check the path and its permissions.")
 
 
+def without_markers(paths: Sequence[str]) -> list[str]:
+    """A shell's glob catches them along with the data."""
+    marked = [path for path in paths if "_" in path or ".crc" in path]
+    markers = {path for path in marked if _MARKER.fullmatch(Path(path).name)}
+    return [path for path in paths if path not in markers] or list(paths)
+
+
 def find_sources(paths: Iterable[str]) -> tuple[list[Source], list[Finding]]:
     sources: dict[object, Source] = {}
     findings = []
     try:
-        for path, in_folder in _files(paths):
+        for path, in_folder, named in _files(paths):
             name = "stdin" if path == STDIN else printable(path)
             status = os.fstat(0) if path == STDIN else Path(path).stat()
             # Some network file systems give every file the inode 0.
@@ -41,10 +55,12 @@ def find_sources(paths: Iterable[str]) -> tuple[list[Source], list[Finding]]:
                 findings.append(Finding("duplicate-input", name))
             else:
                 size = status.st_size if stat.S_ISREG(status.st_mode) else None
-                sources[identity] = Source(path, name, size, in_folder)
+                sources[identity] = Source(path, name, size, in_folder, named)
     except OSError as error:
         raise cannot_read(printable(str(error.filename or "stdin")), error) from None
-    return list(sources.values()), findings
+    found = list(sources.values())
+    above = zip(found, folders_of([source.path for source in found]), strict=True)
+    return [source._replace(folders=folders) for source, folders in above], findings
 
 
 def is_read_with(file: str, folder: str) -> bool:
@@ -55,12 +71,12 @@ def is_read_with(file: str, folder: str) -> bool:
     return not any(part.startswith(_NO_DATA) for part in target.relative_to(above).parts)
 
 
-def _files(paths: Iterable[str]) -> Iterator[tuple[str, bool]]:
-    for path in paths:
+def _files(paths: Iterable[str]) -> Iterator[tuple[str, bool, int]]:
+    for named, path in enumerate(paths):
         if path == STDIN or not Path(path).is_dir():
-            yield path, False
+            yield path, False, named
         elif found := list(_walk(Path(path), set())):
-            yield from ((str(file), True) for file in found)
+            yield from ((str(file), True, named) for file in found)
         else:
             raise InputError(f"The folder {printable(path)} has no files. Name one with samples.")
 
@@ -69,10 +85,5 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
     """Files in the order of their names. Hidden files and markers such as _SUCCESS are no data."""
     if (real := folder.resolve()) not in above:
         for entry in sorted(folder.iterdir()):
-            if entry.name.casefold().startswith(_PARTITIONED) and entry.is_dir():
-                raise InputError(
-                    f"{printable(str(entry))} keeps the counts in the names of folders, which are "
-                    "not read.\nWrite the sample without partitioning it by its counts."
-                )
             if not entry.name.startswith(_NO_DATA):
                 yield from _walk(entry, above | {real}) if entry.is_dir() else [entry]

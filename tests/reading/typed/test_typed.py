@@ -162,12 +162,6 @@ def test_concatenated_files_are_refused(other, parquet, write):
             blest.estimate(write(data))
 
 
-def test_a_folder_partitioned_by_count_is_refused(tmp_path):
-    pd.DataFrame(PLAIN).to_parquet(tmp_path / "sample", partition_cols=["count"])
-    with pytest.raises(blest.InputError, match="names of folders"):
-        blest.estimate(tmp_path / "sample")
-
-
 def test_list_views(read):
     views = pa.ListViewArray.from_arrays([3, 0, 1, 0, 2], [2, 2, 3, 1, 0], [1, 2, 3, 4, 5])
     assert read(pa.table(PLAIN | {"state": views})).states == ["4,5", "1,2", "2,3,4", "1", ""]

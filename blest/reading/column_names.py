@@ -1,0 +1,109 @@
+"""An input's column names, searched by name or by glob."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from fnmatch import translate
+
+from blest.errors import InputError
+from blest.records.columns import PADDING, fold, split_component
+from blest.wording import listing, quote
+
+COMPLEX_PARTS = ("_real", "_imag")
+
+_INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|__index_level_\d+__|\.\.\.1")
+# Folders that tell one run from another, and say nothing of the state.
+_RUN_LABEL = re.compile(
+    r"(seed|run|job|task|part|partition|shard|split|sample|set|replica|rep|rank|batch|chunk"
+    r"|segment|sim|simulation|size|date|day)s?[ _]?(id|index|no)?"
+)
+
+
+def is_index(name: str) -> bool:
+    """Whether this is how pandas or R name a column of row numbers."""
+    return bool(_INDEX.fullmatch(fold(name)))
+
+
+def is_run_label(name: str) -> bool:
+    return bool(_RUN_LABEL.fullmatch(fold(name)))
+
+
+def _family(name: str) -> str:
+    """What s0 and s12 have in common, and so do a and b."""
+    return "" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "#", fold(name))
+
+
+class ColumnNames:
+    def __init__(self, names: Sequence[str], source: str, in_file: int | None = None) -> None:
+        """The names from position `in_file` on are those of folders."""
+        self.names, self.source = names, source
+        self.in_file = len(names) if in_file is None else in_file
+        self.positions: dict[str, list[int]] = {}
+        for i, name in enumerate(names):
+            self.positions.setdefault(fold(name), []).append(i)
+
+    def find(self, name: str) -> int | None:
+        found = self.positions.get(fold(name), [])
+        if len(found) > 1:
+            found = [i for i in found if self.names[i] == name.strip(PADDING)] or found
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source} has {len(found)} columns named {quote(name)}. Rename all but one."
+            )
+        return found[0] if found else None
+
+    def all_of(self, names: Iterable[str]) -> list[int]:
+        return [i for i in map(self.find, names) if i is not None]
+
+    def first_of(self, names: Iterable[str]) -> int | None:
+        """The first that the file itself has, else the first folder."""
+        folder = None
+        for i in map(self.find, names):
+            if i is not None and i < self.in_file:
+                return i
+            folder = i if folder is None else folder
+        return folder
+
+    def require(self, name: str, flag: str) -> int:
+        if (found := self.find(name)) is None:
+            raise self.lacks(f"column {quote(name)}", f"Give {flag} one of them.")
+        return found
+
+    def complex_parts(self, name: str) -> list[int]:
+        parts = self.all_of(name.strip(PADDING) + part for part in COMPLEX_PARTS)
+        return parts if len(parts) == 2 else []
+
+    def matches(self, pattern: str, never: Collection[int | None] = ()) -> list[int]:
+        """The column of that name, else its components, else the glob's matches, else none."""
+        if (found := self.find(pattern)) is not None:
+            return [found]
+        wanted = fold(pattern)
+        folded = [(i, fold(name)) for i, name in enumerate(self.names) if i not in never]
+        if parts := [i for i, name in folded if split_component(name)[0] == wanted]:
+            return parts
+        if parts := self.complex_parts(pattern):
+            return parts
+        glob = re.compile(translate(wanted))
+        matches = [i for i, name in folded if glob.match(name) and not _INDEX.fullmatch(name)]
+        if not matches and "," in pattern:
+            each = [self.matches(part, never) for part in pattern.split(",")]
+            return [i for some in each for i in some] if all(each) else []
+        return self._without_stray_folders(matches)
+
+    def _without_stray_folders(self, matches: list[int]) -> list[int]:
+        """'s*' finds s0=1/ beside the column s1, but not seed=1/."""
+        own = [i for i in matches if i < self.in_file]
+        if len(own) == len(matches):
+            return own
+        if not own:
+            return [i for i in matches if not is_run_label(self.names[i])]
+        families = {_family(self.names[i]) for i in own}
+        return [i for i in matches if _family(self.names[i]) in families]
+
+    def unmatched(self, pattern: str, flag: str) -> InputError:
+        absent = next((part for part in pattern.split(",") if not self.matches(part)), pattern)
+        return self.lacks(f"column {quote(absent)}", f"Give {flag} one of them.")
+
+    def lacks(self, what: str, remedy: str) -> InputError:
+        return InputError(
+            f"{self.source} has no {what}. Its columns are {listing(self.names, 12)}.\n{remedy}"
+        )

@@ -1,0 +1,105 @@
+"""From a plan to the layout that readers and `convert` go by."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from blest.errors import InputError
+from blest.merged.metadata import Metadata
+from blest.options import ReadOptions
+from blest.reading.cells import Layout
+from blest.reading.column_names import ColumnNames
+from blest.reading.planning.plan import Plan
+from blest.reading.planning.recipes import Cell, Recipe, Thermometer, cells_in
+from blest.reading.planning.temperatures import OneTemperature, Reading, beta_of_file, reading_of
+from blest.reading.roles import Column
+from blest.records.columns import SampleColumns
+from blest.wording import listing
+
+
+def lay_out(
+    columns: Sequence[Column],
+    header: ColumnNames,
+    plan: Plan,
+    observables: Sequence[Recipe | None],
+    metadata: Metadata | None,
+    options: ReadOptions,
+    sample: SampleColumns,
+) -> Layout:
+    """`observables` are the sample's, in its order, with None for those that this input lacks."""
+    names, in_file = header.names, header.in_file
+    recipes = filter(None, (plan.mass, *observables))
+    cells = [cell for recipe in recipes for cell in cells_in(recipe) if cell.column < in_file]
+    f = sorted({cell.column for cell in cells if cell.reading == "number"})
+    *starts, end = accumulate((columns[i].width or 1 for i in f), initial=0)
+    start = dict(zip(f, starts, strict=True))
+    picks = [
+        start[one.column] + one.component
+        if isinstance(one, Cell) and one.reading == "number" and one.column in start
+        else end
+        for one in observables
+    ]
+    spreads = (metadata and metadata.spreads) or {}
+    if spreads and (bare := [names[i] for i in f if names[i] not in spreads]):
+        raise InputError(f"{header.source} has no spread for {listing(bare)}. Choose with --f.")
+    visits = [names.index(name) for name in (metadata.visit_columns if metadata else ())]
+    verbatim = {*plan.roles.chain, *visits, *(c.column for c in cells if c.reading != "number")}
+    return Layout(
+        columns=[column._replace(first_cells=tuple) for column in columns],
+        constants=dict.fromkeys(range(in_file, len(columns)), ""),
+        roles=plan.roles.within(in_file),
+        f=f,
+        spreads=[names.index(spreads[names[i]]) for i in f] if spreads else [],
+        verbatim=sorted(i for i in verbatim if i < in_file),
+        parts=plan.roles,
+        mass=plan.mass,
+        starts=start,
+        picks=np.array(picks, np.int64),
+        computed={i: one for i, one in enumerate(observables) if one and picks[i] == end},
+        visits=visits,
+        beta=metadata.beta if metadata and metadata.beta is not None else options.beta,
+        thermometer=None,
+        scan=options.scan,
+        digest=options.hash and not (metadata and metadata.hashed),
+        varying=sample.varying,
+        trim=not options.keep_padding,
+        merged=metadata is not None,
+        skip_bad_rows=None if sample.from_accumulator else options.skip_bad_rows,
+    )
+
+
+def with_temperature(
+    layout: Layout,
+    thermometers: Sequence[Thermometer],
+    columns: Sequence[Column],
+    source: str,
+    metadata: Metadata | None,
+    given: float | None,
+    guard: OneTemperature,
+) -> Layout:
+    """In a scan, give the rows their β. In any other sample, hold them to one."""
+    in_file = len(columns) - len(layout.constants)
+    column = next((one for one in thermometers if one.column < in_file), None)
+    if not layout.scan:
+        for one in thermometers:
+            if one.column >= in_file or not guard.known(one.is_beta):
+                reading = reading_of(one, columns, in_file, source)
+                guard.admit(reading, given if layout.parts.mass_kind == "energy" else None)
+        first = column and guard.known(column.is_beta)
+        return _watching(layout, column._replace(only=first.value)) if column and first else layout
+    if metadata and metadata.beta is not None:
+        merged = Reading(float(metadata.beta), True, "beta", f"the merged file {source}")
+        return layout._replace(beta=beta_of_file(merged, given, source))
+    if column and given is None:
+        return _watching(layout._replace(beta=None), column)
+    stated = reading_of(thermometers[0], columns, in_file, source) if thermometers else None
+    layout = layout._replace(beta=beta_of_file(stated, given, source))
+    if column and stated and not math.isnan(stated.value):
+        return _watching(layout, column._replace(only=stated.value))
+    return layout
+
+
+def _watching(layout: Layout, thermometer: Thermometer) -> Layout:
+    return layout._replace(thermometer=thermometer, verbatim=[*layout.verbatim, thermometer.column])

@@ -1,0 +1,230 @@
+"""The observables of an input: those that it has or --f chooses, and those that formulas need."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from blest.errors import InputError, UsageError
+from blest.formulas import Formula, parse_derived, parse_formula, parse_histogram, split_definition
+from blest.options import ReadOptions
+from blest.reading.column_names import ColumnNames, is_index
+from blest.reading.numbers import boolean, stands_for_number
+from blest.reading.planning.masses import MASS_NAMES, as_formula
+from blest.reading.planning.quantities import Quantities, components_of
+from blest.reading.planning.recipes import Cell, OwnMass, Recipe
+from blest.reading.roles import Column, Roles
+from blest.records.columns import PADDING, fold
+from blest.wording import quote
+
+_BITS = re.compile(r"[01]{4,}")
+_PLAIN_NUMBER = re.compile(r"[+-]?(0|[1-9]\d{0,14})(\.\d*([eE][+-]?\d+)?)?")
+
+_derived = lru_cache(maxsize=256)(parse_derived)
+
+
+class Observables(NamedTuple):
+    recipes: dict[str, Recipe]
+    ignored: list[Column]
+    hidden: set[str]
+    uses_beta: bool  # some function of the results does
+
+
+class Parts(NamedTuple):
+    """The columns that are observables only when asked for."""
+
+    roles: Roles
+    own: Collection[int | None]  # those with another part, which no glob finds
+    aside: Collection[int]  # counters and the like, which are reported as ignored
+
+
+def find_observables(
+    quantities: Quantities,
+    parts: Parts,
+    options: ReadOptions,
+    merged: bool,
+    textual: Collection[str] | None,
+) -> Observables:
+    """`textual` has the folded names of the text columns, once the first input has settled them."""
+    ignored: list[Column] = []
+    if options.f:
+        recipes = _chosen(quantities, parts, options.f, merged)
+    else:
+        recipes, ignored = _usual(quantities, parts)
+    if quantities.energy and quantities.energy_wins and (options.scan or not options.f):
+        others = {name: one for name, one in recipes.items() if fold(name) != "energy"}
+        if not options.f:
+            others = {name: one for name, one in others.items() if one != quantities.energy}
+        recipes = {"energy": quantities.energy} | others
+    found = Observables(recipes, ignored, set(), False)
+    if options.derive or options.histogram:
+        found = _with_hidden(found, quantities, parts.roles, options, textual)
+    return found
+
+
+def _usual(quantities: Quantities, parts: Parts) -> tuple[dict[str, Recipe], list[Column]]:
+    columns, header = quantities.columns, quantities.header
+    own = [i for i in range(header.in_file) if i not in parts.own]
+    if quantities.energy == Cell(parts.roles.mass) and parts.roles.mass >= header.in_file:
+        own.append(parts.roles.mass)
+    named = [i for i in own if not is_index(columns[i].name)]
+    numeric = [
+        i
+        for i in named
+        if i not in parts.aside
+        and (columns[i].kind in ("number", "complex") or fold(columns[i].name) == "f")
+    ]
+    found = [one for i in numeric for one in components_of(columns, i)]
+    names = ColumnNames([name for name, _ in found], header.source)
+    for name in names.names:
+        names.find(name)  # refuses a name that two columns share
+    return dict(found), [columns[i] for i in sorted({*named} - {*numeric})]
+
+
+def _chosen(
+    quantities: Quantities, parts: Parts, patterns: Sequence[str], merged: bool
+) -> dict[str, Recipe]:
+    chosen: dict[str, Recipe] = {}
+    for pattern in patterns:
+        for name, recipe in _meant_by(pattern, quantities, parts, merged):
+            if isinstance(recipe, Cell) and recipe.column in parts.roles.chain:
+                raise UsageError(
+                    f"The column {quote(name)} labels the chains, so --f cannot name it.\n"
+                    "If it is an observable, pass --chain-column ''."
+                )
+            if chosen.setdefault(name, recipe) != recipe:
+                raise UsageError(f"--f gives two observables the name {quote(name)}. Rename one.")
+    return chosen
+
+
+def _meant_by(
+    pattern: str, quantities: Quantities, parts: Parts, merged: bool
+) -> list[tuple[str, Recipe]]:
+    """A column, else a glob's matches, else a formula."""
+    if fold(pattern) == "energy" and quantities.energy_wins and quantities.energy:
+        return [("energy", quantities.energy)]
+    name, text = split_definition(pattern)
+    if found := _matches(pattern, quantities, parts):
+        return found
+    if merged and name and (column := quantities.names.find(name)) is not None:
+        return [quantities.components[column]]
+    formula = parse_formula(text, "--f") if name else as_formula(text, "--f")
+    if formula is None or not (name or formula.columns):
+        raise quantities.names.unmatched(pattern, "--f")
+    name = name or formula.column or formula.text
+    if fold(name) == "energy" and quantities.energy_wins:
+        raise UsageError("--f cannot define 'energy', which is the energy of the mass. Rename it.")
+    quantities.defined[fold(name)] = recipe = quantities.recipe(formula, "--f")
+    return [(name, recipe)]
+
+
+def _matches(pattern: str, quantities: Quantities, parts: Parts) -> list[tuple[str, Recipe]]:
+    """A glob finds the state's columns, or counters, only if it finds nothing else."""
+    columns, components, names = quantities.columns, quantities.components, quantities.names
+    last = {*parts.roles.state, *parts.aside}
+    for unfit in (last | {*parts.own}, {*parts.own} - last):
+        never = {
+            n
+            for n, (_, cell) in enumerate(components)
+            if cell.column in unfit or columns[cell.column].kind == "other"
+        }
+        if matches := names.matches(pattern, never):
+            for n in matches:
+                names.find(names.names[n])  # refuses a name that two columns share
+            return [components[n] for n in matches]
+    return []
+
+
+class _Use(NamedTuple):
+    """A flag whose formulas are evaluated later, on the distinct states."""
+
+    flag: str
+    text: str
+    formulas: Sequence[Formula]
+
+
+def _with_hidden(
+    found: Observables,
+    quantities: Quantities,
+    roles: Roles,
+    options: ReadOptions,
+    textual: Collection[str] | None,
+) -> Observables:
+    recipes, hidden = dict(found.recipes), set()
+    visible = {fold(name): name for name in recipes}
+    if options.scan:  # where they depend on β, and so on more than the state
+        visible |= {name: name for name, kind in MASS_NAMES.items() if kind != "energy"}
+
+    def add(name: str, recipe: Recipe) -> None:
+        if fold(name) not in visible and not _is_the_mass(name, recipe, roles):
+            spelt = quantities.header.first_of([name])
+            name = visible[fold(name)] = name if spelt is None else quantities.columns[spelt].name
+            recipes[name] = recipe
+            hidden.add(name)
+
+    derived = [_derived(text) for text in options.derive]
+    uses = [
+        _Use("--derive", one.text, [x for moment in one.moments for x in moment if x])
+        for one in derived
+    ]
+    whole = list(_counted(quantities, options, visible, uses))
+    everywhere = [x for use in uses for x in use.formulas]
+    for flag, text, formulas in uses:
+        for name in dict.fromkeys(name for x in formulas for name in x.columns):
+            if fold(name) not in visible:
+                add(name, quantities.require(name, everywhere, text, flag))
+    numeric = {fold(name) for x in everywhere for name in x.columns}
+    numeric |= visible.keys() if options.f else set()
+    for name, has_bins in whole:
+        i = quantities.header.find(name)
+        if i is None or fold(name) in numeric or quantities.find(name) not in (None, Cell(i)):
+            is_text = False
+        elif textual is None:
+            is_text = _holds_text(quantities.columns[i], i in roles.state)
+        else:
+            is_text = fold(name) in textual
+        if is_text and has_bins:
+            raise InputError(f"The column {quote(name)} holds text, which has no bins. Drop them.")
+        if is_text and i is not None:
+            recipes.pop(visible.pop(fold(name), ""), None)
+            add(name, Cell(i, reading="label"))
+        elif fold(name) not in visible:
+            add(name, quantities.require(name, [Formula(name, ())], name, "--histogram"))
+    uses_beta = any(one.uses_beta for one in derived) or any(x.uses_beta for x in everywhere)
+    ignored = [column for column in found.ignored if column.name not in recipes]
+    return Observables(recipes, ignored, hidden, uses_beta)
+
+
+def _counted(
+    quantities: Quantities, options: ReadOptions, visible: Collection[str], uses: list[_Use]
+) -> Iterator[tuple[str, bool]]:
+    """The columns of histograms, and whether they have bins. Their formulas join `uses`."""
+    for _, source, bins in map(parse_histogram, options.histogram):
+        is_column = quantities.header.find(source) is not None
+        if is_column or fold(source) in visible or quantities.find(source):
+            yield source, bins is not None
+        elif (formula := as_formula(source, "--histogram")) is None:
+            raise quantities.names.unmatched(source, "--histogram")
+        elif formula.column and quantities.header.find(formula.column) is not None:
+            yield formula.column, bins is not None
+        else:
+            uses.append(_Use("--histogram", source, [formula]))
+
+
+def _is_the_mass(name: str, recipe: Recipe, roles: Roles) -> bool:
+    """Then the analysis has it already, as log p."""
+    own = recipe == Cell(roles.mass) and not roles.formula and roles.mass_kind != "energy"
+    return isinstance(recipe, OwnMass) or (own and MASS_NAMES.get(fold(name)) == roles.mass_kind)
+
+
+def _holds_text(column: Column, is_state: bool) -> bool:
+    if column.width is not None or column.kind == "complex":
+        return is_state
+    cells = [cell for cell in column.first_cells() if cell is not None]
+    if is_state:  # 0011 is not eleven, and a hash would lose digits
+        texts = [str(cell).strip(PADDING) for cell in cells if not isinstance(cell, float | bool)]
+        is_bits = any(isinstance(cell, str) and _BITS.fullmatch(cell) for cell in cells[:1])
+        return is_bits or not all(map(_PLAIN_NUMBER.fullmatch, texts))
+    words = [cell for cell in cells if isinstance(cell, str) and cell.strip(PADDING)]
+    odd = any(not (stands_for_number(cell) or boolean(cell)) for cell in words)
+    return odd or column.kind != "number"

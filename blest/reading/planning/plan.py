@@ -1,0 +1,180 @@
+"""Everything that follows from one input's header: the part of each column, and its recipes."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.errors import InputError, UsageError
+from blest.merged.metadata import Metadata
+from blest.options import ReadOptions
+from blest.reading.column_names import ColumnNames
+from blest.reading.files.folders import Folder
+from blest.reading.planning.counters import is_counter_name, step_of
+from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.planning.masses import MASS_NAMES
+from blest.reading.planning.observables import Observables, Parts, find_observables
+from blest.reading.planning.quantities import Quantities
+from blest.reading.planning.recipes import Cell, Recipe, Thermometer, Unscaled
+from blest.reading.planning.temperatures import BETA_NAMES, TEMPERATURE_NAMES, find_thermometers
+from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
+from blest.records.columns import fold
+
+
+class Precedent(NamedTuple):
+    """What the first rows of the first input settled for all, as folded names."""
+
+    counters: Collection[str]
+    textual: Collection[str]
+
+
+class Plan(NamedTuple):
+    roles: Roles
+    mass: Recipe | None  # None for a column of the file
+    observables: Observables
+    thermometers: list[Thermometer]
+    counters: list[int]
+
+    @classmethod
+    def without_rows(cls, roles: Roles) -> "Plan":
+        return cls(roles, None, Observables({}, [], set(), False), [], [])
+
+    def without_cells(self) -> "Plan":
+        """Fit to keep: a column's first cells hold its whole file open."""
+        ignored = [column._replace(first_cells=tuple) for column in self.observables.ignored]
+        return self._replace(observables=self.observables._replace(ignored=ignored))
+
+
+def with_folders(
+    own: Sequence[Column], folders: Sequence[Folder], metadata: Metadata | None
+) -> list[Column]:
+    if metadata:
+        own = [column._replace(labels=metadata.labels.get(column.name, ())) for column in own]
+    constants = (
+        Column(name, kind_of([value]), first_cells=partial(tuple, [value]))
+        for name, value, _ in folders
+    )
+    return [*own, *constants]
+
+
+def find_parts(
+    header: ColumnNames, folders: Sequence[Folder], metadata: Metadata | None, options: ReadOptions
+) -> Roles:
+    if metadata:
+        return merged_roles(header, metadata, options)
+    return assign_roles(header, folders, options)
+
+
+def make_plan(
+    columns: Sequence[Column],
+    header: ColumnNames,
+    folders: Sequence[Folder],
+    metadata: Metadata | None,
+    options: ReadOptions,
+    precedent: Precedent | None,
+) -> Plan:
+    first = FirstRows(columns, header.in_file)
+    roles = find_parts(header, folders, metadata, options)
+    counters = [] if metadata else _counters(columns, first, roles, options, precedent)
+    if {*roles.state} & {*counters}:
+        roles = assign_roles(header, folders, options, counters)
+    thermometers = find_thermometers(header, roles, options, first, merged=bool(metadata))
+
+    has_beta = (
+        options.scan or options.beta is not None or bool(metadata and metadata.beta is not None)
+    )
+    quantities = Quantities(columns, header, has_beta)
+    own, aside = roles.taken, set(counters if options.chain else ())
+    mass = _mass(quantities, roles)
+    if metadata:
+        bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
+        own |= {header.names.index(name) for name in bookkeeping}
+    if options.scan:
+        if metadata:
+            mass = _merged_energy(header, first, roles, metadata, options)
+            roles = roles._replace(mass_kind="energy")
+        stated = header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES))
+        own |= {*stated, *(one.column for one in thermometers)}
+        aside |= set(header.all_of(MASS_NAMES)) - own
+    if roles.mass_kind == "energy":
+        quantities.energy = mass or Cell(roles.mass)
+        quantities.energy_wins = options.scan or roles.formula is not None
+        if isinstance(quantities.energy, Cell):
+            aside -= {quantities.energy.column}
+    quantities.has_mass = not options.scan
+    textual = None if precedent is None else precedent.textual
+    parts = Parts(roles, own, aside)
+    observables = find_observables(quantities, parts, options, bool(metadata), textual)
+    if metadata and metadata.spreads is not None:
+        _refuse_formulas(observables, options, header)
+    return Plan(roles, mass, observables, thermometers, counters)
+
+
+def _counters(
+    columns: Sequence[Column],
+    first: FirstRows,
+    roles: Roles,
+    options: ReadOptions,
+    precedent: Precedent | None,
+) -> list[int]:
+    """In a chain, any of them. In other samples, only those that a glob took for the state."""
+    named = {fold(name) for name in options.state}
+    globbed = [
+        i for i in roles.state if len(roles.state) > 1 and fold(columns[i].name) not in named
+    ]
+    taken = {*roles.taken, roles.mass}
+    others = [i for i in range(len(columns)) if i not in taken] if options.chain else []
+    known = precedent.counters if precedent else ()
+
+    def counts_steps(i: int, by_name: bool, by_rows: bool) -> bool:
+        if fold(columns[i].name) in known or by_name:
+            return True
+        return by_rows and precedent is None and step_of(i, first, roles) is not None
+
+    found = []
+    for i in globbed:
+        if is_counter_name(columns[i].name) and counts_steps(i, options.chain, True):
+            found.append(i)
+    for n, i in enumerate(others):
+        looked_at = n < MOST_LOOKED_AT and columns[i].kind == "number"
+        if counts_steps(i, is_counter_name(columns[i].name), looked_at):
+            found.append(i)
+    return found
+
+
+def _mass(quantities: Quantities, roles: Roles) -> Recipe | None:
+    if roles.formula:
+        return quantities.recipe(roles.formula, f"--{roles.mass_kind}")
+    return Cell(roles.mass) if roles.mass >= quantities.header.in_file else None
+
+
+def _merged_energy(
+    header: ColumnNames, first: FirstRows, roles: Roles, metadata: Metadata, options: ReadOptions
+) -> Recipe:
+    """The column that log p came from, or else log p with β taken out again."""
+    for i in header.all_of(filter(None, (options.energy, "energy"))):
+        if not metadata.beta:
+            return Cell(i)
+        energy, log_p = first.numbers(i), first.numbers(roles.mass)
+        if len(energy) == len(log_p) and np.allclose(-metadata.beta * energy, log_p, rtol=1e-4):
+            return Cell(i)
+    if metadata.beta == 0:
+        raise InputError(
+            f"{header.source} was merged at β = 0 without its energy, which a scan needs.\n"
+            "Merge it again, and let --f name the energy too."
+        )
+    return Unscaled(Cell(roles.mass))
+
+
+def _refuse_formulas(observables: Observables, options: ReadOptions, header: ColumnNames) -> None:
+    plain = (
+        isinstance(recipe, Cell) and recipe.column < header.in_file
+        for recipe in observables.recipes.values()
+    )
+    if options.derive or options.histogram or options.scan or not all(plain):
+        raise UsageError(
+            f"{header.source} was merged with --varying-f, and keeps only each observable's mean "
+            f"and spread within a state, so no {'scan' if options.scan else 'formula or histogram'}"
+            " can use it. Read the originals."
+        )

@@ -1,0 +1,70 @@
+"""How one number of a row comes from its cells. `RowValues` follows these."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from blest.formulas import Formula
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A number, a component of a list, or a part of a complex number; or a code for text."""
+
+    column: int
+    component: int = 0
+    reading: Literal["number", "complex", "label"] = "number"
+
+
+@dataclass(frozen=True)
+class Computed:
+    formula: Formula
+    inputs: tuple["Recipe", ...]  # one for each of the formula's columns
+
+
+@dataclass(frozen=True)
+class Modulus:
+    real: Cell
+    imaginary: Cell
+
+
+@dataclass(frozen=True)
+class OwnMass:
+    """The row's p or log p, in whatever form the file has it."""
+
+    log: bool
+
+
+@dataclass(frozen=True)
+class Unscaled:
+    """The energy, from log p = −βE."""
+
+    log_p: Cell
+
+
+Recipe: TypeAlias = Cell | Computed | Modulus | OwnMass | Unscaled
+
+
+class Thermometer(NamedTuple):
+    """A column that states each row's β, or its temperature."""
+
+    column: int
+    is_beta: bool
+    only: float | None = None  # the one value that it may hold, if there is one
+
+
+def parts_of(recipe: Recipe) -> Iterator[Recipe]:
+    """The recipe and all that it reads, each after its own inputs."""
+    match recipe:
+        case Computed(inputs=inputs):
+            for one in inputs:
+                yield from parts_of(one)
+        case Modulus(real, imaginary):
+            yield from (real, imaginary)
+        case Unscaled(log_p):
+            yield log_p
+    yield recipe
+
+
+def cells_in(recipe: Recipe) -> list[Cell]:
+    return [part for part in parts_of(recipe) if isinstance(part, Cell)]

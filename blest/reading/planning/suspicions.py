@@ -1,0 +1,252 @@
+"""Columns that were found by their names, but whose first rows suggest another part."""
+
+import re
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from blest.arrays import Floats, Ints
+from blest.options import ReadOptions
+from blest.reading.column_names import ColumnNames, is_index, is_run_label
+from blest.reading.files.folders import Folder
+from blest.reading.planning.counters import is_counter_name, step_of
+from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.planning.temperatures import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.roles import Column, Roles
+from blest.records.columns import fold
+from blest.warning_table import Finding
+from blest.wording import quote
+
+_SURELY_COUNTS = re.compile(
+    r"(n|num|number|no|total)?[ _.]?(of[ _])?(shots|freq|freqs|frequency|frequencies|occurr?ences?"
+    r"|hits|visits|draws|samples|reads|repeats|reps|times|tally|cnt|counts?|copies)|count_star\(\)"
+    r"|count\(\*\)|.*[ _.]counts?[ _.]?(total|sum)"
+)
+_PERHAPS_COUNTS = re.compile(r"weights?|w|wt|multiplicity|mult|len|length|size|n|num|number|k")
+_FEWEST_REPEATS = 3
+
+
+def suspicions(
+    columns: Sequence[Column],
+    header: ColumnNames,
+    folders: Sequence[Folder],
+    roles: Roles,
+    options: ReadOptions,
+) -> Iterator[Finding]:
+    judge = _Judge(columns, header, roles, options)
+    yield from judge.folders(folders)
+    if options.count is None and roles.count_column is None:
+        yield from judge.counts_under_another_name()
+    if options.count is None and roles.count_column == header.find("c") is not None:
+        yield from judge.observable_named_c()
+    if not options.state and roles.state[0] < header.in_file:
+        yield from judge.counter_named_state()
+
+
+class _Judge:
+    def __init__(
+        self, columns: Sequence[Column], header: ColumnNames, roles: Roles, options: ReadOptions
+    ) -> None:
+        self._columns, self._header, self._roles, self._options = columns, header, roles, options
+        self._first = FirstRows(columns, header.in_file)
+        taken = {*roles.taken, roles.mass}
+        self._others = [
+            i
+            for i, column in enumerate(columns[: header.in_file])
+            if i not in taken and column.width is None and column.kind != "other"
+            if not is_index(column.name) and not is_counter_name(column.name)
+        ]
+
+    def _doubt(self, column: int, problem: str) -> Finding:
+        what = "column" if column < self._header.in_file else "folder"
+        name = quote(self._columns[column].name)
+        return Finding("column-role", f"In {self._header.source}, the {what} {name} {problem}")
+
+    def _states(self) -> Ints:
+        """Of a state in very many columns, some must do: rows that differ there are distinct."""
+        return self._first.groups(self._roles.state[: 8 * MOST_LOOKED_AT])
+
+    def _log_p(self, size: int) -> Floats | None:
+        roles, beta = self._roles, self._options.beta
+        mass = self._first.numbers(roles.mass)[:size]
+        if roles.formula or self._options.scan or len(mass) != size:
+            return None
+        with np.errstate(all="ignore"):
+            log_p = {"p": np.log(mass), "logp": mass, "energy": -(beta or 0) * mass}
+        return log_p[roles.mass_kind] if np.isfinite(log_p[roles.mass_kind]).all() else None
+
+    def folders(self, folders: Sequence[Folder]) -> Iterator[Finding]:
+        for i, (name, value, varies) in enumerate(folders, self._header.in_file):
+            if i == self._roles.count_column and not varies and value != "1":
+                if self._options.count is None:
+                    yield self._doubt(
+                        i,
+                        f"gave every row the count {quote(value)}. If that is right, name it with "
+                        "--count. If it is a setting of the run, pass --count ''.",
+                    )
+            elif varies and i not in self._roles.taken and i != self._roles.mass:
+                usual = is_run_label(name) or is_counter_name(name)
+                usual = usual or fold(name) in (*BETA_NAMES, *TEMPERATURE_NAMES)
+                if not usual and any(fnmatchcase(fold(name), fold(g)) for g in self._options.state):
+                    yield self._doubt(
+                        i,
+                        "fits the glob of --state, but is named unlike its columns, and was left "
+                        "out. Name it with --state too, or narrow the glob.",
+                    )
+
+    def counts_under_another_name(self) -> Iterator[Finding]:
+        used = self._roles.formula.columns if self._roles.formula else ()
+        settled = {fold(name) for name in (*self._options.f, *used)}
+        names = {i: fold(self._columns[i].name) for i in self._others}
+        numeric = [
+            i for i in names if self._columns[i].kind == "number" and names[i] not in settled
+        ]
+        named = [
+            i
+            for i in numeric
+            if _SURELY_COUNTS.fullmatch(names[i]) or _PERHAPS_COUNTS.fullmatch(names[i])
+        ]
+        for i in dict.fromkeys([*named, *numeric[:MOST_LOOKED_AT]]):
+            values = _as_counts(self._first.numbers(i), may_be_shares=i in named)
+            if values is None or step_of(i, self._first, self._roles):
+                continue
+            verdict = self._holds_counts(values, names[i], i in named)
+            if verdict:
+                name = quote(self._columns[i].name)
+                yield self._doubt(
+                    i,
+                    "looks like counts, but each row was taken as one draw. If it holds how often "
+                    f"each state was drawn, pass --count {name}. If not, pass --count ''.",
+                )
+            elif verdict is None:
+                yield Finding("suspect:count", self._columns[i].name)
+
+    def _holds_counts(self, values: Floats, name: str, is_named: bool) -> bool | None:
+        """None if that depends on whether any state repeats in the whole sample."""
+        states = self._states()[: len(values)]
+        sure = bool(_SURELY_COUNTS.fullmatch(name))
+        weight = name.startswith(("w", "mult")) and is_named
+        if _repeats(states):
+            # An observable is the same wherever its state recurs. Draws with counts seldom
+            # recur at once: they are the runs of a chain, or tables one after another.
+            apart = 10 * np.count_nonzero(np.diff(states) == 0) < _repeats(states)
+            varies = not _is_function_of(values[: len(states)], states)
+            ones = np.bincount(values.clip(0, 99).astype(np.int64)).argmax() == 1
+            if varies and not self._options.varying_f:
+                return bool(sure or weight or (is_named and apart and ones and values.min() == 1))
+            return False
+        log_p = self._log_p(len(values))
+        if log_p is not None and _follows_p(values, log_p):
+            return True if is_named and not name.startswith("mult") else None
+        if sure or (weight and values.min() == 1):
+            return None
+        rises = log_p is not None and _correlation(values, log_p) * np.sqrt(len(values)) > 3
+        return None if rises and values.min() == 1 and np.mean(values == 1) >= 0.5 else False
+
+    def observable_named_c(self) -> Iterator[Finding]:
+        column = self._header.require("c", "--count")
+        values = self._first.numbers(column)
+        if not len(values) or not (values >= 0).all() or (values == 1).all():
+            return
+        states = self._states()[: len(values)]
+        own = values[: len(states)]
+        # Counts of one state differ from row to row, and an observable does not.
+        telling = _repeats(states[own != 1]) >= _FEWEST_REPEATS and _is_function_of(own, states)
+        whole_copies = len(np.unique(np.bincount(states))) == 1
+        if (telling and not whole_copies) or self._defies_p(values, states):
+            yield self._doubt(
+                column,
+                "was taken as the count, but looks like an observable. If it is one, pass "
+                "--count ''. If it holds counts, pass --count c.",
+            )
+
+    def _defies_p(self, values: Floats, states: Ints) -> bool:
+        if values.max() == 1:  # where so many states were drawn once, some were drawn twice
+            return bool(values.sum() * -np.log1p(-values.mean()) / 2 > 10)
+        log_p = self._log_p(len(values))
+        if log_p is None or self._options.chain or _repeats(states) or len(values) < 20:
+            return False
+        return abs(_correlation(values, log_p)) < 0.2 and _misfit(values, log_p) > 5 * len(values)
+
+    def counter_named_state(self) -> Iterator[Finding]:
+        (column,), first = self._roles.state, self._first
+        if not (step := step_of(column, first, self._roles)):
+            return
+        if self._roles.count_column is not None and not self._options.chain:
+            return
+        if step != 1 or self._options.chain or self._rows_recur():
+            yield self._doubt(
+                column,
+                "rises evenly, like a counter of steps, so that no state can repeat. Name the "
+                "columns that hold the state with --state, even if this is the one.",
+            )
+        else:
+            yield Finding("suspect:state", self._columns[column].name)
+
+    def _rows_recur(self) -> bool:
+        """Whether rows stay the same but for their state, or another column could be the state."""
+        others = self._others[:MOST_LOOKED_AT]
+        rows = self._first.groups([self._roles.mass, *others])
+        by_chance = np.sum(np.bincount(rows) ** 2) / len(rows) - 1
+        stays = np.count_nonzero(np.diff(rows) == 0)
+        returns = len(rows) - stays > len(np.unique(rows))  # unlike a table in sorted order
+        if returns and stays > 3 * by_chance + 10:
+            return True
+        mass = self._first.numbers(self._roles.mass)
+        for i in others:
+            cells, groups = self._first.cells(i), self._first.groups([i])
+            spelt = self._columns[i].kind != "number" or any(
+                isinstance(cell, str) and re.fullmatch(r"0[01]{3,}", cell) for cell in cells
+            )
+            recurs = spelt and len(groups) == len(mass) and _repeats(groups) >= _FEWEST_REPEATS
+            if recurs and len(np.unique(mass)) > 2 and _is_function_of(mass, groups):
+                return True
+        return False
+
+
+def _as_counts(values: Floats, may_be_shares: bool) -> Floats | None:
+    """Whole numbers that are not all 0 or 1, or shares of a total that were such numbers."""
+    if len(values) < 2 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
+        return None
+    if may_be_shares and values.max() < 1:
+        with np.errstate(over="ignore"):
+            values = values / values[values > 0].min()
+        if not (values.max() < 1e6 and np.allclose(values, values.round(), rtol=1e-4)):
+            return None
+        values = values.round()
+    return values if 1 < values.max() < 2**63 and (values == np.floor(values)).all() else None
+
+
+def _repeats(groups: Ints) -> int:
+    return len(groups) - len(np.unique(groups))
+
+
+def _is_function_of(values: Floats, groups: Ints) -> bool:
+    one_each = np.zeros(groups.max(initial=0) + 1)
+    one_each[groups] = values
+    return np.array_equal(one_each[groups], values)
+
+
+def _correlation(x: Floats, y: Floats) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(np.corrcoef(x, y)[0, 1]))
+
+
+def _misfit(counts: Floats, log_p: Floats) -> float:
+    """Pearson's χ² against Poisson counts in proportion to p, less any zeros that were left out."""
+    p = np.exp(np.maximum(log_p - log_p.max(), -200))
+    expected = counts.sum() * p / p.sum()
+    if counts.min() > 0:
+        low, high = -30.0, float(np.log(counts.sum()))
+        for _ in range(40):
+            mean = np.exp(middle := (low + high) / 2) * p
+            expected = mean / -np.expm1(-mean)
+            low, high = (middle, high) if expected.sum() < counts.sum() else (low, middle)
+    return float(np.sum((counts - expected) ** 2 / np.maximum(expected, 0.1)))
+
+
+def _follows_p(counts: Floats, log_p: Floats) -> bool:
+    """Whether they vary more than chance allows, and p accounts for most of that."""
+    flat = _misfit(counts, np.zeros_like(log_p))
+    return flat > len(counts) + 2 and _misfit(counts, log_p) < flat / 4
