@@ -21,17 +21,12 @@ _CODECS = {
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90|.{0,5}\Z)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-_EXPORT = "Write it as CSV or Parquet."
 _FOREIGN = {
     rb"PK\x03\x04": "a spreadsheet workbook or another zip archive. Save it as CSV, or unpack it.",
     rb"\xd0\xcf\x11\xe0": "a spreadsheet workbook. Save it as CSV.",
     rb"\xfd7zXZ\x00": "compressed with xz. Pipe it through xzcat.",
     rb"\x04\x22\x4d\x18": "compressed with lz4. Pipe it through lz4cat.",
     rb".{257}ustar[\x00 ][0 ]": "a tar archive. Unpack it, and name the folder.",
-    rb"\x89HDF": f"an HDF5 file. {_EXPORT}",
-    rb"\x93NUMPY": f"a NumPy array file. {_EXPORT}",
-    rb"ARROW1": f"an Arrow (Feather) file. {_EXPORT}",
-    rb'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:': f"JSON. {_EXPORT}",
 }
 
 
@@ -72,13 +67,6 @@ class Stream:
 
 def raw_stream(file: Readable, name: str) -> Stream:
     return Stream(file, lambda error: cannot_read(name, error))
-
-
-def unpack(stream: Stream, name: str) -> Stream:
-    """Undo any compression, and refuse by name the formats that hold no table for blest."""
-    stream = decompressed(stream, name)
-    refuse_foreign(stream, name)
-    return stream
 
 
 def decompressed(stream: Stream, name: str) -> Stream:

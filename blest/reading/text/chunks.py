@@ -30,6 +30,13 @@ class Chunk(NamedTuple):
     last_line: int
     unterminated: bool = False  # the file ended without the last line feed
 
+    def lines(self) -> tuple[list[str], set[int]]:
+        """Its lines as text, and the positions of those whose encoding had to be guessed."""
+        if self.data.isascii():
+            return self.data[:-1].decode().split("\n"), set()
+        decoded = list(map(decode, self.data[:-1].split(b"\n")))
+        return [line for line, _ in decoded], {i for i, (_, guess) in enumerate(decoded) if guess}
+
     def from_line(self, line: int) -> "Chunk":
         if line <= self.line:
             return self

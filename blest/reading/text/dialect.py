@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from blest.errors import InputError
@@ -26,15 +26,19 @@ class Dialect(NamedTuple):
     has_rows: bool
 
 
-def is_content(line: str, options: ReadOptions) -> bool:
-    if line[:1].isalnum():
-        return True
-    return not grammar.is_blank(line) and (options.no_comments or not grammar.is_comment(line))
+def content_of(lines: list[str], options: ReadOptions) -> list[int]:
+    """The positions of the lines that are neither blank nor comments."""
+    marks = () if options.no_comments else ("#",)
+    return [
+        i
+        for i, line in enumerate(lines)
+        if line[:1].isalnum() or not (grammar.is_blank(line) or grammar.is_comment(line, marks))
+    ]
 
 
 def find_dialect(lines: list[str], options: ReadOptions, source: str) -> Dialect | None:
     """None if there is nothing but comments and blank lines."""
-    content = [i for i, line in enumerate(lines) if is_content(line, options)]
+    content = content_of(lines, options)
     best: tuple[tuple[bool, ...], Header, str, list[str]] | None = None
     for header in headers(lines, content, options, source):
         below = [lines[i] for i in content if i > header.position]
@@ -59,8 +63,7 @@ def find_dialect(lines: list[str], options: ReadOptions, source: str) -> Dialect
     if len(names) > grammar.MOST_COLUMNS:
         raise too_wide(source)
     below = [lines[i] for i in content if i > header.position]
-    rows = [grammar.row_cells(line, delimiter, len(names)) or [] for line in below]
-    rows = [row for row in rows if len(row) == len(names) and row != names]
+    rows = [row for row in grammar.whole_rows(below, delimiter, len(names)) if row != names]
     mass = header.roles.mass + len(names) - len(header.names)
     above = [i for i in content if i < header.position and grammar.uncomment(lines[i]) is None]
     _refuse_rows_above(lines, above, delimiter, len(names), mass, source)
@@ -86,10 +89,14 @@ def find_dialect(lines: list[str], options: ReadOptions, source: str) -> Dialect
 def _row_names(below: list[str], names: list[str], delimiter: str) -> list[str]:
     """The header entry that R and pandas leave out above a column of row names, if they did."""
     width = len(names) + 1
-    lines = below[:8]
-    rows = [grammar.row_cells(line, delimiter, len(names)) or [] for line in lines]
-    rows = [row for row in rows if row != names]
-    if not rows or any(len(row) != width for row in rows):
+    lines, rows = below[:8], []
+    for line in lines:
+        row = grammar.row_cells(line, delimiter, len(names)) or []
+        if len(row) == width:
+            rows.append(row)
+        elif row != names:
+            return []
+    if not rows:
         return []
     numbered = all(row[0].strip().isdecimal() and len(row[0]) < 20 for row in rows)
     steps = {int(b[0]) - int(a[0]) for a, b in pairwise(rows)} if numbered else set()
@@ -105,11 +112,10 @@ def _are_plain(cells: Sequence[str]) -> bool:
 def _notation(numeric: list[tuple[str, ...]], delimiter: str, options: ReadOptions) -> Notation:
     if options.decimal:
         return Notation(options.decimal, given=True)
-    # The comma of a complex (1,2) is no mark.
-    cells = [cell for column in numeric for cell in column if "(" not in cell]
-    if "," not in "".join(cells):
+    commas = [cell for column in numeric if "," in "".join(column) for cell in column]
+    if not any("," in cell and "(" not in cell for cell in commas):  # (1,2) is complex
         return Notation()
-    marks = decimal_marks(cells)
+    marks = decimal_marks(chain(*numeric))
     return Notation("," if marks == {","} or (not marks and delimiter == ";") else ".")
 
 

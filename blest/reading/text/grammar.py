@@ -94,6 +94,18 @@ def row_cells(line: str, delimiter: str, width: int) -> list[str] | None:
     return other if cells is None or (other and len(other) == width) else cells
 
 
+def whole_rows(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
+    """The cells of the lines that have so many. Most need no more than a split."""
+    text = "".join(lines)
+    if '"' not in text and "#" not in text and text.isascii():
+        mark = None if delimiter == " " else delimiter
+        rows = [line.split(mark, width) for line in lines]
+        if set(map(len, rows)) == {width}:
+            return rows
+    found = (row_cells(line, delimiter, width) for line in lines)
+    return [row for row in found if row and len(row) == width]
+
+
 def _bare_cells(line: str, delimiter: str, width: int, escaped: bool) -> list[str] | None:
     """Less a comment after them and any delimiters that trail them."""
     cells = split(line, delimiter, escaped)

@@ -13,7 +13,7 @@ from blest.reading.faults import Fault
 from blest.reading.numbers import is_number, stands_for_number
 from blest.reading.roles import MASS_NAMES
 from blest.reading.text import grammar
-from blest.reading.text.chunks import MOST_CELL_LINES, Chunk, decode
+from blest.reading.text.chunks import MOST_CELL_LINES, Chunk
 from blest.reading.text.dialect import Dialect
 from blest.reading.text.header import as_header
 from blest.records.columns import fold
@@ -43,7 +43,7 @@ class LineParser:
         self._ending = self._names[-1]
 
     def split(self, chunk: Chunk) -> Split:
-        lines, guessed = zip(*map(decode, chunk.data[:-1].split(b"\n")), strict=True)
+        lines, guessed = chunk.lines()
         found = Split([], [], [], [])
         end, harmless = 0, set()
         while (start := end) < len(lines):
@@ -77,7 +77,7 @@ class LineParser:
             assert cells is not None
             found.rows.append(cells)
             found.lines.append(number)
-            if guessed[start] and not all(cells[i].isascii() for i in self._layout.roles.state):
+            if start in guessed and not all(cells[i].isascii() for i in self._layout.roles.state):
                 found.findings.append(self._finding("encoding-guessed", number))
         return found
 

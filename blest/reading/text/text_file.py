@@ -14,8 +14,8 @@ from blest.reading.faults import judge
 from blest.reading.files.byte_stream import Stream
 from blest.reading.roles import Column
 from blest.reading.text import arrow_parser, sieve
-from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, decode
-from blest.reading.text.dialect import Dialect, find_dialect, is_content
+from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks
+from blest.reading.text.dialect import Dialect, content_of, find_dialect
 from blest.reading.text.line_parser import LineParser
 from blest.reading.text.warm_up import WarmUp
 from blest.records.rows import Batch, Piece
@@ -24,6 +24,7 @@ from blest.warning_table import Finding, pool_findings
 # The dialect is found from this many lines that are no comments, or fewer if they are very long.
 _SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_BYTES = 200, 4, 2**20
 _MOST_HEAD_LINES = 200_000
+_HEAD_STEP = 2**14  # bytes
 _BY_LINE_BYTES = 2**18  # an odd line slows down only this much around it
 
 
@@ -45,26 +46,26 @@ class TextFile:
     def _first_lines(self) -> tuple[list[str], set[int]]:
         """Enough lines to find the dialect in, and the numbers of those not in UTF-8."""
         lines: list[str] = []
-        guessed, content, size = set(), 0, 0
+        guessed: set[int] = set()
+        content = size = 0
         for chunk in self._chunks:
             self._head.append(chunk)
-            start = 0
-            while end := chunk.data.find(b"\n", start) + 1:
-                line, was_guessed = decode(chunk.data[start : end - 1])
-                lines.append(line)
-                if was_guessed:
-                    guessed.add(len(lines))
+            for part in chunk.split(_HEAD_STEP):
+                new, legacy = part.lines()
+                lines += new
+                guessed.update(part.line + i for i in legacy)
                 # GROMACS has a line of @ for each column.
-                content += is_content(line, self._options) and line[:2] != "@ "
-                size, start = size + end - start, end
+                counted = [i for i in content_of(new, self._options) if new[i][:2] != "@ "]
+                if len(counted) >= _SAMPLE_LINES - content:
+                    return lines[: part.line + counted[_SAMPLE_LINES - content - 1]], guessed
+                content, size = content + len(counted), size + len(part.data)
                 spent = size > 2 * LONGEST_LINE or len(lines) > _MOST_HEAD_LINES
                 if spent and content < 2:
                     raise InputError(
                         f"{self.name} has no rows in its first {len(lines):,} lines.\n"
                         "If its states start with #, pass --no-comments."
                     )
-                enough = _FEWEST_SAMPLE_LINES if size > _SAMPLE_BYTES else _SAMPLE_LINES
-                if spent or content >= enough:
+                if spent or (size > _SAMPLE_BYTES and content >= _FEWEST_SAMPLE_LINES):
                     return lines, guessed
         return lines, guessed
 
