@@ -1,7 +1,6 @@
 """A file must stay what it was while it is read. It may only grow, as a running job's does."""
 
 import os
-from pathlib import Path
 from typing import IO
 
 from blest.errors import InputError
@@ -13,6 +12,7 @@ _EDGE = 4096
 class Watch:
     def __init__(self, file: IO[bytes], source: Source) -> None:
         self._source, self._before = source, None
+        self._path = 0 if source.path == STDIN else source.path
         if source.size is not None:
             descriptor = 0 if source.path == STDIN else file.fileno()
             self._before = os.fstat(descriptor)
@@ -24,12 +24,12 @@ class Watch:
         """Also after the file has been closed."""
         if (before := self._before) is None:
             return
-        path = self._source.path
+        path = self._path
         try:
-            now = os.fstat(0) if path == STDIN else Path(path).stat()
+            now = os.stat(path)  # noqa: PTH116, since it may be a descriptor
             if (now.st_size, now.st_mtime_ns) == (before.st_size, before.st_mtime_ns):
                 return
-            with open(0 if path == STDIN else path, "rb", closefd=path != STDIN) as file:
+            with open(path, "rb", closefd=path != 0) as file:
                 kept = _edges(file.fileno(), before.st_size) == self._edges
         except OSError:
             return  # a file that is moved or deleted stays whole for whoever has it open

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from blest.errors import InputError
 from blest.options import ReadOptions
-from blest.reading.files.byte_stream import Stream, decompressed, raw_stream, refuse_foreign
+from blest.reading.files.byte_stream import decompressed, raw_stream, refuse_foreign
 from blest.reading.files.changes import Watch
 from blest.reading.files.sources import STDIN, Source, cannot_read
 from blest.reading.files.spooling import spooled
@@ -41,17 +41,9 @@ def open_source(
             watch = Watch(file, source)
         except OSError as error:
             raise cannot_read(source.name, error) from None
-        content = _Content(file, source, resources, stack)
-        table: Table
-        if content.stream.starts(parquet.MAGIC):
-            table = parquet.ParquetFile(content.native, source.name, resources, watch.check, share)
-        elif found := content.typed(options):
-            what, read = found
-            table = TypedTable(source.name, read, damage(source.name, what))
-        else:
-            refuse_foreign(content.stream, source.name)
-            table = TextFile(content.stream, source.name, options, resources.piece)
         try:
+            content = _Content(file, source, resources, stack)
+            table = content.table(options, watch, share)
             yield table, partial(content.position, table)
         except InputError:
             watch.check()  # which would be the real cause
@@ -67,14 +59,24 @@ class _Content:
     ) -> None:
         self._file, self._source, self._resources, self._stack = file, source, resources, stack
         self._raw = raw_stream(file, source.name)
-        self.stream: Stream = decompressed(self._raw, source.name)
-        self._in_place = self.stream is self._raw and source.size is not None
+        self._stream = decompressed(self._raw, source.name)
+        self._in_place = self._stream is self._raw and source.size is not None
         self._in_place &= source.path != STDIN
         self._streamed = True
 
-    def typed(self, options: ReadOptions) -> tuple[str, Callable[[], Contents]] | None:
+    def table(self, options: ReadOptions, watch: Watch, share: tuple[int, int]) -> Table:
+        name, resources = self._source.name, self._resources
+        if self._stream.starts(parquet.MAGIC):
+            return parquet.ParquetFile(self._native, name, resources, watch.check, share)
+        if found := self._typed(options):
+            what, read = found
+            return TypedTable(name, read, damage(name, what))
+        refuse_foreign(self._stream, name)
+        return TextFile(self._stream, name, options, resources.piece)
+
+    def _typed(self, options: ReadOptions) -> tuple[str, Callable[[], Contents]] | None:
         """What to call the format and how to read it, unless it is delimited text."""
-        stream, name, stack = self.stream, self._source.name, self._stack
+        stream, name, stack = self._stream, self._source.name, self._stack
         resources, piece = self._resources, self._resources.piece
         formats: dict[bytes, tuple[str, Callable[[], Contents]]] = {
             numpy_files.NPY_MAGIC: (
@@ -91,7 +93,7 @@ class _Content:
             ),
             arrow_streams.FILE_MAGIC: (
                 "an Arrow file",
-                lambda: arrow_streams.ipc_file(self.native(), name, piece),
+                lambda: arrow_streams.ipc_file(self._native(), name, piece),
             ),
             arrow_streams.STREAM_MAGIC: (
                 "an Arrow stream",
@@ -108,16 +110,16 @@ class _Content:
         self._streamed = False
         if self._in_place:
             return self._file
-        return self._stack.enter_context(spooled(self.stream, self._resources.scratch))
+        return self._stack.enter_context(spooled(self._stream, self._resources.scratch))
 
-    def native(self) -> pa.NativeFile:
+    def _native(self) -> pa.NativeFile:
         """A file for Arrow to seek in, which stays open for as long as it is used."""
         self._streamed = False
         if not self._in_place:
-            return pa.PythonFile(spooled(self.stream, self._resources.scratch), mode="r")
+            return pa.PythonFile(spooled(self._stream, self._resources.scratch), mode="r")
         if (self._source.size or 0) <= _SMALL_FILE:
             size = os.fstat(self._file.fileno()).st_size
-            return pa.BufferReader(self.stream.read(size))
+            return pa.BufferReader(self._stream.read(size))
         return pa.OSFile(os.fsencode(self._source.path))
 
     def position(self, table: Table) -> int:

@@ -13,13 +13,12 @@ from blest.records.keys import as_bytes
 PARTS = ("real", "imag")
 
 _COMPLEX_FIELDS = (PARTS, ("r", "i"), ("re", "im"))
+_NUMBERS = {pa.from_numpy_dtype(code).id for code in "?bhiqBHIQefd"}
 _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
 def is_numeric(kind: pa.DataType) -> bool:
-    types = pa.types
-    tests = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
-    return any(test(kind) for test in tests)
+    return kind.id in _NUMBERS or bool(pa.types.is_decimal(kind))
 
 
 def is_any_list(kind: pa.DataType) -> bool:
@@ -62,10 +61,13 @@ def _offsets(lists: pa.Array) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+def _item_type(kind: pa.DataType) -> pa.DataType:
+    return _item_type(kind.value_type) if kind.num_fields and is_any_list(kind) else kind
+
+
 def field_names(kind: pa.DataType) -> list[str]:
     """Of a struct, or of the structs in lists: in an order that does not depend on the writer."""
-    while is_any_list(kind):
-        kind = kind.value_type
+    kind = _item_type(kind)
     names = [field.name for field in kind] if pa.types.is_struct(kind) else []
     return sorted(names, key=natural_order)
 
@@ -76,8 +78,7 @@ def natural_order(name: str) -> tuple[str, str]:
 
 
 def _complex_fields(kind: pa.DataType) -> tuple[str, str] | None:
-    while is_any_list(kind):
-        kind = kind.value_type
+    kind = _item_type(kind)
     if not pa.types.is_struct(kind) or not all(is_numeric(field.type) for field in kind):
         return None
     names = sorted(field.name for field in kind)
