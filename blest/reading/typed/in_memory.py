@@ -1,7 +1,7 @@
-"""Samples that are Python objects. Other libraries' are known by what they offer, not imported."""
+"""Samples that are Python objects, each known by what it offers."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain as chained
 from typing import Any
@@ -12,18 +12,18 @@ import pyarrow as pa
 from blest.errors import InputError, UsageError
 from blest.options import ReadOptions
 from blest.reading.typed.arrow_streams import streamed
-from blest.reading.typed.arrow_types import natural_order
-from blest.reading.typed.ndarrays.hdf5 import group_contents
-from blest.reading.typed.ndarrays.named_arrays import (
-    Arrays,
-    Index,
-    NamedArray,
-    array_contents,
-    in_memory,
-    with_posterior,
+from blest.reading.typed.libraries import (
+    dimod_arrays,
+    is_from,
+    polars_contents,
+    polars_table,
+    xarray_arrays,
 )
+from blest.reading.typed.ndarrays.array_table import array_contents, with_posterior
+from blest.reading.typed.ndarrays.hdf5 import group_contents
+from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, in_memory
 from blest.reading.typed.ndarrays.numpy_files import loaded_npz
-from blest.reading.typed.python_values import as_array, as_numpy, from_list, is_single
+from blest.reading.typed.python_values import as_array, as_numpy, is_single
 from blest.reading.typed.typed_table import Contents, TypedTable
 from blest.wording import quote
 
@@ -49,35 +49,31 @@ class MemoryTable(TypedTable):
         super().__init__(name, partial(_contents, data, piece, name, options), explain)
 
 
-def _is_from(library: str, data: object) -> bool:
-    return any(kind.__module__.partition(".")[0] == library for kind in type(data).__mro__)
-
-
 def _contents(data: Any, piece: int, name: str, options: ReadOptions) -> Contents:
     of_arrays = partial(array_contents, options=options, piece=piece, source=name)
     if isinstance(data, pa.Table | pa.RecordBatch):
         batches = data.to_batches() if isinstance(data, pa.Table) else [data]
         return streamed(data.schema, batches, piece, data.num_rows)
-    if _is_from("polars", data) and hasattr(data, "lazy"):
-        return _polars(data, piece)
-    if _is_from("pandas", data) and hasattr(data, "columns"):
+    if is_from("polars", data) and hasattr(data, "lazy"):
+        return polars_contents(data, piece)
+    if is_from("pandas", data) and hasattr(data, "columns"):
         named = [key for key in data.index.names if key is not None and key not in data]
         return _contents(as_table(data.reset_index(named) if named else data), piece, name, options)
-    if _is_from("h5py", data) and isinstance(data, Mapping):
+    if is_from("h5py", data) and isinstance(data, Mapping):
         return group_contents(data, name, options, piece)
-    if hasattr(data, "posterior"):
-        statistics = _xarray(data.sample_stats) if hasattr(data, "sample_stats") else {}
-        return of_arrays(with_posterior(_xarray(data.posterior), statistics, options))
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return of_arrays({"": in_memory(data)})
+    if hasattr(getattr(data, "posterior", None), "data_vars"):
+        statistics = xarray_arrays(data.sample_stats) if hasattr(data, "sample_stats") else {}
+        return of_arrays(with_posterior(xarray_arrays(data.posterior), statistics, options))
     if hasattr(data, "data_vars"):
-        return of_arrays(_xarray(data))
+        return of_arrays(xarray_arrays(data))
     if hasattr(data, "record") and hasattr(data, "variables"):
-        return of_arrays(_dimod(data))
+        return of_arrays(dimod_arrays(data))
     if isinstance(data, np.lib.npyio.NpzFile):
         return of_arrays(loaded_npz(data, name, options))
     if isinstance(data, Mapping):
         return of_arrays(_columns(data), strict=True)
-    if getattr(getattr(data, "dtype", None), "names", None):
-        return of_arrays({"": in_memory(data)})
     if is_records(data):
         return _contents(as_table(_by_key(data)), piece, name, options)
     if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):
@@ -103,8 +99,8 @@ def as_table(data: Any) -> pa.Table:
 
 
 def _column(values: Any, name: str) -> pa.Array:
-    if _is_from("polars", values) and hasattr(values, "to_frame"):
-        return _from_polars(values.to_frame()).column(0)
+    if is_from("polars", values) and hasattr(values, "to_frame"):
+        return polars_table(values.to_frame()).column(0)
     return as_array(values, name)
 
 
@@ -180,55 +176,3 @@ def _by_key(records: Sequence[Any]) -> dict[Any, list[Any]]:
         rows.append(fields)
     keys = dict.fromkeys(key for row in rows for key in row)
     return {key: [row.get(key) for row in rows] for key in keys}
-
-
-def _dimod(samples: Any) -> Arrays:
-    """The variables, in the order of their labels, are the state."""
-    record, labels = samples.record, list(samples.variables)
-    keys = [(natural_order(str(label)), isinstance(label, str)) for label in labels]
-    order = sorted(range(len(labels)), key=keys.__getitem__)
-    states = in_memory(record["sample"])
-    vectors = {key: in_memory(record[key]) for key in record.dtype.names if key != "sample"}
-    return {"state": states.part(lambda rows: rows[:, order], states.shape), **vectors}
-
-
-def _xarray(dataset: Any) -> Arrays:
-    def read(variable: Any, index: Index) -> Any:
-        return variable[index].values  # only now is a lazy array loaded
-
-    return {
-        str(key): NamedArray(
-            variable.shape,
-            partial(read, variable),
-            axes=tuple(map(str, variable.dims)),
-            auxiliary=key in dataset.coords,
-        )
-        for key, variable in dataset.variables.items()
-    }
-
-
-def _polars(frame: Any, piece: int) -> Contents:
-    def parts() -> Iterator[Any]:
-        if hasattr(frame, "collect_batches"):
-            yield from frame.collect_batches()
-        else:
-            yield frame.collect() if hasattr(frame, "collect") else frame
-
-    tables = map(_from_polars, parts())
-    first = next(tables, None)
-    first = _from_polars(frame.lazy().head(0).collect()) if first is None else first
-    batches = (batch for table in chained([first], tables) for batch in table.to_batches())
-    return streamed(first.schema, batches, piece, getattr(frame, "height", None))
-
-
-def _from_polars(frame: Any) -> pa.Table:
-    """Arrow lacks 128-bit integers, and would be handed the addresses of Python objects."""
-    kinds = {name: str(kind) for name, kind in frame.schema.items()}
-    frame = frame.cast({name: str for name, kind in kinds.items() if kind in ("Int128", "UInt128")})
-    columns = [
-        from_list(frame[name].to_list())
-        if "Object" in kind or "Int128" in str(frame.schema[name])
-        else frame[name].to_arrow()
-        for name, kind in kinds.items()
-    ]
-    return pa.table(columns, names=list(kinds))

@@ -24,7 +24,7 @@ from blest.wording import quote
 MAGIC = rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:'
 
 _LONGEST_RECORD = 2**26
-_LARGEST_CHUNK = 2**21
+_LARGEST_CHUNK, _SAMPLE_BYTES = 2**21, 2**20
 _BETWEEN = re.compile(r"[\s,]*")
 _ONE_A_LINE = "Write one object on each line."
 
@@ -44,10 +44,16 @@ def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -
         stream.read(len(codecs.BOM_UTF8))
     parts: Iterator[Any] = (_array_records if in_array else _chunks)(stream, name, size)
     head: list[Any] = []
-    first: list[Numbered] = []
-    while len(first) < SAMPLE_ROWS and len(head) < 8 and (part := next(parts, None)):
-        head.append(part)
-        first += islice(part if in_array else _parsed(part), SAMPLE_ROWS - len(first))
+
+    def from_the_start() -> Iterator[Numbered]:
+        for part in parts:
+            head.append(part)
+            yield from part if in_array else _parsed(part)
+
+    # How many never depends on the budget: a cluster's workers must find the same columns.
+    numbered = from_the_start()
+    first = [next(numbered, (1, "the file ends in its first record."))]
+    first += islice(numbered, min(SAMPLE_ROWS, _SAMPLE_BYTES // len(json.dumps(first))))
     records = [record for _, record in first if isinstance(record, dict)]
     unit = "record" if in_array else "line"
     if not records:

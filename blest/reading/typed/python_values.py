@@ -1,7 +1,8 @@
 """From Python's and NumPy's values to Arrow arrays."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ def is_single(values: Any) -> bool:
     """Whether this is one value, where there should be one for each row."""
     if isinstance(values, str | bytes):
         return True
-    return getattr(values, "ndim", 1) == 0 or not hasattr(values, "__iter__")
+    protocols = "__iter__", "__len__", "__array__", "__arrow_c_array__"
+    return getattr(values, "ndim", 1) == 0 or not any(hasattr(values, name) for name in protocols)
 
 
 def as_array(values: Any, name: str) -> pa.Array:
@@ -28,6 +30,13 @@ def as_array(values: Any, name: str) -> pa.Array:
         return values
     if hasattr(values, "iloc") and values.ndim == 1 and values.dtype.kind != "c":
         return _inferred(values)  # pandas' own types, such as categories, are known to Arrow
+    if hasattr(values, "__arrow_c_array__"):
+        return pa.array(values)
+    if isinstance(values, Mapping | Set):
+        raise InputError(
+            f"Column {quote(name)} is a {type(values).__name__}, whose order is not that of the "
+            "rows. Give a list or an array."
+        )
     if hasattr(values, "__array__"):
         values = as_numpy(values)
     if is_single(values):
@@ -82,13 +91,20 @@ def from_list(cells: Sequence[Any]) -> pa.Array:
             return to_arrow(np.array(cells, np.int64 if high < 2**63 else np.uint64))
     if kinds == {float} or (kinds == {int, float} and _are_doubles(cells)):
         return to_arrow(np.array(cells, np.float64))
-    if kinds in ({str}, {int}, {int, str}):
+    if kinds == {str}:
+        with suppress(UnicodeError):
+            return from_bytes([*map(str.encode, cells)]).view(pa.large_string())
+    if kinds == {bytes}:
+        return _text_if_valid(from_bytes(cells))
+    if kinds in ({int}, {int, str}):
         return _as_text(cells)
     if any(issubclass(kind, complex | np.complexfloating) for kind in kinds):
         try:
             return _from_numpy(np.array(cells, np.complex128))
         except (TypeError, ValueError):
             return _as_text(cells)
+    if len(kinds) == 1 and isinstance(cells[0], np.number | np.bool_):
+        return _from_numpy(np.array(cells))
     if len(kinds) == 1 and hasattr(cells[0], "__array__"):
         arrays = list(map(as_numpy, cells))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
@@ -117,7 +133,10 @@ def _as_text(values: Any) -> pa.Array:
         except InputError:
             keys.append(b"")
             missing[row] = True
-    binary = _masked(from_bytes(keys), missing)
+    return _text_if_valid(_masked(from_bytes(keys), missing))
+
+
+def _text_if_valid(binary: pa.Array) -> pa.Array:
     try:
         (text := binary.view(pa.large_string())).validate(full=True)
     except pa.ArrowInvalid:

@@ -44,6 +44,7 @@ class Contents(NamedTuple):
     # For a format whose `sample` leaves out the cells that their type says enough about.
     first_cells: Callable[[int], pa.Array] | None = None
     unit: str = "row"
+    findings: Sequence[Finding] = ()
 
 
 def damage(name: str, what: str) -> Explain:
@@ -85,11 +86,11 @@ class _Origin(NamedTuple):
 class TypedTable:
     def __init__(self, name: str, read: Callable[[], Contents], explain: Explain) -> None:
         self.name, self._explained = name, partial(explained, name, explain)
-        self.findings: list[Finding] = []
         self.done = 0.0  # the share of the rows handed out
         with self._explained():
             self._contents = contents = read()
         self.has_rows, self.shape = contents.has_rows, contents.shape
+        self.findings = list(contents.findings)
         self.metadata = read_metadata(contents.metadata, name)
         self._origins = [
             _Origin(i, part)

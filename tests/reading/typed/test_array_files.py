@@ -125,6 +125,28 @@ def test_arrays_of_another_shape_matter_only_if_they_are_needed(write, read):
         read(chains(3, 4) | {"e": np.ones((4, 3))}, chain=True)
 
 
+def test_an_array_that_nearly_fits_is_mentioned(write):
+    rows = Domain(50).rows(1000)
+    result = blest.estimate(write(saved(np.savez, **rows, g=np.ones(999), c=np.ones(3))))
+    (left_out,) = (warning for warning in result.warnings if warning.code == "column-ignored")
+    assert "'g'" in left_out.message
+
+
+def test_a_value_for_each_chain_goes_to_its_rows(read):
+    arrays = chains(2, 3) | {"field": np.array([0.5, 2.0]), "chain": np.array(["a", "b"])}
+    assert_chains(read(arrays, chain=True), arrays)
+    assert read(arrays, chain=True, f=["field"]).values["field"].tolist() == [0.5] * 3 + [2] * 3
+
+
+def test_an_empty_shard_adds_nothing(write):
+    empty = {name: values[:0] for name, values in ARRAYS.items()}
+    shards = [saved(save, **empty) for save in (np.savez, save_hdf5)] + [
+        saved(np.save, RECORDS[:0])
+    ]
+    paths = [write(data, f"{i}.dat") for i, data in enumerate([*shards, FILES["npz"]()])]
+    assert_plain(blest.estimate(paths))
+
+
 class Explosive:
     def __reduce__(self):
         return pytest.fail, ("unpickled",)

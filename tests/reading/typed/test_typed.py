@@ -131,6 +131,7 @@ def test_data_in_memory(kind):
         io.StringIO(PLAIN_TEXT),
         PLAIN | {"f": [1]},
         PLAIN | {"f": 1.0},
+        pd.DataFrame(PLAIN).to_dict(),
         {},
     ],
 )

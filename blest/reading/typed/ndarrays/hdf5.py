@@ -9,14 +9,8 @@ import numpy as np
 
 from blest.errors import InputError
 from blest.options import ReadOptions
-from blest.reading.typed.ndarrays.named_arrays import (
-    Arrays,
-    Index,
-    NamedArray,
-    array_contents,
-    with_fields,
-    with_posterior,
-)
+from blest.reading.typed.ndarrays.array_table import array_contents, with_fields, with_posterior
+from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray
 from blest.reading.typed.ndarrays.row_shape import mass_arrays
 from blest.reading.typed.typed_table import Contents
 from blest.wording import listing, quote

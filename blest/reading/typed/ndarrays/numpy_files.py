@@ -14,8 +14,9 @@ from blest.errors import InputError
 from blest.options import ReadOptions
 from blest.reading.files.byte_stream import Readable
 from blest.reading.files.spooling import spooled
-from blest.reading.typed.ndarrays.named_arrays import Index, NamedArray, array_contents, in_memory
-from blest.reading.typed.ndarrays.row_shape import Shape, is_needed, mass_arrays
+from blest.reading.typed.ndarrays.array_table import array_contents
+from blest.reading.typed.ndarrays.named_array import Index, NamedArray, Shape, in_memory
+from blest.reading.typed.ndarrays.row_shape import is_needed, mass_arrays
 from blest.reading.typed.typed_table import Contents
 from blest.resources import Resources
 from blest.wording import counted, quote
