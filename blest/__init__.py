@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 from blest.errors import BlestError, ConvergenceError, InputError, StrictError, UsageError
 
 if TYPE_CHECKING:
-    from blest.accumulator import Accumulator
-    from blest.analysis.result import Estimate, Result, ZResult
-    from blest.api import estimate, solve_z
+    from blest.analysis.result import Estimate
+    from blest.library.accumulator import Accumulator
+    from blest.library.functions import estimate, solve_z
+    from blest.library.results import Result, ZResult
     from blest.stats.independent.covariances import blue_covariance, paper_covariance
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Accumulator",
     "BlestError",
@@ -33,9 +34,10 @@ __all__ = [
 
 # Imported on first use, so that `blest --help` and signal handling do not wait for NumPy.
 _HOMES = {
-    "accumulator": ("Accumulator",),
-    "analysis.result": ("Estimate", "Result", "ZResult"),
-    "api": ("estimate", "solve_z"),
+    "library.accumulator": ("Accumulator",),
+    "analysis.result": ("Estimate",),
+    "library.results": ("Result", "ZResult"),
+    "library.functions": ("estimate", "solve_z"),
     "stats.independent.covariances": ("blue_covariance", "paper_covariance"),
 }
 

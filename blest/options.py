@@ -67,6 +67,7 @@ class AnalysisOptions:
     level: float = 0.95
     tolerance: float | None = None
     stride: int | None = None
+    beta: float | None = None  # for formulas
     derive: Sequence[str] = ()
     histogram: Sequence[str] = ()
     precision: float | None = None

@@ -11,15 +11,15 @@ PACKAGE = ROOT / "blest"
 LAYERS = [
     "errors limits wording arrays options",
     "resources scratch warning_table formulas keywords",
-    "stats systems signatures",
+    "stats systems",
     "records",
     "merged",
     "reading tally",
     "analysis",
     "report",
     "jobs",
-    "api study",
-    "accumulator cli",
+    "library study",
+    "cli",
     "__init__ __main__",
 ]
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}

@@ -1,46 +1,33 @@
 """Warnings about the statistics: what was seen, and what to do given the flags already passed."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
-from blest.analysis.checking import exceeds
+from blest.analysis.chain_advice import chain_too_short, chains_disagree, not_equilibrated
 from blest.analysis.estimates import rests_on_few
-from blest.analysis.result import Result
-from blest.analysis.weighing import Weighing
-from blest.records.summary import LOG_P, RowSummary
+from blest.analysis.evidence import Evidence
+from blest.analysis.result import ZRecord
+from blest.records.summary import LOG_P
+from blest.stats.independent.forecast import FURTHEST
 from blest.warning_table import Finding
-from blest.wording import listing, quote
+from blest.wording import counted, listing, quote
 
 # After these, neither the estimate nor its error bar means anything.
 
-_FEWEST_TAUS = 50
 _ROUNDING = 1e-13
 # An estimated gain is noisy. Only equation 1 with a given Z can be systematically worse than BLUE.
 _POOR_GAIN, _POOR_GAIN_OF_OTHERS = 0.8, 0.4
 
 
-class Case(NamedTuple):
-    result: Result  # still without its warnings
-    weighing: Weighing
-    summary: RowSummary
-
-
-def is_equation_1(result: Result) -> bool:
+def is_equation_1(result: ZRecord) -> bool:
     """Whether the weights were left as a given Z makes them, whatever their sum."""
     return result.regime == "known-z" and result.method == "paper"
 
 
-def _correlated(case: Case) -> str | None:
-    result, time = case.result, case.weighing.time
-    if time and time.lingers and result.chain:
-        return (
-            f"Draws {result.chain.stride:,} apart still repeat more often than p explains. "
-            "Leave out --stride or raise it, run the chain longer, or rely on BLUE."
-        )
-    if not exceeds(result.checks.adjacency, two_sided=False):
+def _correlated(evidence: Evidence) -> str | None:
+    if not evidence.fails(evidence.result.checks.adjacency, two_sided=False):
         return None
-    neighbours, repeats = case.summary.order
-    expected = neighbours * case.weighing.census.collision
+    neighbours, repeats = evidence.sample.summary.order
+    expected = neighbours * evidence.weighing.census.collision
     return (
         f"{repeats:,} draws repeat the one before, where independent draws would give "
         f"{expected:,.0f}. The estimate and both error bars are then wrong. If the rows are a "
@@ -48,24 +35,26 @@ def _correlated(case: Case) -> str | None:
     )
 
 
-def _counts_disagree(case: Case) -> str | None:
-    checks = case.result.checks
+def _counts_disagree(evidence: Evidence) -> str | None:
+    checks = evidence.result.checks
     tests = len(checks.observables)
-    differing = [name for name, score in checks.observables.items() if exceeds(score, tests)]
+    differing = [name for name, score in checks.observables.items() if evidence.fails(score, tests)]
     seen = {
-        "they do not grow in step with p": exceeds(checks.mass),
-        "the number of states seen once is off": exceeds(checks.singletons),
-        "they scatter too widely": exceeds(checks.pearson, two_sided=False),
+        "they do not grow in step with p": evidence.fails(checks.mass),
+        "the number of states seen once is off": evidence.fails(checks.singletons),
+        "they scatter too widely": evidence.fails(checks.pearson, two_sided=False),
         f"BLUE is too far from the estimate of {listing(differing, 3)}": bool(differing),
     }
     if not any(seen.values()):
         return None
     fitted = ""
-    if checks.fitted_power is not None:
+    if checks.fitted_power is not None and evidence.fails(checks.mass):
         beta = "" if checks.fitted_beta is None else f"; β would be {checks.fitted_beta:.3g}"
         fitted = f" They best follow p^{checks.fitted_power:.3g}{beta}."
     chain = (
-        "raise --burn-in" if case.result.chain else "use --chain if the draws are a Markov chain"
+        "raise --burn-in"
+        if evidence.result.chain
+        else "use --chain if the draws are a Markov chain"
     )
     return (
         f"The counts are not those of draws from p: {'; '.join(filter(seen.get, seen))}.{fitted} "
@@ -73,52 +62,24 @@ def _counts_disagree(case: Case) -> str | None:
     )
 
 
-def _z_disagrees(case: Case) -> str | None:
-    checks = case.result.checks
-    if not exceeds(checks.given_z):
+def _z_disagrees(evidence: Evidence) -> str | None:
+    checks = evidence.result.checks
+    if not evidence.fails(checks.given_z):
         return None
     solved = "no finite Z" if checks.solved_log_z is None else f"{checks.solved_log_z:.8g}"
     return (
-        f"The given log Z is {case.result.log_z:.8g}, but the repeats imply {solved} "
+        f"The given log Z is {evidence.result.log_z:.8g}, but the repeats imply {solved} "
         f"(score {checks.given_z:.1f}). Check Z and the scale of p, or leave Z out."
     )
 
 
-def _chains_disagree(case: Case) -> str | None:
-    checks = case.result.checks
-    if not exceeds(checks.between_chains, 1 + len(checks.observables), two_sided=False):
-        return None
-    return (
-        f"The chains' means differ by more than chance (score {checks.between_chains:.1f}), so "
-        "they have not all reached equilibrium. Raise --burn-in, or run them longer."
-    )
-
-
-def _chain_too_short(case: Case) -> str | None:
-    chain = case.result.chain
-    if chain is None:
-        return None
-    length = case.result.N * chain.thinning / chain.chains
-    if case.result.M > 1 and length >= _FEWEST_TAUS * chain.tau:
-        return None
-    seen = (
-        f"is {length / chain.tau:.3g} times τ = {chain.tau:.3g}"
-        if case.result.M > 1
-        else "never moved"
-    )
-    return (
-        f"A chain of {length:,.0f} draws {seen}. τ and the error bars need {_FEWEST_TAUS} times τ. "
-        "Run longer, or drop a start that is out of equilibrium with --burn-in."
-    )
-
-
-def _rounding_matters(case: Case) -> str | None:
+def _rounding_matters(evidence: Evidence) -> str | None:
     """Of a state's differing values the least is used, which can be off by up to their gap."""
-    result = case.result
+    result = evidence.result
     errors = {LOG_P: (result.log_z, result.log_z_stderr)}
     errors |= {name: (e.value, e.stderr) for name, e in result.estimates.items()}
     for name, (value, stderr) in errors.items():
-        gap = case.summary.gaps.get(name, 0.0)
+        gap = evidence.sample.summary.gaps.get(name, 0.0)
         if stderr and gap > max(stderr, _ROUNDING * max(abs(value or 0.0), name == LOG_P)):
             own = "log p" if name == LOG_P else quote(name)
             remedy = "" if name == LOG_P else ", or average it with --varying-f"
@@ -129,8 +90,8 @@ def _rounding_matters(case: Case) -> str | None:
     return None
 
 
-def _worse_than_blue(case: Case) -> str | None:
-    result = case.result
+def _worse_than_blue(evidence: Evidence) -> str | None:
+    result = evidence.result
     plain = is_equation_1(result)
     gains = {
         name: estimate.gain
@@ -147,11 +108,11 @@ def _worse_than_blue(case: Case) -> str | None:
     )
 
 
-def _no_repeats(case: Case) -> str | None:
-    result, weighed = case.result, case.weighing.fit.census
-    if weighed.M < weighed.N or result.regime == "known-z":
+def _no_repeats(evidence: Evidence) -> str | None:
+    result = evidence.result
+    if result.regime not in ("no-repeats", "single-draw"):
         return None
-    where = " within a strand" if result.M < result.N else ""
+    where = f", {result.chain.gap:,} or more steps apart" if result.chain else ""
     counts = "" if result.columns.count else " If a column holds counts, name it with --count."
     chain = "" if result.chain else " If the rows are a Markov chain, its error bar needs --chain."
     return (
@@ -160,18 +121,29 @@ def _no_repeats(case: Case) -> str | None:
     )
 
 
-def _few_states(case: Case) -> str | None:
-    result, errors = case.result, case.weighing.errors
-    if errors is None:
+def _few_states(evidence: Evidence) -> str | None:
+    result = evidence.result
+    if not evidence.measured.has_spread:
         return "Only one state was seen, so there is no error bar. Draw more."
     estimates = result.estimates.items()
-    flat = [name for name, estimate in estimates if estimate.blue_stderr == 0]
+    flat = [
+        name
+        for name, estimate in estimates
+        if estimate.blue_stderr == 0 and estimate.stderr is not None
+    ]
     few = [
-        n for n, e in estimates if rests_on_few(e.effective_states) and e.stderr and e.blue_stderr
+        n
+        for n, e in estimates
+        if rests_on_few(e.effective_states) and e.stderr and e.blue_stderr != 0
     ]
     what = [listing(few, 4)] if few else []
-    if result.log_z_stderr is not None and rests_on_few(errors.log_z_nu):
+    if result.log_z_stderr is not None and rests_on_few(
+        evidence.measured.log_z["effective_states"]
+    ):
         what.append("log Z")
+    for name, entries in result.histograms.items():
+        if rare := sum(rests_on_few(entry.effective_states) for entry in entries):
+            what.append(f"{rare:,} of the {counted(len(entries), 'value')} of {quote(name)}")
     sentences = []
     if what:
         sentences.append(
@@ -186,31 +158,48 @@ def _few_states(case: Case) -> str | None:
     return " ".join(sentences) or None
 
 
-def _chain_thinned(case: Case) -> str | None:
-    chain = case.result.chain
-    if chain is None or chain.thinning == 1:
+def _nonlinear(evidence: Evidence) -> str | None:
+    return listing(evidence.measured.nonlinear) or None
+
+
+def _no_forecast(evidence: Evidence) -> str | None:
+    result = evidence.result
+    unknown = [name for name, e in result.estimates.items() if e.draws_needed is None]
+    if result.precision is None or not unknown:
         return None
+    if result.chain:
+        return "--precision is not available for chains. Their error falls at least as 1/√N."
     return (
-        f"The chains are too long to hold, so one draw in {chain.thinning:,} was used. N counts "
-        "only those. Little is lost while that is below τ. Otherwise raise --memory."
+        f"This sample cannot tell how many draws {listing(unknown, 4)} would need: it has no error "
+        f"bar, or needs over {FURTHEST:,} times as many. Draw more, and ask again."
     )
 
 
-_WARNINGS: dict[str, Callable[[Case], str | None]] = {
+# The code in blest.warning_table, and the function that gives its text or None.
+_CHECKS: dict[str, Callable[[Evidence], str | None]] = {
     "correlated": _correlated,
+    "not-equilibrated": not_equilibrated,
     "counts-disagree": _counts_disagree,
     "z-disagrees": _z_disagrees,
-    "chains-disagree": _chains_disagree,
-    "chain-too-short": _chain_too_short,
+    "chains-disagree": chains_disagree,
+    "chain-too-short": chain_too_short,
     "rounding-matters": _rounding_matters,
     "worse-than-blue": _worse_than_blue,
     "no-repeats": _no_repeats,
     "few-states": _few_states,
-    "chain-thinned": _chain_thinned,
+    "nonlinear": _nonlinear,
+    "no-forecast": _no_forecast,
 }
 
 
-def advise(case: Case) -> Iterator[Finding]:
-    for code, warning in _WARNINGS.items():
-        if message := warning(case):
-            yield Finding(code, message)
+def advise(evidence: Evidence) -> Iterator[Finding]:
+    """What the statistics show, and those of the readers' findings that still stand."""
+    for code, check in _CHECKS.items():
+        if text := check(evidence):
+            yield Finding(code, text)
+    uses_beta = any(derived.uses_beta for derived in evidence.request.derived)
+    burn_in = evidence.result.chain.burn_in if evidence.result.chain else 0
+    for finding in evidence.sample.summary.findings:
+        answered = {"beta-unused": uses_beta, "not-equilibrated": burn_in >= finding.times}
+        if not answered.get(finding.code):
+            yield finding

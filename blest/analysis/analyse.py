@@ -7,99 +7,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.advice import Case, advise
+from blest.analysis.advice import advise
 from blest.analysis.checking import run_checks
-from blest.analysis.estimates import covariance_of, estimates_of, half_width
-from blest.analysis.result import Chain, Checks, Columns, Result, Solver, Step, ZResult, finite
-from blest.analysis.weighing import Weighing, weigh_chains, weigh_draws
+from blest.analysis.evidence import Evidence
+from blest.analysis.gridded_estimates import measure_grid
+from blest.analysis.measuring import measure
+from blest.analysis.quantities import check_combinations, quantities_of, reported_first, request_of
+from blest.analysis.result import (
+    Chain,
+    Checks,
+    Columns,
+    EstimateRecord,
+    Solver,
+    Step,
+    ZRecord,
+    finite,
+)
+from blest.analysis.state_formulas import Namespace
+from blest.analysis.weighing import Weighing, weigh
 from blest.arrays import Floats
-from blest.errors import InputError, UsageError
+from blest.errors import InputError
 from blest.options import AnalysisOptions
-from blest.stats.chains.strands import Chains
-from blest.stats.estimator import Form
+from blest.records.rows import Rows
 from blest.stats.independent.grid import Grid
-from blest.stats.independent.solver import regime
+from blest.stats.reach import Form
 from blest.tally.sample import Sample
-from blest.tally.states import block_of
 from blest.warning_table import are_harmless, worded
-
-_MOST_COVARIANCES = 2000  # observables
 
 
 class Analysis(NamedTuple):
-    result: Result
+    result: EstimateRecord
     weighing: Weighing
+    total_weight: float
 
-    def weights(self) -> Callable[[Floats], Floats]:
-        """From the log p of a block of states to weights for which Σ w f is the estimate."""
-        fit, weigh, time = self.weighing.fit, self.weighing.weigh, self.weighing.time
-        total = 1.0 if fit.form is Form.KNOWN else fit.total_weight
-        if time is None:
-            return lambda log_p: weigh(log_p) / total
-        strands = np.bincount(time.blocking.strands.origin)  # the states of chains are one block
-        return lambda log_p: weigh(log_p) * strands / total
+    def weights(self) -> Callable[[Rows], Floats]:
+        """From some of the sample's states to weights for which Σ w f is the estimate."""
+        weighting, read = self.weighing.weighting, self.weighing.blocks.reader(f=False)
+        total = weighting.N * (1.0 if weighting.form is Form.KNOWN else self.total_weight)
+        return lambda rows: weighting.reach(read(rows)).m / total
 
 
 def analyse(
-    sample: Sample, options: AnalysisOptions, gridded: tuple[Sequence[str], Grid] | None = None
+    sample: Sample, options: AnalysisOptions, grid: Grid | None = None, samples: int = 1
 ) -> Analysis:
-    """`gridded` has the names and sums of observables that were kept on a grid."""
-    if not sample.draws:
-        skipped = [
-            warning.message
-            for warning in worded(sample.summary.findings)
-            if warning.code == "rows-skipped"
-        ]
-        remedy = skipped[0] if skipped else "Check that the job which writes the sample has run."
-        raise InputError(f"There are no draws in {sample.name}.\n{remedy}")
-    names, grid = gridded or (sample.observables, None)
-    if options.covariance and len(names) > _MOST_COVARIANCES:
-        raise UsageError(
-            f"--covariance takes up to {_MOST_COVARIANCES:,} observables, and there are "
-            f"{len(names):,}. Choose some with --f."
-        )
-    if options.covariance and sample.columns.varying:
-        raise UsageError("--covariance is not available for a file merged with --varying-f.")
-    weighing = _weigh(sample, options, grid)
-    census, fit, errors = weighing.census, weighing.fit, weighing.errors
-    given = options.given_log_z
-    log_z = weighing.log_z(fit.model) if given is None else given
-    stderr = math.sqrt(errors.log_z_variance) if errors else math.nan
-    reach = half_width(weighing, stderr, errors.log_z_nu if errors else 0, options.level)
-    sampled_mass = min(1.0, weighing.copies * fit.model.share(census.mass))
-    result = Result(
+    """With a `grid`, the observables are there. `samples` is how many are judged along with it."""
+    refuse_if_empty(sample)
+    sample, request = reported_first(sample), request_of(options)
+    check_combinations(sample, [*sample.observables, *options.derive], options)
+    beta = sample.columns.beta if options.beta is None else options.beta
+    quantities = quantities_of(sample, request, Namespace(sample.observables, sample.columns, beta))
+    weighing = weigh(sample, options)
+    measured = measure(quantities, weighing, options, beta, sample.columns.varying)
+    observables = sample.columns.observables if grid else quantities.observables
+    if grid:
+        measured = measure_grid(grid, observables, weighing, measured, options.level)
+    checks, drift = run_checks(sample, quantities, weighing, options.slack)
+
+    census, given, log_z = weighing.census, options.given_log_z, measured.log_z
+    result = EstimateRecord(
         N=census.N,
         M=census.M,
         M_prime=census.M_prime,
-        regime=regime(fit.census) if given is None else "known-z",
+        regime=weighing.solved_regime if given is None else "known-z",
         method=options.method,
         trusted=True,
         level=float(options.level),
-        log_z=finite(log_z),
-        log_z_stderr=finite(stderr),
-        log_z_low=finite(log_z - reach),
-        log_z_high=finite(log_z + reach),
-        z=_z(log_z, options),
-        sampled_mass=None if census.N == 1 and given is None else sampled_mass,
+        log_z=log_z["value"],
+        log_z_stderr=log_z["stderr"],
+        log_z_low=log_z["low"],
+        log_z_high=log_z["high"],
+        z=_z(log_z["value"], options),
+        sampled_mass=None if census.N == 1 and given is None else weighing.sampled_mass,
         good_turing_mass=1 - census.M_prime / census.N,
         solver=_solver(weighing, options),
-        checks=run_checks(
-            weighing, sample.observables, sample.summary.order, sample.columns.beta, options
-        ),
-        chain=_chain(sample, weighing, options),
-        columns=_columns(sample, names),
+        checks=checks,
+        chain=_chain(weighing, options),
+        columns=columns_of(sample, observables),
         warnings=(),
-        estimates=estimates_of(weighing, names, options.level),
-        covariance=covariance_of(weighing, names) if options.covariance else None,
+        estimates=measured.estimates,
+        covariance=measured.covariance,
+        histograms=measured.histograms,
+        precision=finite(options.precision),
     )
-    warnings = worded([*advise(Case(result, weighing, sample.summary)), *sample.summary.findings])
-    trusted = are_harmless(warnings)
-    return Analysis(replace(result, warnings=warnings, trusted=trusted), weighing)
+    evidence = Evidence(result, sample, weighing, measured, drift, request, samples)
+    warnings = worded(advise(evidence))
+    result = replace(result, warnings=warnings, trusted=are_harmless(warnings))
+    return Analysis(result, weighing, measured.total_weight)
 
 
-def no_draws(sample: Sample, options: AnalysisOptions) -> ZResult:
+def refuse_if_empty(sample: Sample) -> None:
+    if sample.draws:
+        return
+    if chains := sample.summary.chains:
+        raise InputError(
+            f"--burn-in {chains.burn_in:,} leaves no draws in {sample.name}. Lower it."
+        )
+    skipped = [w.message for w in worded(sample.summary.findings) if w.code == "rows-skipped"]
+    remedy = skipped[0] if skipped else "Check that the job which writes the sample has run."
+    raise InputError(f"There are no draws in {sample.name}.\n{remedy}")
+
+
+def no_draws(sample: Sample, options: AnalysisOptions) -> ZRecord:
     """The paper's Z = 0."""
-    return ZResult(
+    return ZRecord(
         N=0,
         M=0,
         M_prime=0,
@@ -117,31 +127,21 @@ def no_draws(sample: Sample, options: AnalysisOptions) -> ZResult:
         solver=_solver(None, options),
         checks=Checks(observables={}),
         chain=None,
-        columns=_columns(sample, ()),
+        columns=columns_of(sample, ()),
         warnings=worded(sample.summary.findings),
     )
 
 
-def _weigh(sample: Sample, options: AnalysisOptions, grid: Grid | None) -> Weighing:
-    if (walk := sample.walk) is None:
-        return weigh_draws(sample.blocks, options, grid)
-    (states,) = sample.states.map(lambda rows: block_of(rows, sample.kept))
-    stride = options.stride and -(-options.stride // walk.thinning)
-    return weigh_chains(Chains(states, walk.states, walk.lengths), options, stride)
-
-
-def _z(log_z: float, options: AnalysisOptions) -> float | None:
+def _z(log_z: float | None, options: AnalysisOptions) -> float | None:
     """None where a double would overflow, or lose digits on its way to 0."""
-    if not -708.39 < log_z < 709.78:
+    if log_z is None or not -708.39 < log_z < 709.78:
         return None
     return math.exp(log_z) if options.z is None else float(options.z)
 
 
 def _solver(weighing: Weighing | None, options: AnalysisOptions) -> Solver:
     path = weighing.solution.path if weighing else ()
-    steps = tuple(
-        Step(log_z=weighing.log_z(at.model), residual=at.residual) for at in path if weighing
-    )
+    steps = tuple(Step(log_z=at.model.log_z, residual=at.residual) for at in path)
     return Solver(
         name=options.solver,
         converged=True,
@@ -153,21 +153,21 @@ def _solver(weighing: Weighing | None, options: AnalysisOptions) -> Solver:
     )
 
 
-def _chain(sample: Sample, weighing: Weighing, options: AnalysisOptions) -> Chain | None:
-    if sample.walk is None or weighing.time is None:
+def _chain(weighing: Weighing, options: AnalysisOptions) -> Chain | None:
+    if (chains := weighing.chains) is None:
         return None
-    thinning = sample.walk.thinning
     return Chain(
-        chains=len(sample.walk.lengths),
-        tau=weighing.time.blocking.tau * thinning,
-        stride=weighing.copies * thinning,
-        burn_in=0,
-        thinning=thinning,
+        chains=int(np.count_nonzero(chains.mixing.sums.lengths)),
+        tau=chains.mixing.longest_tau,
+        stride=int(options.stride or chains.run.gap),
+        burn_in=int(chains.mixing.sums.burn_in),
+        thinning=1,
+        gap=int(chains.run.gap),
     )
 
 
-def _columns(sample: Sample, names: Sequence[str]) -> Columns:
-    columns, used = sample.columns, set(names)
+def columns_of(sample: Sample, names: Sequence[str]) -> Columns:
+    columns, used = sample.columns, {*names, *sample.columns.hidden}
     return Columns(
         state=tuple(columns.state),
         count=columns.count,

@@ -1,76 +1,71 @@
-"""Run the checks that apply to a sample, and say which of them fail."""
+"""Take the scores that apply to a sample at one temperature."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from blest.analysis.quantities import Quantities
 from blest.analysis.result import Checks, finite
 from blest.analysis.weighing import Weighing
-from blest.options import AnalysisOptions
-from blest.records.summary import RowOrder
-from blest.stats.estimator import Form
+from blest.stats.chains.chain_counts import chain_count_scores, chain_z_score, fit_chain_counts
+from blest.stats.chains.equilibrium import Drift, disagreement, find_drift
 from blest.stats.frame import Frame
-from blest.stats.independent import count_checks as checks
-from blest.stats.independent.fitted_power import fitted_power
-from blest.stats.independent.solver import regime
-from blest.stats.tails import student_score
+from blest.stats.independent import count_checks
+from blest.stats.independent.fitted_power import fit_counts
+from blest.stats.reach import Form
+from blest.stats.scores import Scores, exceeds
+from blest.tally.sample import Sample
 
 
-def run_checks(
-    weighing: Weighing,
-    names: Sequence[str],
-    order: RowOrder,
-    beta: float | None,
-    options: AnalysisOptions,
-) -> Checks:
-    """`names` are those of the observables in the blocks."""
-    fit = weighing.fit
-    scores = _count_scores(weighing, len(names))
-    power = math.nan
-    if exceeds(scores.mass):
-        power = fitted_power(weighing.blocks, fit.census)
-    known = fit.form is not Form.SOLVED
-    return Checks(
+class Checked(NamedTuple):
+    checks: Checks
+    drift: Drift
+
+
+def run_checks(sample: Sample, quantities: Quantities, weighing: Weighing, slack: float) -> Checked:
+    names, chains, beta = quantities.observables, weighing.chains, sample.columns.beta
+    scores = _count_scores(weighing, quantities)
+    power = scores.power
+    if exceeds(scores.mass) and chains:
+        power = fit_chain_counts(weighing.blocks, chains.run, weighing.census.top, power)
+    elif exceeds(scores.mass):
+        power = fit_counts(weighing.blocks, weighing.census)
+    known = weighing.weighting.form is not Form.SOLVED
+    drift = find_drift(chains.mixing) if chains else Drift()
+    adjacency = count_checks.adjacency_score(weighing.census, *sample.summary.order)
+    checks = Checks(
         mass=finite(scores.mass),
         singletons=finite(scores.singletons),
         pearson=finite(scores.pearson),
-        adjacency=finite(checks.adjacency_score(weighing.census, *order)),
-        given_z=finite(_z_score(weighing, options.slack)) if known else None,
-        between_chains=weighing.time and finite(weighing.time.between),
-        observables=dict(zip(names, map(finite, scores.observables), strict=True)),
-        solved_log_z=finite(weighing.log_z(weighing.solution.model)) if known else None,
-        fitted_power=finite(power),
-        fitted_beta=None if beta is None else finite(power * beta),
+        adjacency=None if chains else finite(adjacency),
+        given_z=finite(_z_score(weighing, slack)) if known else None,
+        between_chains=finite(disagreement(chains.mixing)) if chains else None,
+        drift=finite(drift.score),
+        observables=dict(zip(names, map(finite, scores.observables), strict=False)),
+        solved_log_z=finite(weighing.solution.model.log_z) if known else None,
+        fitted_power=finite(power.value),
+        fitted_power_stderr=finite(power.stderr),
+        fitted_beta=None if beta is None else finite(power.value * beta),
     )
+    return Checked(checks, drift)
 
 
-def exceeds(score: float | None, tests: int = 1, *, two_sided: bool = True) -> bool:
-    return score is not None and (abs(score) if two_sided else score) > checks.threshold(tests)
-
-
-def _count_scores(weighing: Weighing, observables: int) -> checks.Scores:
-    fit, solved = weighing.fit, weighing.solution.model
-    if regime(fit.census) != "regular":
-        return checks.Scores(math.nan, np.full(observables, math.nan))
-    frame = Frame(*(part[:observables] for part in fit.frame))
-    scores = checks.count_scores(weighing.blocks, fit.census, frame, solved)
-    if weighing.time is None:
-        return scores
-    # Strands share their fluctuations, so a score counts only as far as blocks of time confirm it.
-    independent = np.append(scores.mass, scores.observables)
-    blocked = weighing.time.blocking.scores(frame, solved)
-    both = np.where(np.abs(blocked) < np.abs(independent), blocked, independent)
-    return checks.Scores(both[0], both[1:])
+def _count_scores(weighing: Weighing, quantities: Quantities) -> Scores:
+    solved, observables = weighing.solution.model, len(weighing.blocks.kept)
+    if weighing.solved_regime != "regular":
+        return Scores(math.nan, np.full(observables, math.nan))
+    if chains := weighing.chains:
+        return chain_count_scores(chains.series, chains.mixing, chains.run, solved)
+    frame = Frame(*(part[:observables] for part in quantities.extent.frame))
+    return count_checks.count_scores(weighing.blocks, weighing.census, frame, solved)
 
 
 def _z_score(weighing: Weighing, slack: float) -> float:
-    fit, solved = weighing.fit, weighing.solution.model
-    if fit.census.N < 2:
+    if weighing.census.N < 2:
         return math.nan
-    score = checks.z_score(weighing.blocks, fit.census, fit.model, slack)
-    if weighing.time and regime(fit.census) == "regular":
-        blocking = weighing.time.blocking
-        t = (fit.model.y - solved.y) / math.sqrt(blocking.log_z_variance(solved))
-        return min(score, float(student_score(np.array(t), blocking.blocks - 1)), key=abs)
-    return score
+    if chains := weighing.chains:
+        return chain_z_score(
+            weighing.blocks, chains.run, weighing.model, chains.mixing.own_tau, slack
+        )
+    return count_checks.z_score(weighing.blocks, weighing.census, weighing.model, slack)

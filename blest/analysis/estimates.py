@@ -1,14 +1,15 @@
-"""From a weighing to the numbers that users see: estimates, intervals and covariances."""
+"""From figures to the records that users see, with their intervals."""
 
 import math
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from blest.analysis.result import Estimate, finite
-from blest.analysis.weighing import Weighing
-from blest.stats import estimator
-from blest.stats.moments import take_products
+from blest.analysis.histograms import Histogram
+from blest.analysis.point import Figures
+from blest.analysis.result import Estimate, HistogramEntry, finite
+from blest.arrays import Floats
 from blest.stats.tails import quantile
 
 FEW_STATES = 10
@@ -19,57 +20,88 @@ def rests_on_few(nu: float | None) -> bool:
     return nu is None or nu <= FEW_STATES
 
 
-def half_width(weighing: Weighing, stderr: float, nu: float, level: float) -> float:
-    """Student's t, unless the error bar rests on many states and the draws are independent."""
-    freedoms = [max(1, int(nu))] if nu <= _MANY_STATES else []
-    if weighing.time and weighing.errors:
-        freedoms.append(weighing.time.blocking.blocks - 1)
-    return stderr * quantile(1 - level, min(freedoms, default=None))
+class Intervals(NamedTuple):
+    level: float
+    spans: int  # of time, for chains
+
+    def around(
+        self, value: float, stderr: float, nu: float, bounded: bool = False
+    ) -> dict[str, Any]:
+        """By Student's t, unless the error bar rests on many states of independent draws.
+
+        A probability is `bounded`.
+        """
+        freedoms = [max(1, int(nu))] if nu <= _MANY_STATES else []
+        freedoms += [max(1, self.spans - 1)] if self.spans else []
+        reach = stderr * quantile(1 - self.level, min(freedoms, default=None))
+        low, high = value - reach, value + reach
+        if bounded:
+            low, high = np.clip([low, high], 0, 1)
+        found = {"value": value, "stderr": stderr, "low": low, "high": high, "effective_states": nu}
+        return {name: finite(number) for name, number in found.items()}
 
 
-def estimates_of(weighing: Weighing, names: Sequence[str], level: float) -> dict[str, Estimate]:
-    fit, errors = weighing.fit, weighing.errors
-    unknown = np.full(len(names), math.nan)
-    variance, blue_variance, nu = errors[:3] if errors else (unknown, unknown, unknown)
-    with np.errstate(all="ignore"):
-        columns = (
-            fit.value,
-            np.sqrt(variance) * fit.frame.unit,
-            fit.blue,
-            np.sqrt(blue_variance) * fit.frame.unit,
-            blue_variance / variance,
-            fit.renormalized,
-            nu,
-        )
+class Blue(NamedTuple):
+    """The sample mean's figures for a group of quantities."""
+
+    value: Floats
+    stderr: Floats
+
+
+def beside_blue(
+    stderr: float | None, blue: float | None, blue_stderr: float | None
+) -> dict[str, Any]:
+    blue, blue_stderr = finite(blue), finite(blue_stderr)
+    ratio = blue_stderr / stderr if stderr and blue_stderr is not None else math.nan
+    return {"blue": blue, "blue_stderr": blue_stderr, "gain": finite(ratio * ratio)}
+
+
+def estimates_of(
+    names: Sequence[str],
+    figures: Figures,
+    blue: Blue,
+    renormalized: Floats,
+    indicators: Sequence[bool],
+    intervals: Intervals,
+) -> dict[str, Estimate]:
+    """The first names are observables, and `indicators` says which of those are always 0 or 1."""
     estimates = {}
-    for name, row in zip(names, np.array(columns).T.tolist(), strict=True):
-        value, stderr, blue, blue_stderr, gain, renormalized, states = row
-        reach = half_width(weighing, stderr, states, level)
-        estimates[name] = Estimate(
-            value=finite(value),
-            stderr=finite(stderr),
-            low=finite(value - reach),
-            high=finite(value + reach),
-            blue=finite(blue),
-            blue_stderr=finite(blue_stderr),
-            gain=finite(gain),
-            renormalized=finite(renormalized),
-            effective_states=finite(states),
-        )
+    rows = np.array([part[: len(names)] for part in (*figures, *blue, renormalized)]).T.tolist()
+    for i, (value, stderr, nu, mean, mean_stderr, biased) in enumerate(rows):
+        own = intervals.around(value, stderr, nu, i < len(indicators) and indicators[i])
+        beside = beside_blue(own["stderr"], mean, mean_stderr)
+        estimates[names[i]] = Estimate(**own, **beside, renormalized=finite(biased))
     return estimates
 
 
-def covariance_of(weighing: Weighing, names: Sequence[str]) -> dict[str, dict[str, float | None]]:
-    fit, errors = weighing.fit, weighing.errors
-    if errors is None:
-        matrix = np.full((len(names), len(names)), math.nan)
-    elif weighing.time:
-        matrix = weighing.time.blocking.covariance(fit)
-    else:
-        matrix = estimator.covariance(fit, take_products(weighing.blocks, fit.frame, fit.model))
-    with np.errstate(over="ignore", under="ignore"):
-        matrix = matrix * fit.frame.unit * fit.frame.unit[:, None]
-    return {
-        name: dict(zip(names, map(finite, row), strict=True))
-        for name, row in zip(names, matrix.tolist(), strict=True)
-    }
+def histogram_of(
+    histogram: Histogram,
+    figures: Figures,
+    blue: Blue,
+    domain: Figures | None,
+    one_draw: float,
+    intervals: Intervals,
+) -> tuple[HistogramEntry, ...]:
+    """`domain` has the logarithm of the number of states, and its error. `one_draw` is a mass."""
+    entries = []
+    for i, label in enumerate(histogram.labels):
+        value, stderr, nu = (float(part[i]) for part in figures)
+        if stderr == 0:  # every sampled state has this label or none has, which proves nothing
+            stderr, nu = one_draw, 3.0
+        own = intervals.around(value, stderr, nu, bounded=True)
+        with np.errstate(over="ignore"):
+            states = math.nan if domain is None else float(np.exp(domain.value[i]))
+        edges = (histogram.edges[i], histogram.edges[i + 1]) if histogram.binned else None
+        entries.append(
+            HistogramEntry(
+                label=label,
+                **own,
+                **beside_blue(own["stderr"], blue.value[i], blue.stderr[i]),
+                states=finite(states),
+                states_stderr=finite(states * float(domain.stderr[i]))
+                if domain and states
+                else None,
+                edges=edges and (float(f"{edges[0]:.15g}"), float(f"{edges[1]:.15g}")),
+            )
+        )
+    return tuple(entries)

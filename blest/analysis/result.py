@@ -1,14 +1,11 @@
-"""The one result that feeds every output. None stands where JSON has null."""
+"""The one record of a result, which feeds every output. None stands where JSON has null."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, SupportsFloat
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, SupportsFloat
 
 from blest.warning_table import WarningMessage
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def finite(value: SupportsFloat | None) -> float | None:
@@ -28,6 +25,25 @@ class Estimate:
     gain: float | None  # how many times more draws BLUE would need
     renormalized: float | None  # Σ p f / P(S): biased, and only for comparison
     effective_states: float | None  # ν, the number of states that the error bar rests on
+    draws_needed: int | None = None  # for the error bar that `precision` asks for
+
+
+@dataclass(frozen=True, kw_only=True)
+class HistogramEntry:
+    """The probability of one value or bin."""
+
+    label: float | str
+    value: float | None
+    stderr: float | None
+    low: float | None
+    high: float | None
+    blue: float | None
+    blue_stderr: float | None
+    gain: float | None
+    states: float | None  # how many of the whole domain have this label
+    states_stderr: float | None
+    effective_states: float | None
+    edges: tuple[float, float] | None  # of a bin
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,9 +73,11 @@ class Checks:
     adjacency: float | None = None
     given_z: float | None = None
     between_chains: float | None = None
+    drift: float | None = None
     observables: Mapping[str, float | None]
     solved_log_z: float | None = None
     fitted_power: float | None = None
+    fitted_power_stderr: float | None = None
     fitted_beta: float | None = None
 
 
@@ -70,6 +88,7 @@ class Chain:
     stride: int
     burn_in: int
     thinning: int
+    gap: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +103,7 @@ class Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ZResult:
+class ZRecord:
     """What a sample says of Z. docs/output.md describes each field."""
 
     N: int
@@ -107,51 +126,25 @@ class ZResult:
     columns: Columns
     warnings: tuple[WarningMessage, ...]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The record that `--json` prints."""
-        record: dict[str, Any] = plain(self)
-        record["warnings"] = record.pop("warnings")
-        return record
-
-    def to_frame(self) -> "pd.DataFrame":
-        """One row: the sizes, Z, and the codes of any warnings."""
-        import pandas as pd
-
-        return pd.DataFrame([summary(self)])
-
 
 @dataclass(frozen=True, kw_only=True)
-class Result(ZResult):
-    """A `ZResult` with the estimates, by observable."""
+class EstimateRecord(ZRecord):
+    """With the estimates, by name."""
 
     estimates: Mapping[str, Estimate]
     covariance: Mapping[str, Mapping[str, float | None]] | None  # only on request
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each observable, with the verdict and the codes of any warnings."""
-        import pandas as pd
-
-        index = pd.Index(list(self.estimates), name="observable")
-        columns = [field.name for field in fields(Estimate)]
-        frame = pd.DataFrame(list(map(plain, self.estimates.values())), index, columns, float)
-        return frame.assign(trusted=self.trusted, warnings=summary(self)["warnings"])
+    histograms: Mapping[str, tuple[HistogramEntry, ...]] = field(default_factory=dict)
+    precision: float | None = None  # the standard error that `draws_needed` is for
 
 
-def without_estimates(result: Result) -> ZResult:
-    return ZResult(**{field.name: getattr(result, field.name) for field in fields(ZResult)})
-
-
-def summary(result: ZResult) -> dict[str, Any]:
-    """The fields that fit in a row of a table."""
-    nested = ("solver", "checks", "chain", "columns")
-    row = {f.name: getattr(result, f.name) for f in fields(ZResult) if f.name not in nested}
-    return row | {"warnings": " ".join(warning.code for warning in result.warnings)}
+def without_estimates(record: EstimateRecord) -> ZRecord:
+    return ZRecord(**{own.name: getattr(record, own.name) for own in fields(ZRecord)})
 
 
 def plain(value: Any) -> Any:
     """A record as the dicts and lists of JSON."""
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return list(map(plain, value)) if isinstance(value, tuple) else value

@@ -1,102 +1,125 @@
-"""Weigh a sample by the method asked for, as independent draws or as chains."""
+"""Find Z and the weights of a sample at one temperature, as independent draws or as chains."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
 from blest.errors import ConvergenceError, InputError
 from blest.options import AnalysisOptions
-from blest.stats.blocks import Blocks, OneBlock
+from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.census import Census, take_census
-from blest.stats.chains.influence import Blocking, block_count
-from blest.stats.chains.strands import Chains, choose_strands, disagreement, taus
-from blest.stats.estimator import Errors, Fit, Form, errors
-from blest.stats.frame import find_frame
+from blest.stats.chains.mixing import Mixing, take_mixing
+from blest.stats.chains.recurrence import (
+    Recurrence,
+    Run,
+    reach_at,
+    run_of,
+    solved_model,
+    take_recurrence,
+)
+from blest.stats.chains.time_bins import TimeSums
 from blest.stats.independent.exact import exact_weights
-from blest.stats.independent.grid import Grid
-from blest.stats.independent.solver import Solution, regime, solve
+from blest.stats.independent.solver import Solution, evaluate, regime, response_of, solve
 from blest.stats.independent.weights import Model
-from blest.stats.moments import take_moments
+from blest.stats.reach import Form, Reach, Weighting
+from blest.tally.sample import Sample
+from blest.tally.states import StateBlocks
 from blest.wording import exponential
 
 
-class Time(NamedTuple):
+class Chains(NamedTuple):
     """What only chains have."""
 
-    blocking: Blocking
-    lingers: bool  # the strands are not yet independent
-    between: float  # the score of the chains against one another
+    run: Run
+    recurrence: Recurrence
+    series: Blocks  # with log p above the observables
+    mixing: Mixing
 
 
 class Weighing(NamedTuple):
-    census: Census  # of the states. For chains, the fit's own is of the entries in the strands.
-    blocks: Blocks  # what was weighed
-    solution: Solution
-    fit: Fit
-    errors: Errors | None  # None if the sample shows no spread to measure
-    weigh: Callable[[Floats], Floats]  # from log p to the weight
-    time: Time | None = None
+    census: Census
+    blocks: StateBlocks
+    solution: Solution  # also where Z was given, to check it
+    model: Model  # with the Z that is used
+    weighting: Weighting
+    chains: Chains | None = None
 
     @property
-    def copies(self) -> int:
-        """How many copies of the domain were weighed as one."""
-        return self.time.blocking.strands.k if self.time else 1
+    def repeats(self) -> float:
+        """About how many independent repeats the solved Z rests on."""
+        if self.chains is None:
+            return self.census.N - self.census.M
+        states, draws, _ = self.chains.recurrence
+        return max(states, draws / self.chains.mixing.own_tau - states)
 
-    def log_z(self, model: Model) -> float:
-        return model.top + (model.y - math.log(self.copies))
+    @property
+    def solved_regime(self) -> str:
+        found = regime(self.census)
+        return "no-repeats" if found == "regular" and not self.repeats else found
 
-
-def weigh_draws(blocks: Blocks, options: AnalysisOptions, grid: Grid | None = None) -> Weighing:
-    """With a grid, the observables are there and not in the blocks."""
-    census = take_census(blocks)
-    return _weigh(blocks, census, census, 1, options, grid)
-
-
-def weigh_chains(chains: Chains, options: AnalysisOptions, stride: int | None) -> Weighing:
-    states = OneBlock(chains.states)
-    frame = find_frame(states)
-    mixing, tau = taus(chains, frame)
-    strands, lingers = choose_strands(chains, mixing, stride)
-    blocks = OneBlock(strands.block)
-    weighing = _weigh(blocks, take_census(states), take_census(blocks), strands.k, options, None)
-    blocking = Blocking(strands, block_count(len(chains.path), tau), tau)
-    return weighing._replace(
-        errors=weighing.errors and blocking.errors(weighing.fit, weighing.errors),
-        time=Time(blocking, lingers, disagreement(chains, frame, tau)),
-    )
+    @property
+    def sampled_mass(self) -> float:
+        """P(S)/Z."""
+        return min(1.0, self.model.share(self.census.mass))
 
 
-def _weigh(
-    blocks: Blocks,
-    states: Census,
-    census: Census,
-    copies: int,
-    options: AnalysisOptions,
-    grid: Grid | None,
-) -> Weighing:
-    given = _given_y(states, options)
-    solution = _solved(blocks, census, options)
-    model, form = solution.model, Form.SOLVED
-    if given is not None:
-        model = model._replace(y=given + math.log(copies))
+def weigh(sample: Sample, options: AnalysisOptions) -> Weighing:
+    census = take_census(sample.blocks)
+    given, form = _given_model(census, options), Form.SOLVED
+    if given:
         form = Form.RATIO if options.method == "ratio" else Form.KNOWN
-    exact = None
+    if sums := sample.summary.chains:
+        sums = sums.picked([0, *(sample.kept + 1)])
+        weighing = _weigh_chains(sample.blocks, census, sums, given, form, options)
+    else:
+        weighing = _weigh_draws(sample.blocks, census, given, form, options)
+    # With Z known, no more can be unseen than the sample leaves over.
+    unseen = min(1.0, census.N * (1 - weighing.sampled_mass)) if given else 1.0
+    return weighing._replace(weighting=weighing.weighting._replace(unseen=unseen))
+
+
+def _weigh_draws(
+    blocks: StateBlocks, census: Census, given: Model | None, form: Form, options: AnalysisOptions
+) -> Weighing:
+    solution = _solved(blocks, census, options)
+    model = given or solution.model
+    at = evaluate(blocks, census, model.y) if given or not solution.path else solution.path[-1]
+    reach: Callable[[Block], Reach] = model.reach
     if options.method == "exact" and regime(census) == "regular":
-        exact = exact_weights(blocks, model).weights
-    frame = find_frame(blocks)
-    moments = take_moments(blocks, census, frame, model, exact)
-    weigh = exact or model.weights
-    if grid:
-        frame, moments = grid.frame, grid.moments(census, model, weigh, moments.totals)
-    fit = Fit(census, frame, model, moments, form)
-    spread = states.M > 1 or bool(np.any(moments.noise.within))
-    return Weighing(states, blocks, solution, fit, errors(fit) if spread else None, weigh)
+        reach = exact_weights(blocks, model).reach
+    response = response_of(form, census.N, at.one_minus_kappa)
+    weighting = Weighting(reach, census.N, form, response, one_minus_kappa=at.one_minus_kappa)
+    return Weighing(census, blocks, solution, model, weighting)
 
 
-def _given_y(census: Census, options: AnalysisOptions) -> float | None:
+def _weigh_chains(
+    blocks: StateBlocks,
+    census: Census,
+    sums: TimeSums,
+    given: Model | None,
+    form: Form,
+    options: AnalysisOptions,
+) -> Weighing:
+    N = census.N
+    if sums.lengths.sum() != N:
+        raise InputError(
+            f"The merged chains were {int(sums.lengths.sum()):,} draws long, but their rows hold "
+            f"{N:,}.\nRows were added or removed after merging. Merge the chains again."
+        )
+    run = run_of(N, options.stride)
+    recurrence = take_recurrence(blocks, run, census.top)
+    solved = solved_model(recurrence, census)
+    response = np.zeros((1, 1)) if given else response_of(form, N, recurrence.draws / N)
+    weighting = Weighting(partial(reach_at, run, given or solved), N, form, response, run.spans)
+    series = Mapped(blocks, lambda block: block._replace(f=np.vstack([block.log_p, block.f])))
+    chains = Chains(run, recurrence, series, take_mixing(series, sums, run.spans))
+    return Weighing(census, blocks, Solution(solved), given or solved, weighting, chains)
+
+
+def _given_model(census: Census, options: AnalysisOptions) -> Model | None:
     if (log_z := options.given_log_z) is None:
         return None
     y, least = log_z - census.top, math.log(census.mass)
@@ -106,7 +129,7 @@ def _given_y(census: Census, options: AnalysisOptions) -> float | None:
             f"{exponential(census.top + least, 9)}.\nCheck that Z and p have the same scale, or "
             "leave Z out to have it solved. If this is rounding, raise --tolerance."
         )
-    return y
+    return Model(census.N, census.top, y)
 
 
 def _solved(blocks: Blocks, census: Census, options: AnalysisOptions) -> Solution:

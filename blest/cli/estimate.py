@@ -63,13 +63,14 @@ def estimate(
     from blest.cli import console
     from blest.jobs.whole import run_estimate
     from blest.report import formats, terminal
+    from blest.report.flat_rows import as_record
 
     output = console.to_file(output)
     form = console.format_of(form, as_json, output)
     with console.opened(files, quiet) as inputs:
         result = run_estimate(inputs, options, output)
     if form == "json":
-        console.deliver(formats.as_json(result.to_dict()), output)
+        console.deliver(formats.as_json(as_record(result)), output)
     elif form == "csv":
         console.deliver(formats.result_as_csv(result), output)
     else:

@@ -10,7 +10,7 @@ from blest.keywords import parse_options
 from blest.wording import exponential
 
 if TYPE_CHECKING:
-    from blest.analysis.result import ZResult
+    from blest.analysis.result import ZRecord
 
 _NO_FINITE_Z = 3
 # Z and log Z, in the paper's boundary cases.
@@ -45,19 +45,19 @@ def solve_z(
     """
     options = parse_options(**given)
 
-    from blest.analysis.result import summary
     from blest.cli import console
     from blest.jobs.whole import run_solve_z
     from blest.report import formats, page, terminal
+    from blest.report.flat_rows import as_record, summary_row
 
     output = console.to_file(output)
     form = console.format_of(form, as_json, output)
     with console.opened(files, quiet) as inputs:
         result = run_solve_z(inputs, options, output)
     if form == "json":
-        console.deliver(formats.as_json(result.to_dict()), output)
+        console.deliver(formats.as_json(as_record(result)), output)
     elif form == "csv":
-        row = summary(result)
+        row = summary_row(result)
         console.deliver(formats.as_csv(list(row), [row.values()]), output)
     else:
         page.show(terminal.trace(result), sys.stderr)
@@ -68,7 +68,7 @@ def solve_z(
         sys.exit(_NO_FINITE_Z)
 
 
-def _number(result: "ZResult", log: bool) -> str:
+def _number(result: "ZRecord", log: bool) -> str:
     if result.log_z is None:
         return _BOUNDS[result.regime][log]
     return repr(result.log_z) if log else exponential(result.log_z)

@@ -6,8 +6,9 @@ nothing twice. Dask's own shuffle is avoided, since it starts over whenever a wo
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from operator import getitem
 from pathlib import Path
@@ -17,6 +18,7 @@ import pyarrow as pa
 
 from blest.errors import InputError, UsageError
 from blest.jobs.dask_client import connected
+from blest.limits import MIB
 from blest.options import Options
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
@@ -24,11 +26,15 @@ from blest.reading.files.sources import STDIN, Source
 from blest.reading.inputs import Inputs, row_source
 from blest.reading.schema import Schema
 from blest.reading.typed.parquet import ParquetFile
-from blest.records.rows import Rows, RowSource, concat, pieces_of
+from blest.records.columns import SampleColumns
+from blest.records.rows import Rows, concat
 from blest.records.summary import RowSummary
-from blest.resources import MIB, Resources, allowed_memory
+from blest.resources import Resources, allowed_memory
+from blest.stats.chains.visits import STEP_BITS
 from blest.tally.partition import LEVELS, partition
+from blest.tally.state_table import StateTable, load
 from blest.tally.tally import Tally
+from blest.tally.temperatures import by_temperature
 
 T = TypeVar("T")
 # Bad input travels as a value, or each worker that met it would log a traceback.
@@ -47,7 +53,7 @@ class _Shard(NamedTuple):
 
 class _Setting(NamedTuple):
     options: Options
-    varying: bool
+    columns: SampleColumns
     memory: int | None  # for each task; by default a share of its worker's
     scratch: str | None  # absolute, since a worker has another working folder
 
@@ -63,16 +69,16 @@ class _Setting(NamedTuple):
 def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
     """The shards' states in each range of partitions, and last their summary."""
     resources = setting.resources()
-    tally = Tally(resources)
+    tally = Tally(resources, setting.options.tally)
     found: list[list[Rows]] = [[] for _ in range(ranges)]
     try:
         for source, share, layout in shards:
             with open_source(source, setting.options.reading, resources, share) as (table, _):
                 rows = row_source(table, layout)
                 # What a merged file remembers counts once, however many tasks share the file.
-                tally.add(
-                    [rows._replace(earlier=RowSummary()) if rows.earlier and share[0] else rows]
-                )
+                if rows.earlier and share[0]:
+                    rows = rows._replace(earlier=RowSummary())
+                tally.add([rows], setting.columns)
         # By a hash that no tally uses, or each range would fill only one of its partitions.
         for partitioned in tally.states().map(partial(partition, level=LEVELS, partitions=ranges)):
             for i, parts in enumerate(found):
@@ -88,12 +94,37 @@ def _own(rows: Rows) -> Rows:
 
 
 def _pool(setting: _Setting, *parts: Outcome[list[Rows]]) -> Outcome[list[Rows]]:
-    tally = Tally(setting.resources())
+    table = StateTable(setting.resources(), setting.columns.varying)
     for part in parts:
         if isinstance(part, InputError):
             return part
-        tally.add([RowSource("", pieces_of(part), setting.varying, RowSummary())])
-    return list(tally.states().map(lambda rows: rows))
+        for rows in part:
+            table.add(rows)
+    return list(map(load, table.settle()))
+
+
+def _range_of(
+    i: int, before: Mapping[float | None, int], read: list[Outcome[list[Rows]]]
+) -> Outcome[list[Rows]]:
+    """One range of a task's states. `before` has the number of earlier tasks' chains, by β."""
+    parts = read[i]
+    if isinstance(parts, InputError) or not before:
+        return parts
+    return [_renumbered(rows, before) for rows in parts]
+
+
+def _renumbered(rows: Rows, before: Mapping[float | None, int]) -> Rows:
+    parts = [
+        part._replace(visits=part.visits + (before.get(beta, 0) << STEP_BITS))
+        for beta, part in by_temperature(rows)
+        if part.visits is not None
+    ]
+    return concat(parts)
+
+
+def _chains_in(summary: RowSummary) -> dict[float | None, int]:
+    parts = [(None, summary), *summary.ensembles.items()]
+    return {beta: len(part.chains.lengths) for beta, part in parts if part.chains}
 
 
 def _apply(of: Callable[[Rows], T], parts: Outcome[list[Rows]]) -> list[T]:
@@ -122,15 +153,20 @@ class ClusterStates(NamedTuple):
             yield from running.popleft().result()
 
 
-def _plan(inputs: Inputs, schema: Schema, total: int) -> list[list[_Shard]]:
-    """Read only the headers here, and bundle or split the files into tasks of like size."""
+def _plan(inputs: Inputs, schema: Schema, total: int) -> tuple[list[list[_Shard]], bool]:
+    """Read only the headers here, and bundle or split the files into tasks of like size.
+
+    Also, whether they are chains, as merged ones are without being said to be.
+    """
     target = min(max(total // _TASKS, _LEAST_TASK), _MOST_TASK)
     tasks: list[list[_Shard]] = []
-    room = 0
+    room, chains = 0, schema.options.chain
     for table, layout, source in inputs.opened(schema, Resources(1, MIB, None)):
         assert source is not None
         size = source.size or 0
-        groups = table.row_groups if isinstance(table, ParquetFile) else 1
+        chains = chains or bool(table.metadata and table.metadata.summary.chains)
+        # A chain's steps can only be counted from its start.
+        groups = table.row_groups if isinstance(table, ParquetFile) and not chains else 1
         shares = max(1, min(groups, size // target))
         for i in range(shares):
             if room <= 0:
@@ -139,27 +175,32 @@ def _plan(inputs: Inputs, schema: Schema, total: int) -> list[list[_Shard]]:
             there = source._replace(path=str(Path(source.path).absolute()))
             tasks[-1].append(_Shard(there, (i, shares), layout))
             room -= size // shares
-    return tasks
+    return tasks, chains
 
 
 def _submit(
     client: Any, tasks: Sequence[list[_Shard]], setting: _Setting, ranges: int
-) -> tuple[list[Any], list[Any]]:
-    """Futures for each task's summary, and for each range's distinct states."""
+) -> tuple[list[Any], RowSummary]:
+    """Futures for each range's distinct states, and the summary of all rows."""
     submit = partial(client.submit, pure=False)
-    summaries: list[Any] = []
+    reads = deque(submit(partial(_read, shards, setting, ranges)) for shards in tasks)
+    summaries = deque(submit(getitem, read, ranges) for read in reads)
+    summary, pool = RowSummary(), partial(_pool, setting)
     columns: list[list[Any]] = [[] for _ in range(ranges)]
-    for shards in tasks:
-        read = submit(partial(_read, shards, setting, ranges))
-        for i, column in enumerate([*columns, summaries]):
-            column.append(submit(getitem, read, i))
-    pool = partial(_pool, setting)
+    while reads:
+        read, before = reads.popleft(), _chains_in(summary)
+        for i, column in enumerate(columns):
+            column.append(submit(partial(_range_of, i, before), read))
+        if setting.options.tally.chain:  # the next task's chains are numbered after these
+            summary = summary.plus(_value(summaries.popleft().result()))
     while len(columns[0]) > 1:
         columns = [
             [submit(pool, *column[i : i + _FAN_IN]) for i in range(0, len(column), _FAN_IN)]
             for column in columns
         ]
-    return summaries, [future for column in columns for future in column]
+    for future in summaries:
+        summary = summary.plus(_value(future.result()))
+    return [future for column in columns for future in column], summary
 
 
 @contextmanager
@@ -171,16 +212,14 @@ def read_on_cluster(
             "--scheduler needs files that every worker can open, not a pipe or data in memory."
         )
     total = sum(source.size or 0 for source in inputs.sources)
-    tasks, summary = _plan(inputs, schema, total), RowSummary()
+    tasks, chains = _plan(inputs, schema, total)
     ranges = min(max(1 << (total // _RANGE_BYTES).bit_length(), _FEWEST_RANGES), _MOST_RANGES)
     setting = _Setting(
-        options,
-        schema.columns.varying,
+        options._replace(tally=replace(options.tally, chain=chains)),
+        schema.columns,
         None if options.resources.memory is None else resources.memory,
         resources.scratch and str(Path(resources.scratch).absolute()),
     )
     with connected(os.fspath(options.resources.scheduler or "")) as client:
-        summaries, states = _submit(client, tasks, setting, ranges)
-        for future in summaries:
-            summary = summary.plus(_value(future.result()))
+        states, summary = _submit(client, tasks, setting, ranges)
         yield ClusterStates(client, states), summary

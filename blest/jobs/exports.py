@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from blest.analysis.analyse import Analysis
-from blest.analysis.result import Result
+from blest.analysis.result import EstimateRecord
 from blest.errors import UsageError
 from blest.options import OutputOptions, flag
 from blest.reading.inputs import Inputs
@@ -28,7 +28,7 @@ def check_exports(options: OutputOptions, inputs: Inputs | None, output: str | N
         check_plot(options.plot)
 
 
-def export(sample: Sample, analysis: Analysis, options: OutputOptions) -> Result:
+def export(sample: Sample, analysis: Analysis, options: OutputOptions) -> EstimateRecord:
     if options.weights is not None:
         from blest.report.weights_file import write_weights
 

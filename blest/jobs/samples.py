@@ -9,9 +9,8 @@ from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
 from blest.resources import find_resources
 from blest.tally.sample import Sample, checked_sample
-from blest.tally.states import LocalStates, States
+from blest.tally.states import States
 from blest.tally.tally import Tally
-from blest.tally.timeline import Timeline
 
 
 @contextmanager
@@ -23,19 +22,9 @@ def read_sample(inputs: Inputs, options: Options, schema: Schema | None = None) 
         summary = RowSummary(findings=tuple(inputs.findings)).plus(summary)
         return checked_sample(inputs.name, schema.columns, states, summary, options.tally.tolerance)
 
-    if options.tally.chain:
-        burn_in = options.tally.burn_in or 0
-        timeline = Timeline(burn_in, resources.memory)
-        for number, source in enumerate(inputs.row_sources(schema, resources)):
-            for piece in source.pieces:
-                for batch in piece():
-                    timeline.add(number, batch.rows)
-        parts, walk = timeline.settle()
-        summary = RowSummary(sum(rows.draws for rows in parts))
-        yield checked(LocalStates(parts, resources), summary)._replace(walk=walk)
-    elif options.resources.scheduler is None:
-        tally = Tally(resources)
-        tally.add(inputs.row_sources(schema, resources))
+    if options.resources.scheduler is None:
+        tally = Tally(resources, options.tally)
+        tally.add(inputs.row_sources(schema, resources), schema.columns)
         yield checked(tally.states(), tally.summary)
     else:
         from blest.jobs.cluster import read_on_cluster

@@ -4,7 +4,7 @@
 """
 
 from blest.analysis.analyse import analyse, no_draws
-from blest.analysis.result import Result, ZResult, without_estimates
+from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.samples import read_sample
 from blest.options import Options
@@ -12,13 +12,13 @@ from blest.reading.inputs import Inputs
 from blest.warning_table import WarningMessage, worded
 
 
-def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> Result:
+def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> EstimateRecord:
     check_exports(options.output, inputs, output)
     with read_sample(inputs, options) as sample:
         return export(sample, analyse(sample, options.analysis), options.output)
 
 
-def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> ZResult:
+def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> ZRecord:
     check_exports(options.output, inputs, output)
     with read_sample(inputs, options) as sample:
         if not sample.draws:

@@ -1,16 +1,18 @@
 """The metadata that marks a Parquet file as merged, in every version of the format."""
 
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from blest.errors import InputError
+from blest.merged.chain_sums import decode_chains, encode_chains
 from blest.records.summary import RowOrder, RowSummary
 from blest.warning_table import Finding, is_lasting
 from blest.wording import printable
 
 KEY = b"blest"
-FORMAT_VERSION = 1
+NEWEST_VERSION = 2  # for chains. Any other sample is written in version 1.
 
 # The fields that describe the file's columns, with their types in JSON.
 _COLUMN_FIELDS = {
@@ -39,11 +41,17 @@ class Metadata(NamedTuple):
 
     def to_arrow(self) -> dict[bytes, bytes]:
         record = {name: getattr(self, name) for name in _COLUMN_FIELDS}
-        record = {"format_version": FORMAT_VERSION, **record, **_summary_fields(self.summary)}
+        record = {"format_version": 1, **record, **_summary_fields(self.summary)}
+        if chains := self.summary.chains:
+            record |= {
+                "format_version": 2,
+                "visit_columns": self.visit_columns,
+                "chains": encode_chains(chains, self.summary.series),
+            }
         return {KEY: json.dumps(record).encode()}
 
 
-def new_metadata(observables: Sequence[str], varying: bool) -> Metadata:
+def new_metadata(observables: Sequence[str], varying: bool, chains: bool = False) -> Metadata:
     """Blank metadata, whose own columns make way for any observables of the same name."""
     taken = {name.casefold() for name in observables}
 
@@ -55,7 +63,8 @@ def new_metadata(observables: Sequence[str], varying: bool) -> Metadata:
 
     state, count, logp = map(unused, ("state", "count", "logp"))
     spreads = {name: unused(f"{name}_spread") for name in observables} if varying else None
-    return Metadata(state, count, logp, spreads, {}, False, None, [])
+    visits = [unused("first_visit"), unused("last_visit")] if chains else []
+    return Metadata(state, count, logp, spreads, {}, False, None, [], visits)
 
 
 def read_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> Metadata | None:
@@ -63,14 +72,14 @@ def read_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> Metada
         return None
     try:
         record = json.loads(metadata[KEY])
-        if (version := record["format_version"]) <= FORMAT_VERSION:
+        if (version := record["format_version"]) <= NEWEST_VERSION:
             return _parsed(record)
-    except (ValueError, LookupError, TypeError, OverflowError, AttributeError):
+    except (ValueError, LookupError, TypeError, OverflowError, AttributeError, zlib.error):
         raise InputError(
             f"{source} has damaged blest metadata. Merge it again from its inputs."
         ) from None
     raise InputError(
-        f"{source} is in format version {version}, and this blest reads up to {FORMAT_VERSION}.\n"
+        f"{source} is in format version {version}, and this blest reads up to {NEWEST_VERSION}.\n"
         "Upgrade blest."
     )
 
@@ -80,7 +89,12 @@ def _parsed(record: Mapping[str, Any]) -> Metadata:
     for names in (own["left_out"], *own["labels"].values()):
         for name in names:
             _typed(name, str)
-    return Metadata(**own, summary=_summary(record))
+    if record["format_version"] < 2:
+        return Metadata(**own, summary=_summary(record))
+    chains, series = decode_chains(record["chains"])
+    first, last = (_typed(name, str) for name in record["visit_columns"])
+    summary = _summary(record)._replace(chains=chains, series=series)
+    return Metadata(**own, visit_columns=[first, last], summary=summary)
 
 
 def _typed(value: Any, kind: Any) -> Any:

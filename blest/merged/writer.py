@@ -54,13 +54,16 @@ class MergedLayout:
         if len(self._columns) > _MOST_COLUMNS:
             self._columns, labels = [_Column(_PACKED, 0, len(kept))], {_PACKED: names}
         dropped = set(map(fold, columns.observables)) - set(map(fold, names))
-        blank = new_metadata([column.name for column in self._columns], columns.varying)
+        chains = (
+            summary.chains.picked([0, *(kept + 1)]) if summary.chains and summary.draws else None
+        )
+        blank = new_metadata([c.name for c in self._columns], columns.varying, bool(chains))
         self._metadata = blank._replace(
             labels=labels,
             hashed=columns.hashed,
             beta=None if columns.beta is None else float(columns.beta),
             left_out=sorted(dropped | columns.left_out),
-            summary=summary,
+            summary=summary._replace(chains=chains, series=names),
         )
         self._encoded = self._metadata.to_arrow()
 
@@ -75,6 +78,8 @@ class MergedLayout:
         if metadata.spreads:
             sigma = sigma_of(rows)[self._kept]
             arrays |= {metadata.spreads[column.name]: column.of(sigma) for column in self._columns}
+        if rows.visits is not None:
+            arrays |= dict(zip(metadata.visit_columns, map(to_arrow, rows.visits), strict=True))
         return pa.Table.from_arrays([*arrays.values()], [*arrays], metadata=self._encoded)
 
     def empty_table(self) -> pa.Table:

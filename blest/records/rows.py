@@ -1,7 +1,6 @@
 """Checked rows of a sample, and the stream of them that reading hands to the tally."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -113,8 +112,3 @@ class RowSource(NamedTuple):
     # Of rows that have been tallied before, and so have lost their order: what was known of it.
     earlier: RowSummary | None = None
     continued: bool = False  # its chains go on from the last source that was `continued`
-
-
-def pieces_of(parts: Iterable[Rows]) -> Iterator[Piece]:
-    """Rows that are already checked."""
-    return (partial(iter, [Batch(rows)]) for rows in parts)

@@ -1,13 +1,20 @@
 """What is known of a sample's rows besides their states."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 from blest.errors import InputError
+from blest.formulas import MOST_VALUES
 from blest.stats.blocks import add
+from blest.stats.chains.time_bins import TimeSums
 from blest.warning_table import Finding, pool_findings
 
+K = TypeVar("K")
+V = TypeVar("V")
+
 MOST_DRAWS = 2**63 - 1
+MOST_TEMPERATURES = 1000
+_MOST_LABELS = 16 * MOST_VALUES  # in all text columns together, which bounds their memory
 LOG_P = ""  # its name among the gaps, which no observable has
 
 
@@ -25,6 +32,15 @@ class RowOrder(NamedTuple):
     repeats: int = 0  # those of one state
 
 
+def check_temperatures(number: int) -> None:
+    if number > MOST_TEMPERATURES:
+        raise InputError(
+            f"There are more temperatures than the limit of {MOST_TEMPERATURES:,}.\nA scan needs "
+            "many draws at each. If β is continuous, as in annealing, no row is in equilibrium at "
+            "its β. If it is only rounded in different ways, round it in one."
+        )
+
+
 class RowSummary(NamedTuple):
     draws: int = 0
     order: RowOrder = RowOrder()
@@ -32,16 +48,38 @@ class RowSummary(NamedTuple):
     # For each value, how far a state's rows differed within the tolerance, averaged over draws.
     gaps: Mapping[str, float] = {}
     labels: Mapping[float, str] = {}  # what the numbers in text columns stand for
+    chains: TimeSums | None = None
+    series: Sequence[str] = ()  # of chains that were stored: the observables that they summed
+    ensembles: Mapping[float, "RowSummary"] = {}  # of a scan: that of the rows at each β
+
+    def at(self, beta: float | None) -> "RowSummary":
+        """The summary of a scan that has only these rows, or outside a scan itself."""
+        return self if beta is None else RowSummary(self.draws, ensembles={beta: self})
 
     def plus(self, other: "RowSummary") -> "RowSummary":
         """The summary of these rows, followed by the other's."""
+        ensembles = _merged(self.ensembles, other.ensembles, RowSummary.plus)
+        check_temperatures(len(ensembles))
+        both = self.chains and other.chains and self.chains.followed_by(other.chains)
         return RowSummary(
-            check_total(self.draws + other.draws),
-            add(self.order, other.order),
-            pool_findings(self.findings + other.findings),
-            {
-                name: max(self.gaps.get(name, 0.0), other.gaps.get(name, 0.0))
-                for name in (*self.gaps, *other.gaps)
-            },
-            {**self.labels, **other.labels},
+            draws=check_total(self.draws + other.draws),
+            order=add(self.order, other.order),
+            findings=pool_findings(self.findings + other.findings),
+            gaps=_merged(self.gaps, other.gaps, max),
+            labels=_checked_labels(_merged(self.labels, other.labels, min)),
+            chains=both or self.chains or other.chains,
+            ensembles=ensembles,
         )
+
+
+def _merged(a: Mapping[K, V], b: Mapping[K, V], both: Callable[[V, V], V]) -> Mapping[K, V]:
+    return {**a, **{key: both(a[key], b[key]) if key in a else b[key] for key in b}} if b else a
+
+
+def _checked_labels(labels: Mapping[float, str]) -> Mapping[float, str]:
+    if len(labels) > _MOST_LABELS:
+        raise InputError(
+            f"A histogram takes up to {MOST_VALUES:,} values, and a text column has more.\n"
+            "Write a column of coarser labels, as bins would be for numbers."
+        )
+    return labels

@@ -5,10 +5,10 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
-from blest.analysis.result import Estimate, Result, plain, summary
+from blest.analysis.result import EstimateRecord, plain
+from blest.report.flat_rows import ESTIMATE_KEYS, further_keys, quantity_rows, summary_row
 from blest.wording import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
@@ -33,15 +33,20 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return out.getvalue()
 
 
-def result_as_csv(result: Result) -> str:
-    """A row for each observable, which also carries all that holds for the whole sample."""
-    common = summary(result)
+def result_as_csv(result: EstimateRecord) -> str:
+    """A row for each quantity, which also carries all that holds for the whole sample."""
     solver = {f"solver_{key}": item for key, item in plain(result.solver).items() if key != "trace"}
-    common |= solver | {"tau": result.chain and result.chain.tau}
-    own, matrix = [field.name for field in fields(Estimate)], result.covariance or {}
+    common = summary_row(result) | solver | {"tau": result.chain and result.chain.tau}
+    matrix, further = result.covariance or {}, further_keys(result)
     rows = [
-        [name, *plain(estimate).values(), *common.values(), *matrix.get(name, {}).values()]
-        for name, estimate in result.estimates.items()
+        [
+            name,
+            *map(row.get, ESTIMATE_KEYS),
+            *common.values(),
+            *map(matrix.get(name, {}).get, matrix),
+            *map(row.get, further),
+        ]
+        for name, row in quantity_rows(result.estimates, result.histograms) or [("", {})]
     ]
-    header = ["observable", *own, *common, *(f"cov[{name}]" for name in matrix)]
-    return as_csv(header, rows or [[None] * (1 + len(own)) + [*common.values()]])
+    header = ["observable", *ESTIMATE_KEYS, *common, *(f"cov[{n}]" for n in matrix), *further]
+    return as_csv(header, rows)

@@ -22,6 +22,7 @@ class Span(NamedTuple):
 
 
 Line = list[Span]
+Page = list[Line]
 
 
 def _width(text: str) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from blest import options
 from blest.analysis.analyse import Analysis
-from blest.analysis.result import Result
+from blest.analysis.result import EstimateRecord
 from blest.errors import UsageError
 from blest.report.output_files import written
 from blest.report.rounding import ratio, with_error
@@ -77,7 +77,7 @@ def _empty(axes: "Axes", why: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
-def _estimates(axes: "Axes", result: Result) -> None:
+def _estimates(axes: "Axes", result: EstimateRecord) -> None:
     """Observables have their own units, so each is drawn in those of BLUE's error."""
     shown = list(result.estimates.items())[:_MOST_SHOWN]
     rest = f" (the first {len(shown)})" if len(result.estimates) > len(shown) else ""
@@ -116,7 +116,7 @@ def _estimates(axes: "Axes", result: Result) -> None:
 
 def _counts(axes: "Axes", analysis: Analysis) -> None:
     axes.set_title("Counts against what p predicts")
-    model = analysis.weighing.fit.model
+    model = analysis.weighing.model
     if not np.isfinite(model.y):
         _empty(axes, "no state repeats")
         return

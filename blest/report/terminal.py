@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from blest.analysis.advice import is_equation_1
-from blest.analysis.result import Estimate, Result, ZResult
+from blest.analysis.result import Estimate, EstimateRecord, ZRecord
 from blest.report.page import Line, Span, paragraph, table
 from blest.report.rounding import NONE, interval, ratio, with_error
 from blest.warning_table import WARNINGS, invalidating
@@ -12,13 +12,18 @@ from blest.wording import counted, exponential, listing, shorten
 
 _ALARM, _CAUTION, _GOOD = "bold red", "yellow", "green"
 
-_NO_Z = {"single-draw": "undetermined by a single draw", "no-repeats": "infinite: no state repeats"}
+_NO_Z = {
+    "single-draw": "undetermined by a single draw",
+    "no-repeats": "infinite: no state repeats",
+    "no-draws": "0: there are no draws",
+}
 
 
-def report(result: Result, messages: bool) -> list[Line]:
+def report(result: ZRecord, messages: bool) -> list[Line]:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
     failed = invalidating(result.warnings)
-    lines = [*_estimates(result, failed), *_verdict(result, failed), []]
+    full = result if isinstance(result, EstimateRecord) else None
+    lines = [*(_estimates(full, failed) if full else []), *_verdict(result, failed), []]
     for label, text in _facts(result, bool(failed)):
         lines += paragraph(label, text)
     if messages:
@@ -26,14 +31,14 @@ def report(result: Result, messages: bool) -> list[Line]:
             lines += paragraph("warning", f"{warning.code}: {warning.message}", _CAUTION)
     elif result.warnings:
         lines += paragraph("warnings", ", ".join(n.code for n in result.warnings), _CAUTION)
-    return [*lines, *_covariance(result), *trace(result)]
+    return [*lines, *(_covariance(full) if full else []), *trace(result)]
 
 
 def _heading(*titles: str) -> list[Span]:
     return [Span(title, "dim") for title in titles]
 
 
-def _estimates(result: Result, failed: list[str]) -> list[Line]:
+def _estimates(result: EstimateRecord, failed: list[str]) -> list[Line]:
     # BLUE needs neither p nor Z, but its error bar too needs the correlation allowed for.
     harmless = {"counts-disagree", "z-disagrees", "state-spelling"}
     blue_holds = set(failed) <= (harmless | {"correlated"} if result.chain else harmless)
@@ -57,13 +62,11 @@ def _estimates(result: Result, failed: list[str]) -> list[Line]:
     return [*table([_heading("observable", *titles), *rows]), []]
 
 
-def _verdict(result: Result, failed: list[str]) -> list[Line]:
+def _verdict(result: ZRecord, failed: list[str]) -> list[Line]:
     codes, checks = {warning.code for warning in result.warnings}, result.checks
     if failed:
         remedies = {code: WARNINGS[code].verdict for code in failed}
-        if result.chain:
-            remedies["correlated"] = "The stride is too short: raise it, or rely on BLUE."
-        elif "correlated" in failed:  # which also explains any other failure
+        if "correlated" in failed:  # which also explains any other failure
             failed = ["correlated"]
         text = " ".join(["DO NOT USE these estimates.", *(remedies[code] for code in failed)])
         if "counts-disagree" in failed and checks.fitted_beta is not None:
@@ -86,7 +89,7 @@ def _verdict(result: Result, failed: list[str]) -> list[Line]:
     return paragraph("verdict", "The checks pass: the counts fit draws from p.", _GOOD)
 
 
-def _z(result: Result, failed: bool) -> str:
+def _z(result: ZRecord, failed: bool) -> str:
     log_z, error = result.log_z, result.log_z_stderr
     if log_z is None:
         return _NO_Z[result.regime]
@@ -108,13 +111,13 @@ def _share(value: float | None) -> str:
     return f"{value:.{digits}g}"
 
 
-def _facts(result: Result, failed: bool) -> Iterator[tuple[str, str]]:
+def _facts(result: ZRecord, failed: bool) -> Iterator[tuple[str, str]]:
     solver, columns = result.solver, result.columns
     yield "Z", _z(result, failed)
     draws, states = counted(result.N, "draw"), counted(result.M, "state")
     yield "sample", f"N = {draws}, M = {states}, M′ = {result.M_prime:,} seen once"
     if chain := result.chain:
-        settings = f"stride {chain.stride:,}, burn-in {chain.burn_in:,}"
+        settings = f"gap {chain.gap:,}, burn-in {chain.burn_in:,}"
         yield "chains", f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
     independent = "" if chain else f", against Good–Turing's {_share(result.good_turing_mass)}"
     yield "mass", f"P(S)/Z = {_share(result.sampled_mass)} sampled{independent}"
@@ -132,7 +135,7 @@ def _facts(result: Result, failed: bool) -> Iterator[tuple[str, str]]:
     yield "columns", "; ".join(parts)
 
 
-def _covariance(result: Result) -> list[Line]:
+def _covariance(result: EstimateRecord) -> list[Line]:
     if not result.covariance:
         return []
     rows = [
@@ -143,7 +146,7 @@ def _covariance(result: Result) -> list[Line]:
     return [[], *table([_heading("covariance", *titles), *rows])]
 
 
-def trace(result: ZResult) -> list[Line]:
+def trace(result: ZRecord) -> list[Line]:
     if not result.solver.trace:
         return []
     rows = [

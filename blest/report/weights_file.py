@@ -24,7 +24,7 @@ def write_weights(sample: Sample, analysis: Analysis, path: Path) -> None:
             )
             states = from_bytes([cell.encode() for cell in cells]).view(pa.large_string())
         log_p = rows.values[0]
-        numbers = map(to_arrow, (counts_of(rows), log_p, weigh(log_p)))
+        numbers = map(to_arrow, (counts_of(rows), log_p, weigh(rows)))
         return pa.Table.from_arrays([states, *numbers], ["state", "count", "logp", "weight"])
 
     write_tables(sample.states.map(of), path)

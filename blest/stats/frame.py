@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays import Bools, Floats
 from blest.stats.blocks import Block, Blocks, dot
 
 
@@ -28,26 +28,36 @@ def unit_of(size: Floats) -> Floats:
     return np.ldexp(0.5, np.frexp(size)[1])
 
 
-class _Extent(NamedTuple):
+class Extent(NamedTuple):
+    """Where each observable's values lie."""
+
     n: float
     mean: Floats
     low: Floats
     high: Floats
+    indicator: Bools  # every value is 0 or 1
+
+    @property
+    def frame(self) -> Frame:
+        """Centred on the sample mean: exactly so, for an observable that is constant."""
+        size = np.maximum(-self.low, self.high)
+        return Frame(np.clip(self.mean, self.low, self.high), unit_of(size))
 
 
-def find_frame(blocks: Blocks) -> Frame:
-    """Centre each observable on its sample mean: exactly so, if it is constant."""
-
-    def of(block: Block) -> _Extent:
-        n = float(block.c.sum())
+def find_extent(blocks: Blocks) -> Extent:
+    def of(block: Block) -> Extent:
+        n, f = float(block.c.sum()), block.f
         reach = 0.0 if block.sigma is None else block.sigma.max(axis=1)
-        low, high = block.f.min(axis=1) - reach, block.f.max(axis=1) + reach
-        return _Extent(n, dot(block.f, block.c / n), low, high)
+        low, high = f.min(axis=1) - reach, f.max(axis=1) + reach
+        indicator = (low >= 0) & (high <= 1)
+        indicator[indicator] = (f[indicator] == np.round(f[indicator])).all(axis=1)
+        return Extent(n, dot(f, block.c / n), low, high, indicator)
 
-    def combine(a: _Extent, b: _Extent) -> _Extent:
+    def combine(a: Extent, b: Extent) -> Extent:
         n = a.n + b.n
         mean = a.mean * (a.n / n) + b.mean * (b.n / n)
-        return _Extent(n, mean, np.minimum(a.low, b.low), np.maximum(a.high, b.high))
+        low, high = np.minimum(a.low, b.low), np.maximum(a.high, b.high)
+        return Extent(n, mean, low, high, a.indicator & b.indicator)
 
-    _, mean, low, high = blocks.fold(of, combine)
-    return Frame(np.clip(mean, low, high), unit_of(np.maximum(-low, high)))
+    with np.errstate(invalid="ignore"):  # a formula may be infinite, which its caller reports
+        return blocks.fold(of, combine)

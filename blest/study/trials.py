@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from blest.analysis.analyse import analyse
-from blest.analysis.result import Result, finite
+from blest.analysis.result import EstimateRecord, finite
 from blest.jobs.samples import read_sample
 from blest.keywords import parse_options
 from blest.options import Options
@@ -51,7 +51,7 @@ class _Outcome(NamedTuple):
     value: float | None
     low: float | None = None
     high: float | None = None
-    result: Result | None = None
+    result: EstimateRecord | None = None
 
 
 def run_study(

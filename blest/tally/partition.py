@@ -9,7 +9,8 @@ from blest.records.hashing import group, hashes
 from blest.records.rows import Batch, Rows, concat
 from blest.records.summary import RowOrder, RowSummary
 from blest.tally.order import order_of
-from blest.tally.reduce import reduce_groups
+from blest.tally.reduce import group_rows, reduce_groups
+from blest.tally.temperatures import by_temperature
 
 PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
 LEVELS = 5  # how often a partition can be split again, each time by another hash
@@ -40,19 +41,21 @@ def partition(rows: Rows, level: int = 0, partitions: int = PARTITIONS) -> Parti
     return Partitioned(rows.take(order), [*edges.tolist(), rows.size])
 
 
-def prepare(
-    batches: Iterable[Batch], varying: bool, in_order: bool
-) -> tuple[list[Rows | Partitioned], RowSummary]:
-    """`in_order` is false for rows whose order cannot be that of the draws."""
+class Prepared(NamedTuple):
+    parts: list[Rows | Partitioned]
+    summary: RowSummary
+
+
+def prepare(batches: Iterable[Batch], varying: bool, in_order: bool) -> Prepared:
+    """`in_order` is true for rows that claim to be independent draws, in the order drawn."""
     reduced: list[Rows] = []
     ready: list[Rows | Partitioned] = []
     summary = RowSummary()
     for rows, findings, labels in batches:
-        summary = summary.plus(
-            RowSummary(
-                rows.draws, order_of(rows) if in_order else RowOrder(), findings, labels=labels
-            )
-        )
+        summary = summary.plus(RowSummary(findings=findings, labels=labels))
+        for beta, part in by_temperature(rows):
+            order = order_of(part) if in_order else RowOrder()
+            summary = summary.plus(RowSummary(part.draws, order).at(beta))
         if not rows.size:
             continue
         if not ready and (fewer := _reduced(rows, varying)):
@@ -62,7 +65,7 @@ def prepare(
     if reduced:
         rows = concat(reduced)
         ready.append(_partitioned((len(reduced) > 1 and _reduced(rows, varying)) or rows))
-    return ready, summary
+    return Prepared(ready, summary)
 
 
 def _partitioned(rows: Rows) -> Rows | Partitioned:
@@ -73,7 +76,7 @@ def _reduced(rows: Rows, varying: bool) -> Rows | None:
     """None if it does not pay."""
     if rows.size > 4 * _PROBE and len(group(rows.keys[:_PROBE])[0]) > _HOPELESS * _PROBE:
         return None
-    chosen, index = group(rows.keys)
+    chosen, index = group_rows(rows)
     if len(chosen) > _WORTH_REDUCING * rows.size:
         return None
     return reduce_groups(rows, chosen, index, varying)

@@ -2,15 +2,24 @@
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays import Floats, Ints, to_arrow
 from blest.records.hashing import group
 from blest.records.keys import take_keys
 from blest.records.rows import Rows, counts_of, highs_of, sigma_of
 from blest.stats.frame import unit_of
 
 
+def group_rows(rows: Rows) -> tuple[Ints, Ints]:
+    """As `group`. In a scan, a state has a group for each temperature at which it was seen."""
+    chosen, index = group(rows.keys)
+    if rows.beta is None or len(chosen) == rows.size:
+        return chosen, index
+    betas, beta_index = group(to_arrow(rows.beta.view(np.uint64)))
+    return group(to_arrow(index * len(betas) + beta_index))
+
+
 def reduce(rows: Rows, varying: bool) -> Rows:
-    return reduce_groups(rows, *group(rows.keys), varying)
+    return reduce_groups(rows, *group_rows(rows), varying)
 
 
 def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
@@ -29,7 +38,13 @@ def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
         cells = _cells(index, values[fixed])
         np.minimum.at(values[fixed].reshape(-1), cells, rows.values[fixed].reshape(-1))
         np.maximum.at(highs[fixed].reshape(-1), cells, highs_of(rows)[fixed].reshape(-1))
-    return Rows(take_keys(rows.keys, chosen), counts, values, highs, sigma)
+    visits = None
+    if rows.visits is not None:
+        visits = rows.visits.take(chosen, axis=1)
+        np.minimum.at(visits[0], index, rows.visits[0])
+        np.maximum.at(visits[1], index, rows.visits[1])
+    beta = None if rows.beta is None else rows.beta.take(chosen)
+    return Rows(take_keys(rows.keys, chosen), counts, values, highs, sigma, visits, beta=beta)
 
 
 def _differ(of_states: Floats, index: Ints, of_rows: Floats) -> bool:

@@ -10,7 +10,6 @@ from blest.records.keys import plainest_type, types_holding
 from blest.records.summary import RowSummary
 from blest.tally.agreement import check_agreement
 from blest.tally.states import StateBlocks, States
-from blest.tally.timeline import Walk
 
 
 class Sample(NamedTuple):
@@ -19,7 +18,6 @@ class Sample(NamedTuple):
     states: States
     kept: Ints  # the positions of the observables that are functions of the state
     summary: RowSummary
-    walk: Walk | None = None  # of chains
 
     @property
     def draws(self) -> int:
@@ -31,7 +29,8 @@ class Sample(NamedTuple):
 
     @property
     def blocks(self) -> StateBlocks:
-        return StateBlocks(self.states, self.kept)
+        chains = self.summary.chains
+        return StateBlocks(self.states, self.kept, chains.lengths if chains else None)
 
     def key_type(self) -> pa.DataType:
         """The type in which to write its states."""

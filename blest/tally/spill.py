@@ -2,6 +2,7 @@
 
 import os
 import weakref
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from blest.arrays import from_text_buffers, text_buffers, to_arrow, to_numpy
-from blest.records.rows import Rows, counts_of
+from blest.records.rows import Rows
 from blest.scratch import scratch_errors, scratch_file, write_all
 
 
@@ -30,10 +31,12 @@ class SpillFile:
     def store(self, rows: Rows) -> "Spilled":
         whole = pa.types.is_integer(rows.keys.type)
         keys = [to_numpy(rows.keys)] if whole else text_buffers(rows.keys)
-        highs, sigma = (None if part is None else self._write(part) for part in rows[3:5])
-        counts, values = self._write(counts_of(rows)), self._write(rows.values)
-        places = tuple(map(self._write, keys))
-        return Spilled(self, places, counts, values, highs, sigma, rows.nbytes)
+        arrays = {
+            field: self._write(array)
+            for field, array in zip(Rows._fields[1:], rows[1:], strict=True)
+            if array is not None
+        }
+        return Spilled(self, tuple(map(self._write, keys)), arrays, rows.nbytes)
 
     def _write(self, array: NDArray[Any]) -> _Place:
         place = _Place(self._file.tell(), array.dtype, array.shape)
@@ -56,20 +59,19 @@ class SpillFile:
 class Spilled(NamedTuple):
     file: SpillFile
     keys: tuple[_Place, ...]
-    counts: _Place
-    values: _Place
-    highs: _Place | None
-    sigma: _Place | None
+    arrays: Mapping[str, _Place]  # the other fields of the rows
     nbytes: int
 
     def load(self, whole: bool = True) -> Rows:
-        """Unless `whole`, only the counts and log p, which is all that the solver needs."""
-        read = self.file.read
-        counts = read(self.counts)
-        if not whole:
-            log_p = read(self.values._replace(shape=(1, len(counts))))
-            return Rows(pa.nulls(len(counts)), counts, log_p)
-        buffers = list(map(read, self.keys))
-        keys = to_arrow(*buffers) if len(buffers) == 1 else from_text_buffers(*buffers)
-        highs, sigma = (place and read(place) for place in (self.highs, self.sigma))
-        return Rows(keys, counts, read(self.values), highs, sigma)
+        """Unless `whole`, without the keys and the observables, which no solver needs."""
+        read, places = self.file.read, dict(self.arrays)
+        size = places["values"].shape[1]
+        if whole:
+            buffers = list(map(read, self.keys))
+            keys = to_arrow(*buffers) if len(buffers) == 1 else from_text_buffers(*buffers)
+        else:
+            keys = pa.nulls(size)
+            places = {name: places[name] for name in places.keys() - {"highs", "sigma"}}
+            places["values"] = places["values"]._replace(shape=(1, size))
+        arrays: dict[str, Any] = {"counts": None} | {n: read(at) for n, at in places.items()}
+        return Rows(keys, **arrays)

@@ -1,39 +1,109 @@
 """Sources of rows in, through threads, into one table of states and one summary."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
-from blest.records.rows import Piece, Rows, RowSource
+from blest.errors import InputError
+from blest.options import TallyOptions
+from blest.records.columns import SampleColumns
+from blest.records.rows import Rows, RowSource
 from blest.records.summary import RowSummary
 from blest.resources import Resources
-from blest.tally.partition import Partitioned, prepare
+from blest.stats.chains.time_bins import BinSums
+from blest.tally.chain_timing import ChainTiming, Job, Timed
+from blest.tally.clock import Clock
+from blest.tally.partition import Prepared, prepare
 from blest.tally.state_table import StateTable
 from blest.tally.states import LocalStates
 
 
 class Tally:
-    def __init__(self, resources: Resources) -> None:
+    def __init__(self, resources: Resources, options: TallyOptions) -> None:
         self._resources = resources
         self._table: StateTable | None = None  # only the first source tells whether f may vary
-        self.summary = RowSummary()
+        self._timing = ChainTiming(options.burn_in) if options.chain else None
+        self._summary = RowSummary()
 
-    def add(self, sources: Iterable[RowSource]) -> None:
-        def pieces() -> Iterator[tuple[RowSource, Piece]]:
-            for source in sources:
-                if source.earlier:
-                    self.summary = self.summary.plus(source.earlier._replace(draws=0))
-                yield from ((source, piece) for piece in source.pieces)
+    @property
+    def summary(self) -> RowSummary:
+        summary = self._summary
+        if self._timing:
+            summary = summary.plus(RowSummary(findings=tuple(self._timing.findings)))
+            for beta, clock in self._timing.clocks.items():
+                summary = summary.plus(RowSummary(chains=clock.sums).at(beta))
+        return summary
 
-        def work(
-            job: tuple[RowSource, Piece],
-        ) -> tuple[bool, tuple[list[Rows | Partitioned], RowSummary]]:
-            source, piece = job
-            return source.varying, prepare(piece(), source.varying, source.earlier is None)
+    @property
+    def draws(self) -> int:
+        return self._summary.draws
 
-        for varying, (parts, summary) in self._resources.map(work, pieces()):
-            self.summary = self.summary.plus(summary)
-            for rows in parts:
-                self._table = self._table or StateTable(self._resources, varying)
-                self._table.add(rows)
+    @property
+    def holds_chains(self) -> bool:
+        return self._timing is not None
+
+    def add(self, sources: Iterable[RowSource], columns: SampleColumns) -> None:
+        """`columns` must be complete once the first source has come."""
+        sources = iter(sources)
+        if (first := next(sources, None)) is None:
+            return
+        if first.earlier and first.earlier.chains and not (self._timing or self.draws):
+            self._timing = ChainTiming(None)  # merged chains need no flag
+        jobs = self._jobs(itertools.chain([first], sources))
+        if self._timing is None:
+            for prepared in self._resources.map(_prepared, jobs):
+                self._store(prepared, columns)
+            return
+        scheduled = self._timing.scheduled(jobs, columns.observables, self._resources)
+        for prepared, sums in self._resources.map(_prepared_chains, scheduled):
+            self._store(prepared, columns)
+            for clock, bins, bits in sums:
+                clock.record(bins, bits)
 
     def states(self) -> LocalStates:
         return LocalStates(self._table.settle() if self._table else [], self._resources)
+
+    def saved(self) -> "SavedTally":
+        """All that it holds, in memory, to be pickled."""
+        return SavedTally(self._summary, self._timing, list(self.states().map(lambda rows: rows)))
+
+    def restore(self, saved: "SavedTally", columns: SampleColumns) -> None:
+        for rows in saved.states:
+            self._store(Prepared([rows], RowSummary()), columns)
+        self._summary, self._timing = saved.summary, saved.timing
+
+    def _jobs(self, sources: Iterable[RowSource]) -> Iterator[Job]:
+        for source in sources:
+            if earlier := source.earlier:
+                if earlier.chains and not self._timing:
+                    raise InputError(
+                        f"{source.name} holds Markov chains, and what came before it was read as "
+                        "independent draws.\nPass --chain if all of them are chains."
+                    )
+                self._summary = self._summary.plus(earlier._replace(draws=0, chains=None))
+            yield from ((source, piece) for piece in source.pieces)
+
+    def _store(self, prepared: Prepared, columns: SampleColumns) -> None:
+        self._summary = self._summary.plus(prepared.summary)
+        for rows in prepared.parts:
+            self._table = self._table or StateTable(self._resources, columns.varying)
+            self._table.add(rows)
+
+
+class SavedTally(NamedTuple):
+    summary: RowSummary
+    timing: ChainTiming | None
+    states: list[Rows]
+
+
+def _prepared(job: Job) -> Prepared:
+    source, piece = job
+    return prepare(piece(), source.varying, in_order=source.earlier is None)
+
+
+def _prepared_chains(
+    job: tuple[RowSource, Callable[[], Timed]],
+) -> tuple[Prepared, list[tuple[Clock, BinSums, int]]]:
+    source, work = job
+    batches, sums = work()
+    return prepare(batches, source.varying, in_order=False), sums

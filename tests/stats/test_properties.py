@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 import blest
 from blest.stats.blocks import Block, OneBlock
 from blest.stats.census import take_census
-from blest.stats.chains.autocorrelation import autocorrelation_time
 from blest.stats.independent.solver import evaluate
 from tests.support import Domain, assert_same, select
 
@@ -102,4 +101,7 @@ def test_the_covariance_gives_the_variance_of_a_sum(options):
 def test_tau_of_a_chain_that_stays_or_redraws(stay, length):
     rng = np.random.default_rng(0)
     series = rng.normal(size=length)[np.cumsum(rng.random(length) >= stay) - 1]
-    assert autocorrelation_time([series]) == pytest.approx((1 + stay) / (1 - stay), rel=0.15)
+    data = {"state": series.view(np.uint64), "logp": series}
+    assert blest.estimate(data, chain=True).chain.tau == pytest.approx(
+        (1 + stay) / (1 - stay), rel=0.15
+    )

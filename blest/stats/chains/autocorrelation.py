@@ -1,34 +1,22 @@
-"""The integrated autocorrelation time τ = 1 + 2 Σ ρ, with Sokal's automatic window."""
-
-from collections.abc import Sequence
+"""The variance of a sum of correlated terms, with Sokal's automatic window."""
 
 import numpy as np
 
 from blest.arrays import Floats
 
-_WINDOW = 5  # the sum stops at the first lag beyond this many τ
-_LONGEST = 2**17  # longer series are averaged in bins first
+_WINDOW = 5  # the sum over lags stops at the first one beyond this many τ
 
 
-def autocorrelation_time(chains: Sequence[Floats]) -> float:
-    """τ of one observable, at least 1. Each chain is taken about its own mean."""
-    centred = [chain - chain.mean() for chain in chains if np.ptp(chain)]
-    if not centred:
-        return 1.0
-    variance = sum(float((chain * chain).sum()) for chain in centred) / sum(map(len, centred))
-    longest = max(map(len, centred))
-    width = -(-longest // _LONGEST)
-    products, bins = np.zeros(longest // width), 0
-    for chain in centred:
-        if n := len(chain) // width:
-            binned = chain[: n * width].reshape(n, width).mean(axis=1)
-            size = 1 << (2 * n - 1).bit_length()  # padded, so that lags do not wrap around
-            products[:n] += np.fft.irfft(np.abs(np.fft.rfft(binned, size)) ** 2)[:n]
-            bins += n
-    if not products[0]:
-        return 1.0
-    running = 2 * np.cumsum(products) / products[0] - 1
-    closed = np.arange(len(running)) >= _WINDOW * np.maximum(running, 1)
-    # About its own mean, a chain's ρ sums to zero: if the window never closes, take the peak.
-    binned_tau = running[np.argmax(closed)] if closed.any() else running.max()
-    return max(1.0, float(binned_tau * width * products[0] / bins / variance))
+def variance_of_total(deviations: Floats) -> Floats:
+    """Σ d² (1 + 2 Σ ρ) for each row of terms d, which are in time order and centred."""
+    n = deviations.shape[1]
+    size = 1 << (2 * n - 1).bit_length()  # padded, so that lags do not wrap around
+    totals = []
+    for row in deviations:
+        lagged = np.fft.irfft(np.abs(np.fft.rfft(row, size)) ** 2)[:n]
+        running = 2 * np.cumsum(lagged) - lagged[0]
+        closed = np.arange(n) * lagged[0] >= _WINDOW * np.maximum(running, lagged[0])
+        # About their own mean, the ρ sum to zero: if the window closes late, take the peak.
+        in_time = closed[: n // 2].any()
+        totals.append(running[np.argmax(closed)] if in_time else running.max())
+    return np.maximum(np.array(totals, np.float64), 0)

@@ -1,7 +1,6 @@
 """Do the counts look like independent draws from p/Z? None of this is in the paper.
 
-Each statistic is a score: about standard normal, or smaller, when the assumptions hold, and NaN
-when the sample cannot tell.
+Each statistic is a score, in the sense of blest.stats.scores.
 """
 
 import math
@@ -15,22 +14,12 @@ from blest.stats.census import Census
 from blest.stats.frame import Frame
 from blest.stats.independent.solver import evaluate
 from blest.stats.independent.weights import Model
+from blest.stats.power import Power
+from blest.stats.scores import Scores
 from blest.stats.tails import chi_square_score, jump_score
 
 _HEAVY = 5.0  # the expected count from which a state enters Pearson's sum
 _LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
-
-
-class Scores(NamedTuple):
-    mass: float  # are heavy states seen more often than p says, or less?
-    observables: Floats  # does BLUE differ from the estimate by more than chance?
-    singletons: float = math.nan
-    pearson: float = math.nan
-
-
-def threshold(tests: int = 1) -> float:
-    """The score that chance exceeds in any of `tests` tests as rarely as it exceeds 4 in one."""
-    return math.sqrt(16 + 2 * math.log(max(tests, 1)))
 
 
 class Along(NamedTuple):
@@ -87,8 +76,11 @@ def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> 
     variance = max(variance - with_total**2 / sums.mass.v[0, 0], 0.0)
     # A count is whole, and the fit of Z is only linearised: allow one singleton for both.
     singletons = jump_score(census.M_prime - expected, variance + 1, 1.0)
+    mass, (total, v) = float(sums.mass.scores()[0]), sums.mass.centred()
+    information = math.nan if math.isnan(mass) else float(v[2, 0])
     return Scores(
-        mass=float(sums.mass.scores()[0]),
+        mass=mass,
+        power=Power(1 + float(total[0]) / information, information**-0.5),
         observables=sums.observables.scores(),
         singletons=float(singletons),
         pearson=chi_square_score(*sums.pearson) if sums.pearson[1] >= 2 else math.nan,

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.independent.weights import Model
+from blest.stats.reach import Reach
 
 Complexes = NDArray[np.complex128]
 
@@ -42,6 +43,10 @@ class ExactWeights(NamedTuple):
             minus_z = t * -np.exp(1j * omega)
             count += (share * minus_z / np.expm1(minus_z)).real
         return count[level] / self.model.N
+
+    def reach(self, block: Block) -> Reach:
+        """The paper's weights are the saddle point of these, so the two share their variance."""
+        return self.model.reach(block)._replace(m=self.weights(block.log_p) * self.model.N)
 
 
 def _log_a(blocks: Blocks, model: Model, omega: Floats) -> Complexes:

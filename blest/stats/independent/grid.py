@@ -11,10 +11,12 @@ import numpy as np
 
 from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
+from blest.stats.blocks import recentred
 from blest.stats.census import Census
 from blest.stats.frame import Frame, unit_of
 from blest.stats.independent.weights import Model
-from blest.stats.moments import Moments, Totals, no_noise
+from blest.stats.means import Means
+from blest.stats.variance import Sums
 
 _WIDTH = 2.0  # w has its poles π/2 off the real axis of log p
 _TERMS = 16
@@ -103,18 +105,32 @@ class Grid:
             )
         return np.asarray(total)
 
-    def moments(
-        self, census: Census, model: Model, weigh: Callable[[Floats], Floats], totals: Totals
-    ) -> Moments:
-        """The totals need no observable, so the states themselves give them."""
-        zero = np.zeros_like(self.frame.centre)
-        return Moments(
-            w=self.sums(weigh, 1, _ACCURACY),
-            p=self.sums(lambda log_p: np.exp(log_p - census.top), 1, _ACCURACY),
-            c=np.vstack([zero + census.N, self._drawn]),
-            # These serve the error bar, where the allowance of 1/N² covers what they miss.
-            u=self.sums(lambda log_p: model.terms(log_p).u, 2, np.inf),
-            uu=self.sums(lambda log_p: model.terms(log_p).u ** 2, 4, np.inf),
-            noise=no_noise(len(zero)),
-            totals=totals,
+    def means(self, census: Census, weigh: Callable[[Floats], Floats]) -> list[Means]:
+        """Under the estimator's weights, under the counts, and under p."""
+        tables = (
+            self.sums(weigh, 1, _ACCURACY),
+            np.array([np.full_like(self._drawn[0], census.N), self._drawn[0]]),
+            self.sums(lambda log_p: np.exp(log_p - census.top), 1, _ACCURACY),
+        )
+        return [Means(float(total[0]), x / total, np.zeros(0), ()) for total, x in tables]
+
+    def variance_sums(self, model: Model, mean: Floats, level: Floats | None) -> Sums:
+        """What `take_sums` would give. The allowance of 1/N² covers what the panels miss."""
+        N, origin = float(model.N), mean if level is None else mean - level
+        u = self.sums(lambda log_p: model.terms(log_p).u, 2, np.inf)
+        uu = self.sums(lambda log_p: model.terms(log_p).u ** 2, 4, np.inf)
+        drawn = recentred(np.vstack([np.full_like(mean, N), self._drawn]), mean) / N**3
+        nothing = np.zeros((0, len(mean)))
+        return Sums(
+            squares=recentred(u, mean)[2],
+            couplings=recentred(u, mean)[1:2],
+            u=float(u[0, 0]),
+            spans=nothing,
+            ensemble_spans=nothing,
+            terms=recentred(u, origin)[2],
+            term_squares=np.maximum(recentred(uu, origin)[4], 0),
+            drawn=N**-2,
+            drawn_a=drawn[1],
+            drawn_squares=drawn[2],
+            along=nothing,
         )

@@ -13,12 +13,14 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.census import Census
 from blest.stats.independent.weights import Model
+from blest.stats.reach import Form
 
 
 class Iterate(NamedTuple):
     model: Model
     residual: float  # Σ w − 1, which is φ(Z)/Z − 1
     slope: float  # −d(residual)/d(log Z)
+    one_minus_kappa: float  # 1 − N Σ u, from a sum that keeps its digits when M is near N
 
     @property
     def contraction(self) -> float:
@@ -46,10 +48,11 @@ def evaluate(blocks: Blocks, census: Census, y: float) -> Iterate:
 
     def of(block: Block) -> Floats:
         terms = model.terms(block.log_p)
-        return np.array([terms.excess.sum(), terms.slope.sum()])
+        return np.array([terms.excess.sum(), terms.slope.sum(), terms.v.sum()])
 
-    excess, slope = map(float, blocks.fold(of, f=False))
-    return Iterate(model, (excess - (census.N - census.M)) / census.N, slope / census.N)
+    excess, slope, v = map(float, blocks.fold(of, f=False))
+    surplus, N = excess - (census.N - census.M), census.N
+    return Iterate(model, surplus / N, slope / N, max(v - surplus, 0.0) / N)
 
 
 def _picard(path: list[Iterate]) -> float:
@@ -106,3 +109,10 @@ def solve(
         if (converged and len(path) > 1) or stalled or len(path) > max_iter:
             return Solution(last.model, converged, tuple(path))
         y = following
+
+
+def response_of(form: Form, N: float, one_minus_kappa: float) -> Floats:
+    """H⁻¹ for one ensemble. With Z known, all that ties the states together is their fixed N."""
+    if form is not Form.SOLVED:
+        return np.array([[-float(N)]])
+    return np.array([[N / one_minus_kappa if one_minus_kappa else 0.0]])

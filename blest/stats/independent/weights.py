@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.arrays import Floats
+from blest.stats.blocks import Block
+from blest.stats.reach import Reach
 
 _BELOW_ONE = 1 - 2.0**-53
 _SMALL_T, _SERIES_TERMS = 0.1, 8  # on either side of this t, m − 1 is good to 1e-13
@@ -87,10 +89,24 @@ class Model(NamedTuple):
         """A mass that is measured against e^top, over Z."""
         return mass * math.exp(-self.y)
 
-    def terms(self, log_p: Floats) -> Terms:
+    def log_pi(self, log_p: Floats) -> Floats:
         log_pi = log_p - self.top
         log_pi -= self.y
-        return terms(log_pi, float(self.N))
+        return log_pi
+
+    def terms(self, log_p: Floats) -> Terms:
+        return terms(self.log_pi(log_p), float(self.N))
+
+    def shares(self, states: int) -> Floats:
+        """π/T, which with one ensemble is 1/N for every state."""
+        return np.full((1, states), 1 / self.N)
+
+    def reach(self, block: Block) -> Reach:
+        """r = 1/q, and σ = (1 − q)/q²."""
+        log_pi = self.log_pi(block.log_p)
+        state = terms(log_pi, float(self.N))
+        log_t = log_pi + math.log(self.N)
+        return Reach(state.m, state.m**2 * state.miss, self.shares(len(log_t)), log_t)
 
     def weights(self, log_p: Floats) -> Floats:
         """The weights of the paper's equation 1."""

@@ -75,6 +75,23 @@ class AnalysisKeywords(MethodKeywords, QuantityKeywords, total=False):
     weights: Path | None
 
 
+class AccumulatorKeywords(AnalysisKeywords, total=False):
+    f: Names
+    beta: float | None
+
+
+class WeightsKeywords(InputKeywords, MassKeywords, MethodKeywords, total=False):
+    pass
+
+
+class ScanKeywords(InputKeywords, SolverKeywords, QuantityKeywords, total=False):
+    beta: float | Sequence[float] | None
+    beta_column: str | None
+    temperature_column: str | None
+    at: float | str | Sequence[float | str] | None
+    at_temperature: float | str | Sequence[float | str] | None
+
+
 class SolveZKeywords(InputKeywords, MassKeywords, IterationKeywords, total=False):
     pass
 

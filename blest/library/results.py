@@ -1,0 +1,83 @@
+"""What the library returns: a result's record, which can also show and convert itself."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from blest.analysis.result import EstimateRecord, ZRecord
+from blest.errors import StrictError
+from blest.library.keyword_wording import with_keywords_for_flags
+from blest.options import OutputOptions
+from blest.report.flat_rows import (
+    ESTIMATE_KEYS,
+    as_record,
+    further_keys,
+    quantity_rows,
+    summary_row,
+)
+from blest.report.page import Page, as_text
+from blest.report.terminal import report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+R = TypeVar("R", bound="_Shown")
+
+
+class _Shown:
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `--json` prints."""
+        return as_record(self)
+
+    def _report(self) -> Page:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return with_keywords_for_flags(as_text(self._report())).rstrip()
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ZResult(_Shown, ZRecord):
+    """What a sample says of Z. Its fields are the keys of the JSON, and it prints as the report."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row: the sizes, Z, and the codes of any warnings."""
+        import pandas as pd
+
+        return pd.DataFrame([summary_row(self)])
+
+    def _report(self) -> Page:
+        return report(self, messages=True)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(ZResult, EstimateRecord):
+    """A `ZResult` with the `estimates` and `histograms`, by name."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each quantity, with the verdict and the codes of any warnings."""
+        import pandas as pd
+
+        rows = quantity_rows(self.estimates, self.histograms)
+        index = pd.Index([name for name, _ in rows], name="observable")
+        numbers = [[row.get(key) for key in ESTIMATE_KEYS] for _, row in rows]
+        further: dict[str, Any] = {k: [row.get(k) for _, row in rows] for k in further_keys(self)}
+        return pd.DataFrame(numbers, index, ESTIMATE_KEYS, float).assign(
+            trusted=self.trusted,
+            warnings=summary_row(self)["warnings"],
+            **further,
+        )
+
+
+def handed_over(kind: type[R], record: Any, options: OutputOptions) -> R:
+    """The record as a result, with its warnings in the library's words."""
+    warnings = tuple(
+        replace(w, message=with_keywords_for_flags(w.message)) for w in record.warnings
+    )
+    if options.strict and warnings:
+        raise StrictError("\n".join(f"{w.code}: {w.message}" for w in warnings))
+    return kind(**vars(record) | {"warnings": warnings})

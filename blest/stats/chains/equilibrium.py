@@ -1,0 +1,129 @@
+"""Are the chains in equilibrium: from their first step on, and with one another?"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.chains.autocorrelation import variance_of_total
+from blest.stats.chains.mixing import Mixing, centred
+from blest.stats.chains.recurrence import SPANS
+from blest.stats.chains.time_bins import GROUPS, STEP_EDGES, BinSums
+from blest.stats.chains.visits import STEP_BITS, chain_of, step_of
+from blest.stats.scores import exceeds, threshold
+from blest.stats.tails import chi_square_score, jump_score, student_score
+
+_MANY_GROUPS = 8  # from which the spread between groups of chains gives an error bar
+_MATTERS = 0.5  # a shift of the sample mean by this many of its standard errors
+_SETTLED = 2.5  # a score below which no drift shows
+_OWN_TAUS = 100  # the length from which a chain has a τ of its own
+_TAU_DOUBT = 1.5  # how much longer than it seems that τ may be
+
+
+class Drift(NamedTuple):
+    """How far the first steps of the chains differ from their later ones."""
+
+    score: float = math.nan
+    tests: int = 1
+    series: int = 0
+    steps: int = 0  # the first so many
+    burn_in: int | None = None  # that would do, if any
+
+
+def find_drift(mixing: Mixing) -> Drift:
+    sums = mixing.sums
+    table = np.zeros((1 + sums.series, len(STEP_EDGES), GROUPS))
+    edge = np.searchsorted(STEP_EDGES, step_of(sums.by_step.starts))
+    table[:, edge, chain_of(sums.by_step.starts)] = sums.by_step.sums[: 1 + sums.series]
+    table = table[:, : edge.max() + 1, table[0].any(axis=0)]
+    later = np.cumsum(table[:, ::-1], axis=1)[:, ::-1]  # from each edge on
+    last = int(np.count_nonzero(later[0].sum(axis=1) >= 0.4 * mixing.N))
+    late = _late_noise(mixing)
+
+    def scores(start: int) -> Floats:
+        """A row for each later edge, with the draws before the edge `start` left out."""
+        found = [
+            _score(later[:, start] - later[:, cut], later[:, cut], mixing, late)
+            for cut in range(start + 1, max(last, min(start + 3, table.shape[1])))
+        ]
+        return np.nan_to_num(np.abs(found)).reshape(len(found), sums.series)
+
+    if not (found := scores(0)).size:
+        return Drift()
+    cut, series = np.unravel_index(found.argmax(), found.shape)
+    drift = Drift(float(found.max()), found.size, int(series), int(STEP_EDGES[cut + 1]))
+    if not exceeds(drift.score, drift.tests):
+        return drift
+    calm = max(_SETTLED, threshold(sums.series) - threshold() + _SETTLED)
+    settled = next((i for i in range(1, last) if scores(i).max(initial=0) < calm), None)
+    # A drift that just fails to show still biases, so take twice the steps if there are that many.
+    safe = None if settled is None else min(settled + 2, last - 1)
+    return drift._replace(burn_in=None if safe is None else int(STEP_EDGES[safe]))
+
+
+class _Noise(NamedTuple):
+    """For each series, in equilibrium."""
+
+    per_draw: Floats  # σ² τ
+    jump: Floats  # the size of the excursions that make it up
+
+
+def _late_noise(mixing: Mixing) -> _Noise | None:
+    """From the second half of each chain, where a bad start cannot hide in its own noise."""
+    starts, sums = mixing.sums.by_time
+    late = 2 * step_of(starts) >= mixing.sums.lengths.take(chain_of(starts))
+    if np.count_nonzero(late) < 16 * len(mixing.sums.lengths):
+        return None
+    deviations = centred(BinSums(starts[late], sums[:, late]))[: mixing.sums.series]
+    total, squares = variance_of_total(deviations), (deviations**2).sum(axis=1) + 1e-300
+    jump = np.sqrt((deviations**4).sum(axis=1) / squares) * np.maximum(total / squares, 1)
+    return _Noise(np.maximum(total / sums[0, late].sum(), mixing.variance), jump)
+
+
+def _score(early: Floats, late: Floats, mixing: Mixing, noise: _Noise | None) -> Floats:
+    """Each has a row for the draws and for each series' sum, and a column for each group."""
+    (n, m), groups = (part[0].sum() for part in (early, late)), np.count_nonzero(early[0])
+    means = [part[1:].sum(axis=1) / part[0].sum() for part in (early, late)]
+    difference, score = means[0] - means[1], np.zeros(mixing.sums.series)
+    varies = mixing.variance > 0
+    if groups >= _MANY_GROUPS:
+        first, second = (
+            (part[1:] - mean[:, None] * part[0]) / part[0].sum()
+            for part, mean in zip((early, late), means, strict=True)
+        )
+        variance = ((first - second) ** 2).sum(axis=1) * groups / (groups - 1)
+        # Rare events may be missing from every group, but are no quieter than independent draws.
+        variance = np.where(varies, np.maximum(variance, mixing.variance * (1 / n + 1 / m)), 1.0)
+        score = np.abs(student_score(difference / np.sqrt(variance), int(groups) - 1))
+    if noise is not None:
+        steps = n / len(mixing.sums.lengths)
+        early_noise = np.minimum(noise.per_draw, mixing.variance * steps)
+        variance = np.where(varies, early_noise / n + noise.per_draw / m, 1.0)
+        jump = np.minimum(noise.jump, 3 * np.sqrt(mixing.variance) * steps) / n
+        matters = (difference * n / (n + m)) ** 2 > _MATTERS**2 * noise.per_draw / (n + m)
+        score = np.maximum(score, np.abs(jump_score(difference, variance, jump)) * matters)
+    return np.asarray(score * varies)
+
+
+def disagreement(mixing: Mixing) -> float:
+    """The largest score of the chains' means against one another. NaN where none can be judged.
+
+    Very many chains are judged along log p alone. Each may well stay with one sign of the
+    magnetization, and the spread between them is then simply part of the error bar.
+    """
+    sums, (starts, table) = mixing.sums, mixing.sums.by_time
+    series = sums.series if len(sums.lengths) < SPANS else 1
+    chains = BinSums(starts, table[: 1 + series]).by_time(STEP_BITS)
+    freedom = len(chains.starts) - 1
+    if not freedom or len(starts) < 16 * len(chains.starts):
+        return math.nan
+    own = np.searchsorted(chains.starts, starts, "right") - 1
+    within = table[1 : 1 + series] - table[0] * (chains.sums[1:] / chains.sums[0])[:, own]
+    variance = mixing.variance[:series]
+    between = (centred(chains) ** 2 / chains.sums[0]).sum(axis=1)
+    per_draw = np.maximum(variance_of_total(within) / mixing.N, variance - between / mixing.N)
+    own_variance = np.maximum(variance - between / mixing.N, 0)
+    judged = (variance > 0) & (_OWN_TAUS * per_draw <= own_variance * mixing.N / len(chains.starts))
+    ratios = between[judged] / (_TAU_DOUBT * per_draw[judged] + 1e-12 * variance[judged])
+    return max((chi_square_score(r, freedom, 2 * freedom) for r in ratios), default=math.nan)

@@ -1,0 +1,29 @@
+"""When a chain was in a state.
+
+A *visit* is one integer: the chain's number in the high bits, and the step in the low ones. Visits
+sort as the chains laid end to end do, before anyone knows how long each chain will be.
+"""
+
+import numpy as np
+
+from blest.arrays import Ints
+
+STEP_BITS = 42
+MOST_STEPS, MOST_CHAINS = 2**STEP_BITS, 2 ** (63 - STEP_BITS)
+
+
+def visit(chain: Ints, step: Ints) -> Ints:
+    return np.asarray((chain << STEP_BITS) + step)
+
+
+def chain_of(visits: Ints) -> Ints:
+    return visits >> STEP_BITS
+
+
+def step_of(visits: Ints) -> Ints:
+    return np.asarray(visits & (MOST_STEPS - 1))
+
+
+def times(visits: Ints, lengths: Ints) -> Ints:
+    """From 0 to N − 1, with the chains laid end to end."""
+    return np.asarray((np.cumsum(lengths) - lengths).take(chain_of(visits)) + step_of(visits))

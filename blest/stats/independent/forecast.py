@@ -1,0 +1,73 @@
+"""How many draws would give a wanted error bar? Not in the paper.
+
+The variance at N′ draws is a sum over the whole domain too, so this sample estimates it:
+u′ = r π² (1 − q′)/q′, with q′ the chance to be among N′ draws.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.blocks import Block, Blocks, dot
+from blest.stats.frame import Frame
+from blest.stats.independent.solver import response_of
+from blest.stats.independent.weights import Model, terms
+from blest.stats.reach import Weighting
+from blest.stats.variance import Group, Sums, variance_of
+
+FURTHEST = 1000  # times N. Beyond, the states that would matter are not in the sample.
+_STEPS_PER_DECADE = 16
+
+
+class Forecast(NamedTuple):
+    blocks: Blocks
+    model: Model
+    weighting: Weighting
+    frame: Frame
+    group: Group
+    sums: Sums  # of that group, in this sample
+
+    def draws_needed(self, variances: Floats) -> Floats:
+        """The N′ at which each quantity's variance falls to that. NaN if it is out of sight."""
+        N = self.model.N
+        decades = np.unique(np.maximum(N * 10.0 ** np.arange(-math.log10(N) // 1, 4), 2))
+        enough = self._variances(decades) <= variances
+        wanted = np.unique(enough.argmax(axis=0)[enough.any(axis=0) & ~enough[0]])
+        between = (np.geomspace(decades[i - 1], decades[i], _STEPS_PER_DECADE + 1) for i in wanted)
+        draws = np.unique(np.round(np.concatenate([decades[:1], *between])))
+        needed = np.where(enough[0], 2.0, np.nan)
+        logs = np.log(np.maximum(self._variances(draws), 1e-300))
+        for i in np.flatnonzero(enough.any(axis=0) & ~enough[0]):
+            falling = np.minimum.accumulate(logs[:, i])
+            needed[i] = np.exp(np.interp(-math.log(variances[i]), -falling, np.log(draws)))
+        return np.asarray(np.ceil(needed))
+
+    def _variances(self, draws: Floats) -> Floats:
+        """A row for each number of draws."""
+        model, frame, group, N = self.model, self.frame, self.group, self.model.N
+
+        def of(block: Block) -> Floats:
+            log_pi, share = model.log_pi(block.log_p), model.shares(len(block.c))[0]
+            a, w = group.contributions(block, frame.x(block.f), share), terms(log_pi, N).w
+            rows = []
+            for n in draws:
+                then = terms(log_pi, n)
+                u = (w * then.w * then.miss)[None]
+                one_minus_kappa = dot(then.q - then.excess * then.miss, w)
+                squares, coupling = N * a.total(N * u, 2)[0], a.total(N * u, 1)[0]
+                rows.append([u.sum(), one_minus_kappa, w.sum(), *squares, *coupling])
+            return np.array(rows)
+
+        found = []
+        for n, (u, rest, total, *sums) in zip(draws, self.blocks.fold(of), strict=True):
+            squares, coupling = np.split(np.array(sums), 2)
+            then = self.weighting._replace(
+                response=response_of(self.weighting.form, n, rest / total),
+                one_minus_kappa=rest / total,
+                unseen=self.weighting.unseen * N / n,
+            )
+            at_n = self.sums._replace(squares=squares, couplings=coupling[None], u=u)
+            found.append(variance_of(at_n, group, then, 1.0, np.ones_like(squares)).total)
+        return np.array(found)

@@ -1,0 +1,107 @@
+"""The chains of all inputs, on their way into the tally."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.errors import InputError
+from blest.records.columns import fold
+from blest.records.rows import Batch, Piece, Rows, RowSource
+from blest.resources import Resources
+from blest.stats.chains.time_bins import BinSums, TimeSums
+from blest.stats.frame import Frame
+from blest.tally.clock import Clock, Schedule, Stretches, by_chain
+from blest.tally.temperatures import by_temperature
+from blest.warning_table import Finding
+
+_CONTINUED = "continued"  # stands for all the sources whose chains go on
+
+Job = tuple[RowSource, Piece]
+_Part = tuple[float | None, Stretches | Rows]  # rows that were tallied before need no stretches
+
+
+class Timed(NamedTuple):
+    batches: list[Batch]
+    sums: list[tuple[Clock, BinSums, int]]  # for `Clock.record`
+
+
+class ChainTiming:
+    def __init__(self, burn_in: int | None) -> None:
+        self.clocks: dict[float | None, Clock] = {}
+        self.findings: list[Finding] = []
+        self._burn_in = burn_in
+
+    def scheduled(
+        self, jobs: Iterable[Job], observables: Sequence[str], resources: Resources
+    ) -> Iterator[tuple[RowSource, Callable[[], Timed]]]:
+        """Read the pieces, and for each give the work that any thread can then finish."""
+        read = resources.map(_read, jobs)
+        for _, pieces in groupby(read, lambda piece: id(piece[0])):
+            offsets: dict[float | None, int] = {}
+            for source, notes, parts in pieces:
+                ready = [self._placed(source, part, offsets, observables) for part in parts]
+                yield source, partial(_timed, notes, ready)
+            if dropped := sum(clock.finished(id(source)) for clock in self.clocks.values()):
+                self.findings.append(Finding("chain-dropped", f"A chain in {source.name}", dropped))
+
+    def _placed(
+        self,
+        source: RowSource,
+        part: _Part,
+        offsets: dict[float | None, int],
+        observables: Sequence[str],
+    ) -> tuple[Clock, Schedule | Rows]:
+        beta, rows = part
+        clock = self.clocks.setdefault(beta, Clock(self._burn_in or 0))
+        if isinstance(rows, Stretches):
+            return clock, clock.schedule(_CONTINUED if source.continued else id(source), rows)
+        if beta not in offsets:
+            offsets[beta] = clock.append(self._earlier(source, beta, observables))
+        assert rows.visits is not None
+        return clock, rows._replace(visits=rows.visits + offsets[beta])
+
+    def _earlier(self, source: RowSource, beta: float | None, names: Sequence[str]) -> TimeSums:
+        assert source.earlier is not None
+        if (sums := source.earlier.chains) is None:
+            raise InputError(
+                f"{source.name} was merged without --chain, which loses the order of the draws.\n"
+                "Give --chain the original files, or merge them again with --chain."
+            )
+        if (self._burn_in or 0) > sums.burn_in:
+            raise InputError(
+                f"{source.name} was merged with a burn-in of {sums.burn_in:,}, which cannot be "
+                "raised afterwards.\nGive --burn-in to blest merge, with the original files."
+            )
+        known = {fold(name): 1 + i for i, name in enumerate(source.earlier.series)}
+        sums = sums.picked([0, *(known.get(fold(name)) for name in names)])
+        if beta:  # a scan's first series is −E, where the file's is −βE
+            scale = np.append(beta, np.ones(len(names)))
+            sums = sums._replace(frame=Frame(sums.frame.centre / scale, sums.frame.unit / scale))
+        return sums
+
+
+def _read(job: Job) -> tuple[RowSource, list[Batch], list[_Part]]:
+    """The piece's batches without their rows, and the rows by temperature and chain."""
+    source, piece = job
+    notes: list[Batch] = []
+    parts: list[_Part] = []
+    for batch in piece():
+        notes.append(batch._replace(rows=batch.rows.take(np.zeros(0, np.int64))))
+        for beta, rows in by_temperature(batch.rows):
+            parts.append((beta, rows if source.earlier else by_chain(rows)))
+    return source, notes, parts
+
+
+def _timed(notes: list[Batch], parts: list[tuple[Clock, Schedule | Rows]]) -> Timed:
+    found = Timed([*notes], [])
+    for clock, part in parts:
+        if isinstance(part, Schedule):
+            rows, bins = part.timed()
+            found.sums.extend([(clock, bins, part.width_bits)] if bins else [])
+        else:
+            rows = part
+        found.batches.append(Batch(rows))
+    return found
