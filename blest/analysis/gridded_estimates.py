@@ -34,9 +34,9 @@ def measure_grid(
         frame.centre / frame.unit + ours.x if known else None,
     )
     sums = grid.variance_sums(weighing.model, ours.x, group.level)
-    variance = variance_of(sums, group, weighting, ours.total, zero + 1)
+    variance = variance_of(sums, group, weighting, measured.total_weight, zero + 1)
     unit = frame.unit if measured.has_spread else zero + math.nan
-    value = frame.f(ours.x) * (ours.total if known else 1.0)
+    value = frame.f(ours.x) * (measured.total_weight if known else 1.0)
     figures = Figures(value, np.sqrt(variance.total) * unit, variance.nu + 0 * unit)
     beside = Blue(frame.f(blue.x), np.sqrt(N * draw_variance(sums, N)) * unit)
     estimates = estimates_of(

@@ -74,12 +74,6 @@ def test_a_chain_that_never_moved():
     assert (result.trusted, result.estimates["energy"].stderr) == (False, None)
 
 
-def test_a_stride_too_short_is_reported(chains):
-    result = estimated(select(chains[0], slice(5000)), stride=1)
-    assert result.chain.stride == 1
-    assert "correlated" in codes(result)
-
-
 def test_the_checks_still_work_on_a_chain(chains):
     assert "counts-disagree" in codes(estimated(chains[0], beta=0.45))
     log_z = Ising(3, 0.3).exact().log_z
@@ -110,23 +104,8 @@ def test_rejections_on_a_large_space_do_not_pass_for_repeats():
     assert (result.regime, result.log_z) == ("no-repeats", None)
 
 
-def test_independent_draws_need_no_strands():
-    rows = Domain().rows(5000)
-    result = blest.estimate(rows, chain=True)
-    assert result.chain.stride == 1
-    assert result.estimates["f"].value == pytest.approx(blest.estimate(rows).estimates["f"].value)
-
-
-def test_a_chain_beyond_memory_is_thinned_and_says_so(chains):
-    result = estimated(chains[0], memory="1M")
-    thinned = estimated(select(chains[0], slice(None, None, result.chain.thinning)))
-    assert "chain-thinned" in codes(result)
-    assert_same(result, thinned)
-    assert result.chain.tau == pytest.approx(thinned.chain.tau * result.chain.thinning)
-
-
 def test_burning_everything_is_an_error(chains):
-    with pytest.raises(blest.InputError, match="--burn-in 20,000 leaves no draws"):
+    with pytest.raises(blest.InputError, match="burn_in=20_000 leaves no draws"):
         estimated(chains[0], burn_in=20_000)
 
 

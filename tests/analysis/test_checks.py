@@ -63,7 +63,7 @@ def test_even_a_mild_chain_is_caught(stay):
     for seed in range(10):
         result = blest.estimate(sticky(stay, seed) | {"step": np.arange(5000)})
         assert not result.trusted
-        assert "--chain" in message(result, "correlated")
+        assert "chain=True" in message(result, "correlated")
 
 
 def test_a_wrong_temperature_is_caught_and_the_right_one_suggested():
@@ -104,7 +104,7 @@ def test_a_given_z_is_checked_even_without_repeats():
 def test_a_mean_far_from_zero_is_worse_than_blue_only_for_equation_1():
     data = DOMAIN.counts(5000)
     data["f"] = data["f"] + 100
-    assert "--method ratio" in message(blest.estimate(data, z=1), "worse-than-blue")
+    assert "method='ratio'" in message(blest.estimate(data, z=1), "worse-than-blue")
     assert blest.estimate(data, z=1, method="ratio").trusted
 
 

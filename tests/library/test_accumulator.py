@@ -181,7 +181,7 @@ def test_save_and_resume(options, tmp_path):
 @pytest.mark.parametrize("option", ["hash", "varying_f"])
 def test_merging_unlike_accumulators_works_or_is_refused(option):
     special = filled(**{option: True})
-    with pytest.raises(blest.InputError, match=option.replace("_", "-")):
+    with pytest.raises(blest.InputError, match=option):
         filled().merge(special)
     adopting = blest.Accumulator().merge(special)
     adopting.add(*ROWS.values())

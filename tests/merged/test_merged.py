@@ -113,7 +113,7 @@ def test_a_column_that_varies_in_one_shard_only_is_left_out_of_all(merge):
 def test_hashed_and_whole_states_never_count_twice(merge, write):
     whole, hashed = write(ROWS), merge(ROWS, hash=True)
     for paths in ([whole, hashed], [hashed, whole], [merge(ROWS), hashed]):
-        with pytest.raises(blest.InputError, match="--hash"):
+        with pytest.raises(blest.InputError, match="hash=True"):
             blest.estimate(paths)
         assert len(set(ROWS["state"])) == blest.estimate(paths, hash=True).M
 
@@ -160,8 +160,8 @@ def test_a_flipped_bit_is_an_error(merge):
 
 
 def test_a_later_format_is_refused_by_name():
-    table = pa.table(PLAIN, metadata={"blest": json.dumps({"format_version": 2})})
-    with pytest.raises(blest.InputError, match="format version 2"):
+    table = pa.table(PLAIN, metadata={"blest": json.dumps({"format_version": 3})})
+    with pytest.raises(blest.InputError, match="format version 3"):
         blest.estimate(table)
 
 

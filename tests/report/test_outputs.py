@@ -87,7 +87,7 @@ def test_every_format_carries_the_same_result(tmp_path):
 
 def test_solve_z_gives_the_record_without_estimates():
     record = blest.estimate(PLAIN).to_dict()
-    del record["estimates"], record["covariance"]
+    del record["estimates"], record["covariance"], record["histograms"]
     assert run_json("solve-z", CASES / "plain.csv") == record
     assert blest.solve_z(PLAIN).to_frame()["z"].item() == record["z"]
 

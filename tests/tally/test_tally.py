@@ -155,7 +155,7 @@ def test_rounding_is_no_conflict(data):
     ],
 )
 def test_a_conflict_is_judged_on_the_values_own_scale(data):
-    with pytest.raises(blest.InputError, match="--tolerance"):
+    with pytest.raises(blest.InputError, match="`tolerance`"):
         blest.estimate(data)
     assert blest.estimate(data, tolerance=1e4).M == 3
 
@@ -172,5 +172,5 @@ def test_a_large_offset_does_not_hide_a_change_of_p():
 def test_a_column_that_was_named_is_never_left_out():
     data = twice("step", 0.0, 1.0)
     assert blest.estimate(data).columns.unused == ("step",)
-    with pytest.raises(blest.InputError, match="--varying-f"):
+    with pytest.raises(blest.InputError, match="varying_f=True"):
         blest.estimate(data, f="step")

@@ -1,0 +1,49 @@
+"""The record of a scan. Its lists ascend in β."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from blest.analysis.result import Columns, Estimate, HistogramEntry, Solver
+from blest.warning_table import WarningMessage
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ensemble:
+    """The draws at one temperature."""
+
+    beta: float
+    N: int
+    overlap: float | None  # with the next one
+    tau: float | None  # of chains
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanPoint:
+    """Everything at one temperature, which need not have been sampled."""
+
+    beta: float
+    temperature: float | None
+    trusted: bool
+    warnings: tuple[str, ...]  # their codes
+    log_z: float | None
+    log_z_stderr: float | None
+    log_z_low: float | None
+    log_z_high: float | None
+    log_z_difference: float | None  # from the first point
+    log_z_difference_stderr: float | None
+    estimates: Mapping[str, Estimate]  # energy, heat_capacity, entropy, and the user's
+    histograms: Mapping[str, tuple[HistogramEntry, ...]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanRecord:
+    N: int
+    M: int
+    M_prime: int
+    trusted: bool  # every point is
+    level: float
+    solver: Solver
+    columns: Columns
+    ensembles: tuple[Ensemble, ...]
+    points: tuple[ScanPoint, ...]
+    warnings: tuple[WarningMessage, ...]
