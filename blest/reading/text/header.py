@@ -80,15 +80,16 @@ def _given(
 
     def is_title(i: int, delimiter: str) -> bool:
         """A damaged row is none: it must be refused, and not passed over."""
-        cells = grammar.row_cells(lines[i], delimiter, width) or []
+        line = _unbroken(lines, i)[1]
+        cells = grammar.row_cells(line, delimiter, width) or line.split(delimiter)
         numbers = sum(map(is_number, cells))
-        if grammar.uncomment(lines[i]) is not None:
+        if grammar.uncomment(line) is not None:
             return len(cells) != width or numbers < width - 1 or cells[0].strip() == "@"
         if len(cells) != width:
             return 2 * numbers <= len(cells) - (delimiter != " ") or not numbers
         if [cell for cell in cells if cell] == list(map(str, range(width - (not cells[0])))):
             # pandas numbers the columns that have no names. Below them, masses are not whole.
-            below = [grammar.row_cells(line, delimiter, width) or [] for line in lines[i + 1 :]]
+            below = [grammar.row_cells(row, delimiter, width) or [] for row in lines[i + 1 :]]
             return all(set(row[roles.mass]) & {*".eE"} for row in below if len(row) == width)
         return 2 * numbers < width and not stands_for_number(cells[roles.mass])
 

@@ -57,14 +57,16 @@ def test_given_names_replace_any_header_or_title(text, write):
     assert codes(result) == {"few-states"}
 
 
-@pytest.mark.parametrize("row", ["z,1,oops,1", "z,1", "z,x,0.5,y", "z,1,0.5,1,1", "7", "z,1,nan,x"])
+@pytest.mark.parametrize(
+    "row", ["z,1,oops,1", "z,1", "z,x,0.5,y", "z,1,0.5,1,1", "7", "z,1,nan,x", '"z,1,0.5,1']
+)
 def test_given_names_pass_over_no_damaged_row(row, write):
     with pytest.raises(blest.InputError, match="line 2"):
         blest.estimate(write(f"A title\n{row}\n{BODY}"), names=NAMES)
 
 
-@pytest.mark.parametrize("state", ["@a", "!", "%a"])
-def test_given_names_keep_a_first_state_that_looks_like_a_comment(state, write):
+@pytest.mark.parametrize("state", ["@a", "!", "%a", '"two\nlines"'])
+def test_given_names_keep_a_first_state_that_looks_like_a_title(state, write):
     assert_plain(blest.estimate(write(state + BODY[1:]), names=NAMES))
 
 
