@@ -12,7 +12,7 @@ from blest.reading.files.byte_stream import Stream
 LONGEST_LINE = 16 * 2**20
 MOST_CELL_LINES = 200  # that a quoted cell may span
 
-_MOST_LINES = 2**18  # in a chunk, about
+_MOST_LINES = 2**17  # in a chunk, about
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -28,6 +28,6 @@ class WarmUp:
         rows, self._rows = self._rows + len(_ROW.findall(chunk.data, 0, at)), None
         message = (
             f"{self._source} starts with {counted(rows, 'row')} of warm-up, above '# Adaptation "
-            f"terminated', which are no draws from p. Drop them with --chain --burn-in {rows}."
+            f"terminated', which are no draws from p. Give --chain and --burn-in {rows}."
         )
         return (Finding("not-equilibrated", message, rows),) if rows else ()

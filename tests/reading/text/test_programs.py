@@ -106,6 +106,6 @@ def test_stans_saved_warm_up_is_no_sample(warm_up, write):
     text += f"# Adaptation terminated\n# Step size = 0.9\n{BODY}"
     said = {w.code: w.message for w in blest.estimate(write(text), memory="1M").warnings}
     if warm_up:
-        assert said["not-equilibrated"].endswith(f"--burn-in {warm_up}.")
+        assert said["not-equilibrated"].endswith(f"burn_in={warm_up}.")
     else:
         assert "not-equilibrated" not in said

@@ -65,7 +65,8 @@ def workbook():
 REFUSED = {
     "workbook": (workbook(), "spreadsheet workbook"),
     "binary": (bytes(range(256)) * 9, "binary"),
-    "no header": (BODY, "--names"),
+    "no header": (BODY, "names="),
+    "legends for a header": ("@ s0 legend x\n" * 9 + BODY.replace(",", " "), "names="),
     "cut gzip": (gzip.compress(PLAIN_TEXT.encode())[:-5], "cut short"),
     "cut UTF-16": (PLAIN_TEXT.encode("utf-16")[:-1], "middle of a character"),
     "empty cell": (PLAIN_TEXT.replace("4\n", "\n", 1), "line 4, column 'f': the cell is empty"),
@@ -82,7 +83,7 @@ REFUSED = {
         "line 3: a quote is not closed",
     ),
     "spreadsheet state": (PLAIN_TEXT.replace("b,", "1.84467E+19,"), "line 3.*lost digits"),
-    "thousands or not": (PLAIN_TEXT.replace("a,6", 'a,"6,000"'), "--decimal"),
+    "thousands or not": (PLAIN_TEXT.replace("a,6", 'a,"6,000"'), "`decimal`"),
     "sorted with its header": (BODY + HEADER + "\nz,1,0.1,1\n", "above the header"),
     "a row of totals": (PLAIN_TEXT + "Total,12,0.9775,10.75\n", "line 7.*totals"),
     "NULs of a crash": (PLAIN_TEXT + "\0\0\0z,1,0.1,1\n", "line 7.*NUL"),
