@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.advice import advise
+from blest.analysis.advice.advise import advise
 from blest.analysis.checking import run_checks
 from blest.analysis.evidence import Evidence
 from blest.analysis.gridded_estimates import measure_grid

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from blest.analysis.advice import is_equation_1
 from blest.analysis.result import Estimate, EstimateRecord, ZRecord
 from blest.report.page import Line, Span, paragraph, table
 from blest.report.rounding import NONE, interval, ratio, with_error
-from blest.warning_table import WARNINGS, invalidating
+from blest.report.verdict import Tone, blue_holds, verdict
+from blest.warning_table import invalidating
 from blest.wording import counted, exponential, listing, shorten
 
 _ALARM, _CAUTION, _GOOD = "bold red", "yellow", "green"
+_STYLES = {Tone.ALARM: _ALARM, Tone.CAUTION: _CAUTION, Tone.GOOD: _GOOD}
 
 _NO_Z = {
     "single-draw": "undetermined by a single draw",
@@ -23,7 +24,7 @@ def report(result: ZRecord, messages: bool) -> list[Line]:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
     failed = invalidating(result.warnings)
     full = result if isinstance(result, EstimateRecord) else None
-    lines = [*(_estimates(full, failed) if full else []), *_verdict(result, failed), []]
+    lines = [*(_estimates(full, failed) if full else []), *_verdict(result), []]
     for label, text in _facts(result, bool(failed)):
         lines += paragraph(label, text)
     if messages:
@@ -39,15 +40,11 @@ def _heading(*titles: str) -> list[Span]:
 
 
 def _estimates(result: EstimateRecord, failed: list[str]) -> list[Line]:
-    # BLUE needs neither p nor Z, but its error bar too needs the correlation allowed for.
-    harmless = {"counts-disagree", "z-disagrees", "state-spelling"}
-    blue_holds = set(failed) <= (harmless | {"correlated"} if result.chain else harmless)
-
     def row(name: str, e: Estimate) -> list[Span]:
         blue = Span(with_error(e.blue, e.blue_stderr))
         if failed:
             value, mean = (NONE if x is None else f"{x:.6g}" for x in (e.value, e.blue))
-            blue = blue if blue_holds else Span(f"{mean} ± ?")
+            blue = blue if blue_holds(result) else Span(f"{mean} ± ?")
             return [Span(name), Span(f"{value} UNRELIABLE", _ALARM), blue]
         worse = not result.trusted and e.gain is not None and e.gain < 1
         estimate = Span(with_error(e.value, e.stderr), _CAUTION if worse else "bold")
@@ -62,31 +59,9 @@ def _estimates(result: EstimateRecord, failed: list[str]) -> list[Line]:
     return [*table([_heading("observable", *titles), *rows]), []]
 
 
-def _verdict(result: ZRecord, failed: list[str]) -> list[Line]:
-    codes, checks = {warning.code for warning in result.warnings}, result.checks
-    if failed:
-        remedies = {code: WARNINGS[code].verdict for code in failed}
-        if "correlated" in failed:  # which also explains any other failure
-            failed = ["correlated"]
-        text = " ".join(["DO NOT USE these estimates.", *(remedies[code] for code in failed)])
-        if "counts-disagree" in failed and checks.fitted_beta is not None:
-            text += f" The counts suggest β = {checks.fitted_beta:.3g}."
-        return paragraph("verdict", text, _ALARM)
-    if not result.trusted:
-        text = (
-            "Worse than BLUE: "
-            + "use --method ratio, or " * is_equation_1(result)
-            + "rely on BLUE."
-        )
-        return paragraph("verdict", text, _ALARM)
-    scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
-    if all(score is None for score in scores):
-        return paragraph("verdict", "This sample cannot test the counts against p.", _CAUTION)
-    if "few-states" in codes:
-        return paragraph(
-            "verdict", "The checks pass, but an error bar rests on few states.", _CAUTION
-        )
-    return paragraph("verdict", "The checks pass: the counts fit draws from p.", _GOOD)
+def _verdict(result: ZRecord) -> list[Line]:
+    text, tone = verdict(result)
+    return paragraph("verdict", text, _STYLES[tone])
 
 
 def _z(result: ZRecord, failed: bool) -> str:

@@ -7,10 +7,9 @@ import numpy as np
 
 from blest.records.hashing import group, hashes
 from blest.records.rows import Batch, Rows, concat
-from blest.records.summary import RowOrder, RowSummary
-from blest.tally.order import order_of
+from blest.records.summary import RowSummary
 from blest.tally.reduce import group_rows, reduce_groups
-from blest.tally.temperatures import by_temperature
+from blest.tally.summarising import Origin, summarise
 
 PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
 LEVELS = 5  # how often a partition can be split again, each time by another hash
@@ -46,16 +45,12 @@ class Prepared(NamedTuple):
     summary: RowSummary
 
 
-def prepare(batches: Iterable[Batch], varying: bool, in_order: bool) -> Prepared:
-    """`in_order` is true for rows that claim to be independent draws, in the order drawn."""
+def prepare(batches: Iterable[Batch], varying: bool, origin: Origin) -> Prepared:
     reduced: list[Rows] = []
     ready: list[Rows | Partitioned] = []
     summary = RowSummary()
-    for rows, findings, labels in batches:
-        summary = summary.plus(RowSummary(findings=findings, labels=labels))
-        for beta, part in by_temperature(rows):
-            order = order_of(part) if in_order else RowOrder()
-            summary = summary.plus(RowSummary(part.draws, order).at(beta))
+    for batch in batches:
+        rows, summary = batch.rows, summary.plus(summarise(batch, origin))
         if not rows.size:
             continue
         if not ready and (fewer := _reduced(rows, varying)):

@@ -16,6 +16,7 @@ from blest.tally.clock import Clock
 from blest.tally.partition import Prepared, prepare
 from blest.tally.state_table import StateTable
 from blest.tally.states import LocalStates
+from blest.tally.summarising import Origin
 
 
 class Tally:
@@ -98,7 +99,7 @@ class SavedTally(NamedTuple):
 
 def _prepared(job: Job) -> Prepared:
     source, piece = job
-    return prepare(piece(), source.varying, in_order=source.earlier is None)
+    return prepare(piece(), source.varying, Origin.of(source))
 
 
 def _prepared_chains(
@@ -106,4 +107,4 @@ def _prepared_chains(
 ) -> tuple[Prepared, list[tuple[Clock, BinSums, int]]]:
     source, work = job
     batches, sums = work()
-    return prepare(batches, source.varying, in_order=False), sums
+    return prepare(batches, source.varying, Origin.of(source)), sums

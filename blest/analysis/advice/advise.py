@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from blest.analysis.chain_advice import chain_too_short, chains_disagree, not_equilibrated
+from blest.analysis.advice.chain_advice import chain_too_short, chains_disagree, not_equilibrated
 from blest.analysis.estimates import rests_on_few
 from blest.analysis.evidence import Evidence
 from blest.analysis.result import ZRecord

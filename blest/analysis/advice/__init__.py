@@ -1,0 +1,1 @@
+"""Which warnings a sample earns, and their words."""
