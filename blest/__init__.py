@@ -11,8 +11,8 @@ from blest.errors import BlestError, ConvergenceError, InputError, StrictError, 
 if TYPE_CHECKING:
     from blest.analysis.result import Estimate
     from blest.library.accumulator import Accumulator
-    from blest.library.functions import estimate, solve_z
-    from blest.library.results import Result, ZResult
+    from blest.library.functions import estimate, scan, solve_z, weights
+    from blest.library.results import Result, ScanResult, ZResult
     from blest.stats.independent.covariances import blue_covariance, paper_covariance
 
 __version__ = "1.1.0"
@@ -23,21 +23,24 @@ __all__ = [
     "Estimate",
     "InputError",
     "Result",
+    "ScanResult",
     "StrictError",
     "UsageError",
     "ZResult",
     "blue_covariance",
     "estimate",
     "paper_covariance",
+    "scan",
     "solve_z",
+    "weights",
 ]
 
 # Imported on first use, so that `blest --help` and signal handling do not wait for NumPy.
 _HOMES = {
     "library.accumulator": ("Accumulator",),
     "analysis.result": ("Estimate",),
-    "library.results": ("Result", "ZResult"),
-    "library.functions": ("estimate", "solve_z"),
+    "library.results": ("Result", "ScanResult", "ZResult"),
+    "library.functions": ("estimate", "scan", "solve_z", "weights"),
     "stats.independent.covariances": ("blue_covariance", "paper_covariance"),
 }
 

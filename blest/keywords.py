@@ -14,6 +14,7 @@ from blest.options import DEFAULTS, METHODS, SOLVERS, STAGES, STARTS, Options, f
 from blest.wording import quote
 
 DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+MOST_POINTS = 1000
 
 _LISTS = ("state", "f", "names", "derive", "histogram")
 _CHOICES = {"method": METHODS, "solver": SOLVERS, "start": STARTS}
@@ -124,3 +125,49 @@ def _check_combinations(values: Mapping[str, Any]) -> None:
         )
     if values["method"] == "exact" and given & {"z", "log_z"}:
         raise UsageError("--method exact does not use Z. Drop it, or --z and --log-z.")
+
+
+def parse_scan_options(
+    beta: Any = None, at: Any = None, at_temperature: Any = None, **given: Any
+) -> Options:
+    betas, points, temperatures = map(numbers_in, (beta, at, at_temperature))
+    if 0 in temperatures:
+        raise UsageError("--at-temperature is 0, where β is infinite. Give a low temperature.")
+    points += [1 / temperature for temperature in temperatures]
+    for name, values in (("beta", betas), ("at", points)):
+        if not all(map(math.isfinite, values)):
+            raise UsageError(f"{flag(name)} must be finite. Give, for example, 0.44.")
+    if len(points) > MOST_POINTS:
+        raise UsageError(f"A scan takes up to {MOST_POINTS:,} points. Ask for fewer with --at.")
+    if betas and (given.get("beta_column") or given.get("temperature_column")):
+        raise UsageError("Give --beta or a column of temperatures, not both.")
+    points = sorted({point + 0.0 for point in points})
+    return parse_options(scan=True, betas=tuple(betas), at=tuple(points), **given)
+
+
+def numbers_in(value: Any) -> list[float]:
+    """A number, text such as '0.3,0.44' or 'LOW:HIGH:COUNT', or a list of those."""
+    if value is None or (_is_collection(value) and getattr(value, "ndim", None) != 0):
+        return [number for part in (() if value is None else value) for number in numbers_in(part)]
+    numbers: list[float] = []
+    for part in str(value).split(","):
+        try:
+            numbers += _spaced(part) if ":" in part else [float(part)]
+        except ValueError:
+            raise UsageError(
+                f"{quote(part)} is neither a number nor LOW:HIGH:COUNT with a COUNT from 2 to "
+                f"{MOST_POINTS}. Give, for example, 0.44 or 0.3,0.44 or 0.2:0.6:5."
+            ) from None
+    return numbers
+
+
+def _spaced(text: str) -> list[float]:
+    from fractions import Fraction
+
+    *ends, count = text.split(":")
+    # In fractions, so that 0.2:0.4:3 has 0.3 and not 0.30000000000000004.
+    low, high = (Fraction(repr(float(end))) for end in ends)
+    steps = int(count) - 1
+    if not 0 < steps < MOST_POINTS:
+        raise ValueError(count)
+    return [float(low + (high - low) * step / steps) for step in range(steps + 1)]

@@ -11,8 +11,14 @@ from blest.analysis.advice.advise import advise
 from blest.analysis.checking import run_checks
 from blest.analysis.evidence import Evidence
 from blest.analysis.gridded_estimates import measure_grid
-from blest.analysis.measuring import measure
-from blest.analysis.quantities import check_combinations, quantities_of, reported_first, request_of
+from blest.analysis.measuring import Measurement, measure
+from blest.analysis.quantities import (
+    Quantities,
+    check_combinations,
+    quantities_of,
+    reported_first,
+    request_of,
+)
 from blest.analysis.result import (
     Chain,
     Checks,
@@ -38,12 +44,13 @@ from blest.warning_table import are_harmless, worded
 class Analysis(NamedTuple):
     result: EstimateRecord
     weighing: Weighing
-    total_weight: float
+    quantities: Quantities
+    measured: Measurement
 
     def weights(self) -> Callable[[Rows], Floats]:
         """From some of the sample's states to weights for which Σ w f is the estimate."""
         weighting, read = self.weighing.weighting, self.weighing.blocks.reader(f=False)
-        total = weighting.N * (1.0 if weighting.form is Form.KNOWN else self.total_weight)
+        total = weighting.N * (1.0 if weighting.form is Form.KNOWN else self.measured.total_weight)
         return lambda rows: weighting.reach(read(rows)).m / total
 
 
@@ -92,7 +99,7 @@ def analyse(
     evidence = Evidence(result, sample, weighing, measured, drift, request, samples)
     warnings = worded(advise(evidence))
     result = replace(result, warnings=warnings, trusted=are_harmless(warnings))
-    return Analysis(result, weighing, measured.total_weight)
+    return Analysis(result, weighing, quantities, measured)
 
 
 def refuse_if_empty(sample: Sample) -> None:

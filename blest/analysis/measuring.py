@@ -33,6 +33,7 @@ class Measurement(NamedTuple):
     covariance: dict[str, dict[str, float | None]] | None
     log_z: Mapping[str, float | None]  # as the fields of an estimate
     total_weight: float  # Σ w
+    tau: Floats  # of each estimate, and last of log p
     nonlinear: list[str]
     has_spread: bool  # there was anything to measure an error bar by
 
@@ -181,6 +182,7 @@ class _Measuring:
             covariance=self._covariance() if self._options.covariance else None,
             log_z=intervals.around(log_z, stderr, min(nu, weighing.repeats)),
             total_weight=self._ours.means.total,
+            tau=self._tau(MAIN),
             nonlinear=self._ours.nonlinear(self._variance(PROBE)),
             has_spread=self._has_spread,
         )

@@ -16,7 +16,7 @@ from blest.stats.contributions import Dense, Indicators, Linear
 from blest.stats.frame import unit_of
 from blest.stats.means import Means
 from blest.stats.reach import Form, Reach, Share
-from blest.stats.variance import Group, Variance
+from blest.stats.variance import Group, Variance, Weighed
 
 MAIN, PROBE = "main", "probe"  # groups of sums. That of a histogram has its number.
 Key = str | int
@@ -150,8 +150,8 @@ class Point:
 def linear_group(
     linear: Linear, share: Share, level: Floats | None = None, matrix: bool = False
 ) -> Group:
-    def contributions(_: Block, x: Floats, share: Floats) -> Dense:
-        rows = linear.rows(x)
+    def contributions(states: Weighed, share: Floats) -> Dense:
+        rows = linear.rows(states.x)
         rows *= share
         return Dense(rows, share, matrix)
 
@@ -163,8 +163,8 @@ def linear_group(
 def as_matrix(group: Group) -> Group:
     """The same quantities, with the covariances between them."""
 
-    def contributions(block: Block, x: Floats, share: Floats) -> Dense:
-        rows = group.contributions(block, x, share)
+    def contributions(states: Weighed, share: Floats) -> Dense:
+        rows = group.contributions(states, share)
         assert isinstance(rows, Dense)
         return Dense(rows.a, share, matrix=True)
 
@@ -182,6 +182,6 @@ def domain_size_group(histogram: int, log_sizes: Floats) -> Group:
     return Group(share, partial(_labelled, histogram, zero), zero)
 
 
-def _labelled(histogram: int, offset: Floats, block: Block, _: Floats, share: Floats) -> Indicators:
-    assert block.labels is not None
-    return Indicators(block.labels[histogram], share, offset)
+def _labelled(histogram: int, offset: Floats, states: Weighed, share: Floats) -> Indicators:
+    assert states.block.labels is not None
+    return Indicators(states.block.labels[histogram], share, offset)

@@ -52,8 +52,7 @@ class Weighing(NamedTuple):
         """About how many independent repeats the solved Z rests on."""
         if self.chains is None:
             return self.census.N - self.census.M
-        states, draws, _ = self.chains.recurrence
-        return max(states, draws / self.chains.mixing.own_tau - states)
+        return self.chains.recurrence.repeats(self.chains.mixing.own_tau)
 
     @property
     def solved_regime(self) -> str:

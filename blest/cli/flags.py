@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from blest.errors import UsageError
+from blest.keywords import numbers_in
 from blest.options import DEFAULTS, SOLVERS, STARTS
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -30,6 +32,20 @@ class Whole(click.ParamType):  # type: ignore[type-arg]
             pass
         problem = f"{value!r} is not a whole number of at least {self.least}."
         raise click.BadParameter(problem, ctx, param)
+
+
+class Numbers(click.ParamType):  # type: ignore[type-arg]
+    """Numbers and ranges LOW:HIGH:COUNT, with commas between them."""
+
+    name = "numbers"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
+        try:
+            return numbers_in(value)
+        except UsageError as error:
+            raise click.BadParameter(str(error), ctx, param) from None
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -7,6 +7,7 @@ import click
 from blest import __version__
 from blest.cli.estimate import estimate
 from blest.cli.merge import merge
+from blest.cli.scan import scan
 from blest.cli.simulate import simulate
 from blest.cli.solve_z import solve_z
 from blest.cli.study import study
@@ -22,7 +23,7 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[estimate, solve_z, merge, simulate, study],
+    commands=[estimate, scan, solve_z, merge, simulate, study],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
 )
 @click.version_option(__version__, message="blest %(version)s")

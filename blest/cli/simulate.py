@@ -9,48 +9,12 @@ import click
 
 from blest.cli import flags
 from blest.errors import UsageError
-from blest.wording import quote
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from blest.systems.ladder import Ladder
     from blest.systems.system import Exact, System
-
-_MAX_BETAS = 1000
-
-
-class _Betas(click.ParamType):  # type: ignore[type-arg]
-    """Numbers and ranges LOW:HIGH:COUNT, with commas between them."""
-
-    name = "numbers"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> list[float]:
-        betas: list[float] = []
-        for part in str(value).split(","):
-            try:
-                betas += _spaced(part) if ":" in part else [float(part)]
-            except ValueError:
-                problem = (
-                    f"{quote(part)} is neither a number nor LOW:HIGH:COUNT with a COUNT from 2 to "
-                    f"{_MAX_BETAS}. Give, for example, 0.44 or 0.3,0.44 or 0.2:0.6:5."
-                )
-                raise click.BadParameter(problem, ctx, param) from None
-        return betas
-
-
-def _spaced(text: str) -> list[float]:
-    from fractions import Fraction
-
-    *ends, count = text.split(":")
-    # In fractions, so that 0.2:0.4:3 has 0.3 and not 0.30000000000000004.
-    low, high = (Fraction(repr(float(end))) for end in ends)
-    steps = int(count) - 1
-    if not 0 < steps < _MAX_BETAS:
-        raise ValueError(count)
-    return [float(low + (high - low) * step / steps) for step in range(steps + 1)]
 
 
 seed: flags.Decorator = click.option(
@@ -137,7 +101,7 @@ def power_law(a: float, b: float, **drawing: Any) -> None:
 @_size
 @click.option(
     "--beta",
-    type=_Betas(),
+    type=flags.Numbers(),
     multiple=True,
     default=["0.44"],
     show_default=True,
@@ -175,8 +139,8 @@ def ising(
     from blest.systems.ladder import Ladder
 
     betas = list(dict.fromkeys(value for values in beta for value in values))
-    if len(betas) > _MAX_BETAS:
-        raise UsageError(f"--beta has {len(betas):,} values. Give at most {_MAX_BETAS:,}.")
+    if len(betas) > MOST_POINTS:
+        raise UsageError(f"--beta has {len(betas):,} values. Give at most {MOST_POINTS:,}.")
     model = Ising(size, betas[0], chain, chains)
     system = Ladder(model, betas) if len(betas) > 1 else model
     _write(system, series=len(betas) * (chains or 1), **drawing)

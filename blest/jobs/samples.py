@@ -1,13 +1,20 @@
-"""The first half of every job: read the inputs and tally them, here or on a cluster."""
+"""The first half of every job: read the inputs and tally them, here or on a cluster.
+
+A sample's states last as long as its context, since they may be on a cluster.
+"""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
 from blest.options import Options
+from blest.reading.files.sources import STDIN
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
 from blest.resources import find_resources
+from blest.tally.chain_timing import ReplicaLabelsError
+from blest.tally.ladder_sample import LadderSample, ladder_sample
 from blest.tally.sample import Sample, checked_sample
 from blest.tally.states import States
 from blest.tally.tally import Tally
@@ -15,19 +22,43 @@ from blest.tally.tally import Tally
 
 @contextmanager
 def read_sample(inputs: Inputs, options: Options, schema: Schema | None = None) -> Iterator[Sample]:
-    """The sample's states last as long as the context: they may be on a cluster."""
-    schema, resources = schema or Schema(options.reading), find_resources(options.resources)
+    schema = schema or Schema(options.reading)
+    with _tallied(inputs, options, schema) as (states, summary):
+        yield checked_sample(inputs.name, schema.columns, states, summary, options.tally.tolerance)
 
-    def checked(states: States, summary: RowSummary) -> Sample:
-        summary = RowSummary(findings=tuple(inputs.findings)).plus(summary)
-        return checked_sample(inputs.name, schema.columns, states, summary, options.tally.tolerance)
 
-    if options.resources.scheduler is None:
-        tally = Tally(resources, options.tally)
-        tally.add(inputs.row_sources(schema, resources), schema.columns)
-        yield checked(tally.states(), tally.summary)
-    else:
-        from blest.jobs.cluster import read_on_cluster
+@contextmanager
+def read_ladder(inputs: Inputs, options: Options) -> Iterator[LadderSample]:
+    with ExitStack() as stack:
+        schema = Schema(options.reading)
+        try:
+            tallied = stack.enter_context(_tallied(inputs, options, schema))
+        except ReplicaLabelsError:  # which shows only at the end of an input
+            if options.reading.chain_column or any(
+                s.size is None or s.path == STDIN for s in inputs.sources
+            ):
+                raise
+            options = options._replace(reading=replace(options.reading, chain_column=""))
+            schema = Schema(options.reading)
+            tallied = stack.enter_context(_tallied(inputs, options, schema))
+        yield ladder_sample(inputs.name, schema.columns, *tallied, options.tally.tolerance)
 
-        with read_on_cluster(inputs, schema, options, resources) as (states, summary):
-            yield checked(states, summary)
+
+@contextmanager
+def _tallied(
+    inputs: Inputs, options: Options, schema: Schema
+) -> Iterator[tuple[States, RowSummary]]:
+    resources = find_resources(options.resources)
+    with ExitStack() as stack:
+        states: States
+        if options.resources.scheduler is None:
+            tally = Tally(resources, options.tally)
+            tally.add(inputs.row_sources(schema, resources), schema.columns)
+            states, summary = tally.states(), tally.summary
+        else:
+            from blest.jobs.cluster import read_on_cluster
+
+            states, summary = stack.enter_context(
+                read_on_cluster(inputs, schema, options, resources)
+            )
+        yield states, RowSummary(findings=tuple(inputs.findings)).plus(summary)

@@ -5,8 +5,9 @@
 
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
+from blest.analysis.scan_result import ScanRecord
 from blest.jobs.exports import check_exports, export, write_merged
-from blest.jobs.samples import read_sample
+from blest.jobs.samples import read_ladder, read_sample
 from blest.options import Options
 from blest.reading.inputs import Inputs
 from blest.warning_table import WarningMessage, worded
@@ -31,3 +32,14 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
     with read_sample(inputs, options) as sample:
         write_merged(sample, output)
     return worded(sample.summary.findings)
+
+
+def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> ScanRecord:
+    from blest.analysis.scan.curves import analyse_scan
+
+    check_exports(options.output, inputs, output)
+    with read_ladder(inputs, options) as ladder:
+        result = analyse_scan(ladder, options.analysis)
+    if options.output.plot is not None:
+        plot_scan(result, options.output.plot)
+    return result

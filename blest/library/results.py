@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from blest.analysis.result import EstimateRecord, ZRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.errors import StrictError
 from blest.library.keyword_wording import with_keywords_for_flags
 from blest.options import OutputOptions
@@ -12,6 +13,7 @@ from blest.report.flat_rows import (
     as_record,
     further_keys,
     quantity_rows,
+    scan_rows,
     summary_row,
 )
 from blest.report.page import Page, as_text
@@ -71,6 +73,22 @@ class Result(ZResult, EstimateRecord):
             warnings=summary_row(self)["warnings"],
             **further,
         )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScanResult(_Shown, ScanRecord):
+    """The `ensembles` of a scan and its `points`. It prints as the report."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each point and quantity, as in CSV."""
+        import pandas as pd
+
+        columns, rows = scan_rows(self)
+        numbers = dict.fromkeys(["temperature", *ESTIMATE_KEYS], float)
+        return pd.DataFrame(rows, columns=columns).astype(numbers)
+
+    def _report(self) -> Page:
+        return scan_report(self, messages=True)
 
 
 def handed_over(kind: type[R], record: Any, options: OutputOptions) -> R:

@@ -43,7 +43,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     rows, misplaced = _placed(rows, found, layout, notation)
 
     faults: list[Fault] = []
-    bad = np.zeros(0, np.bool_)
+    bad, kept = np.zeros(0, np.bool_), None
     totals = not layout.merged and _ends_in_totals(rows, layout)
     if totals or misplaced or not _plainly_good(rows, keys):
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
@@ -53,11 +53,11 @@ def convert(cells: Cells, layout: Layout) -> Converted:
                 faults.append(explain(BadRow(cells, layout, rows, found, int(mask.argmax()))))
                 bad |= mask
         faults += _fatal_formulas(BadRow(cells, layout, rows, found, 0), drawn)
-        rows = rows.take(np.flatnonzero(drawn & ~bad))
+        rows = rows.take(np.flatnonzero(kept := drawn & ~bad))
     findings = _findings(cells, rows, layout)
     if layout.digest:
         rows = rows._replace(keys=state_keys.digests(rows.keys))
-    return Converted(Batch(rows, findings, found.labels), faults, int(bad.sum()))
+    return Converted(Batch(rows, findings, found.labels, kept), faults, int(bad.sum()))
 
 
 def _placed(

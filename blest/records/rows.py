@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints
+from blest.arrays import Bools, Floats, Ints
 from blest.records.keys import concat_keys, take_keys
 from blest.records.summary import MOST_DRAWS, RowSummary
 from blest.warning_table import Finding
@@ -97,6 +97,7 @@ class Batch(NamedTuple):
     rows: Rows
     findings: tuple[Finding, ...] = ()
     labels: Mapping[float, str] = {}  # what the numbers in the rows' text columns stand for
+    kept: Bools | None = None  # which of the rows that were read these are, unless all
 
 
 # A stretch of input that any thread can turn into batches.

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, ZRecord, plain
+from blest.analysis.scan_result import ScanRecord
 
 Row = dict[str, Any]
 
@@ -48,3 +49,25 @@ def further_keys(result: EstimateRecord) -> list[str]:
     return ["draws_needed"] * (result.precision is not None) + HISTOGRAM_KEYS * bool(
         result.histograms
     )
+
+
+def scan_rows(result: ScanRecord) -> tuple[list[str], list[Row]]:
+    """The columns, and a row for each point and quantity."""
+    rows = []
+    for point in result.points:
+        own = {key: getattr(point, f"log_z_{key}") for key in ("stderr", "low", "high")}
+        difference = {"value": point.log_z_difference, "stderr": point.log_z_difference_stderr}
+        first = [("log_z", {"value": point.log_z, **own}), ("log_z_difference", difference)]
+        common = {"beta": point.beta, "temperature": point.temperature, "trusted": point.trusted}
+        for name, row in (*first, *quantity_rows(point.estimates, point.histograms)):
+            rows.append(common | row | {"quantity": name, "warnings": " ".join(point.warnings)})
+    further = HISTOGRAM_KEYS * bool(result.points[0].histograms)
+    return [
+        "beta",
+        "temperature",
+        "quantity",
+        *ESTIMATE_KEYS,
+        "trusted",
+        "warnings",
+        *further,
+    ], rows

@@ -8,7 +8,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from blest.analysis.result import EstimateRecord, plain
-from blest.report.flat_rows import ESTIMATE_KEYS, further_keys, quantity_rows, summary_row
+from blest.analysis.scan_result import ScanRecord
+from blest.report.flat_rows import (
+    ESTIMATE_KEYS,
+    further_keys,
+    quantity_rows,
+    scan_rows,
+    summary_row,
+)
 from blest.wording import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
@@ -50,3 +57,8 @@ def result_as_csv(result: EstimateRecord) -> str:
     ]
     header = ["observable", *ESTIMATE_KEYS, *common, *(f"cov[{n}]" for n in matrix), *further]
     return as_csv(header, rows)
+
+
+def scan_as_csv(result: ScanRecord) -> str:
+    header, rows = scan_rows(result)
+    return as_csv(header, (map(row.get, header) for row in rows))

@@ -20,18 +20,24 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot, sums_by
 from blest.stats.contributions import Contributions
 from blest.stats.frame import Frame
-from blest.stats.reach import Form, Share, Weighting
+from blest.stats.reach import Form, Reach, Share, Weighting
 
 K = TypeVar("K")
 
 _BEYOND_CHANCE = 4  # standard deviations
 
 
+class Weighed(NamedTuple):
+    block: Block
+    reach: Reach
+    x: Floats  # the block's f, in their frame
+
+
 class Group(NamedTuple):
     """Some quantities that are summed together."""
 
     share: Share
-    contributions: Callable[[Block, Floats, Floats], Contributions]  # from x and the share
+    contributions: Callable[[Weighed, Floats], Contributions]  # given the states' share
     log_z: Floats  # each one's derivative by log Z
     # With Z known and Σ w not divided out, a lacks π times this, which is added where it is safe.
     level: Floats | None = None
@@ -74,7 +80,7 @@ def take_sums(
 
         def of_group(group: Group) -> Sums:
             share = share_of(group.share)
-            a = group.contributions(block, x, share)
+            a = group.contributions(Weighed(block, reach, x), share)
             whole = a if group.level is None else a.raised(group.level)
             squares, drawn = a.total(reach.d[None], 2)[0], block.c * share
             spans = np.zeros((0, len(group.log_z)))

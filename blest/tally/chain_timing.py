@@ -12,8 +12,7 @@ from blest.records.columns import fold
 from blest.records.rows import Batch, Piece, Rows, RowSource
 from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums, TimeSums
-from blest.stats.frame import Frame
-from blest.tally.clock import Clock, Schedule, Stretches, by_chain
+from blest.tally.clock import Clock, Labelled, Schedule, Stretches, by_chain
 from blest.tally.temperatures import by_temperature
 from blest.warning_table import Finding
 
@@ -21,6 +20,10 @@ _CONTINUED = "continued"  # stands for all the sources whose chains go on
 
 Job = tuple[RowSource, Piece]
 _Part = tuple[float | None, Stretches | Rows]  # rows that were tallied before need no stretches
+
+
+class ReplicaLabelsError(InputError):
+    """The labels in a scan follow replicas from one temperature to another."""
 
 
 class Timed(NamedTuple):
@@ -44,7 +47,9 @@ class ChainTiming:
             for source, notes, parts in pieces:
                 ready = [self._placed(source, part, offsets, observables) for part in parts]
                 yield source, partial(_timed, notes, ready)
-            if dropped := sum(clock.finished(id(source)) for clock in self.clocks.values()):
+            seen = [clock.finished(id(source)) for clock in self.clocks.values()]
+            _refuse_replicas([chains for chains in seen if chains], source)
+            if dropped := sum(int((chains.steps <= 0).sum()) for chains in seen if chains):
                 self.findings.append(Finding("chain-dropped", f"A chain in {source.name}", dropped))
 
     def _placed(
@@ -77,10 +82,18 @@ class ChainTiming:
             )
         known = {fold(name): 1 + i for i, name in enumerate(source.earlier.series)}
         sums = sums.picked([0, *(known.get(fold(name)) for name in names)])
-        if beta:  # a scan's first series is −E, where the file's is −βE
-            scale = np.append(beta, np.ones(len(names)))
-            sums = sums._replace(frame=Frame(sums.frame.centre / scale, sums.frame.unit / scale))
-        return sums
+        # A scan's first series is −E, where the file's is −βE.
+        return sums.with_log_p_times(1 / beta) if beta else sums
+
+
+def _refuse_replicas(seen: Sequence[Labelled], source: RowSource) -> None:
+    """Replicas that swap temperatures take turns at each, for unequal shares of the time."""
+    uneven = [chains.labels for chains in seen if chains.interleaved and np.ptp(chains.steps) > 1]
+    if len(uneven) > 1 and len(np.unique(np.concatenate(uneven))) < sum(map(len, uneven)):
+        raise ReplicaLabelsError(
+            f"The chains' labels in {source.name} follow replicas that swap temperatures. The rows "
+            "at one temperature are then one chain.\nGive --chain-column '' to ignore the labels."
+        )
 
 
 def _read(job: Job) -> tuple[RowSource, list[Batch], list[_Part]]:

@@ -24,6 +24,7 @@ class Stretches(NamedTuple):
     labels: Ints  # in the order in which they appear
     sizes: Ints  # in rows
     draws: Ints
+    interleaved: bool = False
 
 
 def by_chain(rows: Rows) -> Stretches:
@@ -44,7 +45,7 @@ def by_chain(rows: Rows) -> Stretches:
         rows = rows.take(np.argsort(of_rows, kind="stable"))
         found, sizes = found.take(np.sort(appears)), np.bincount(of_rows).astype(np.int64)
     draws = sizes if rows.counts is None else np.add.reduceat(rows.counts, np.cumsum(sizes) - sizes)
-    return Stretches(rows, found, sizes, draws)
+    return Stretches(rows, found, sizes, draws, len(chosen) < len(starts))
 
 
 class Schedule(NamedTuple):
@@ -58,7 +59,7 @@ class Schedule(NamedTuple):
 
     def timed(self) -> tuple[Rows, BinSums | None]:
         """The rows after the burn-in with their visits, and their sums over time."""
-        rows, _, sizes, draws = self.stretches
+        rows, _, sizes, draws, _ = self.stretches
         origins = visit(self.chains, np.zeros_like(self.chains))
         start = origins + self.steps - (np.cumsum(draws) - draws)
         visits = np.empty((2, rows.size), np.int64)
@@ -78,14 +79,22 @@ class Schedule(NamedTuple):
         return rows, binned(rows.values, rows.counts, firsts, lengths[lengths > 0], *self[3:])
 
 
+class Labelled(NamedTuple):
+    """The chains of one input."""
+
+    labels: Ints  # ascending
+    chains: Ints  # their numbers
+    interleaved: bool
+    steps: Ints  # after the burn-in, once the input has ended
+
+
 class Clock:
     """Numbers the chains of one temperature as they appear, and counts their steps."""
 
     def __init__(self, burn_in: int) -> None:
         self._burn_in = burn_in
         self._steps = np.zeros(0, np.int64)  # each chain's next
-        # For each input that may go on: its labels in ascending order, and their chains.
-        self._known: dict[object, tuple[Ints, Ints]] = {}
+        self._open: dict[object, Labelled] = {}  # for each input that may go on
         self._sums: TimeSums | None = None
 
     @property
@@ -94,7 +103,7 @@ class Clock:
 
     def schedule(self, source: object, stretches: Stretches) -> Schedule:
         self._sums = self._sums or no_draws_yet(stretches.rows.values, self._burn_in)
-        chains = self._chains(source, stretches.labels)
+        chains = self._chains(source, stretches)
         steps = self._steps.take(chains)
         if (stretches.draws >= MOST_STEPS - steps).any():
             raise InputError(
@@ -115,24 +124,25 @@ class Clock:
         self._sums = own.followed_by(earlier) if own else earlier
         return offset
 
-    def finished(self, source: object) -> int:
-        """Forget an input's labels. Returns the number of its chains that were all burn-in."""
-        _, chains = self._known.pop(source, (None, np.zeros(0, np.int64)))
-        return int(np.count_nonzero(self._steps.take(chains) <= 0))
+    def finished(self, source: object) -> Labelled | None:
+        own = self._open.pop(source, None)
+        return own and own._replace(steps=self._steps.take(own.chains))
 
     def _width_bits(self) -> int:
         assert self._sums is not None
         return width_bits(np.maximum(self._steps, 0), self._sums.series)
 
-    def _chains(self, source: object, labels: Ints) -> Ints:
-        known, chains = self._known.get(source, (labels[:0], labels[:0]))
+    def _chains(self, source: object, stretches: Stretches) -> Ints:
+        labels, none = stretches.labels, stretches.labels[:0]
+        known, chains, interleaved, _ = self._open.get(source, Labelled(none, none, False, none))
         new = labels[~np.isin(labels, known, assume_unique=True)]
         if len(new):
             known = np.append(known, new)
             chains = np.append(chains, len(self._steps) + np.arange(len(new)))
             order = np.argsort(known)
-            known, chains = self._known[source] = known.take(order), chains.take(order)
+            known, chains = known.take(order), chains.take(order)
             self._extend(np.full(len(new), -self._burn_in))
+        self._open[source] = Labelled(known, chains, interleaved or stretches.interleaved, none)
         return chains.take(np.searchsorted(known, labels))
 
     def _extend(self, steps: Ints) -> None:

@@ -13,7 +13,7 @@ from blest.records.rows import Rows, counts_of
 from blest.resources import Resources
 from blest.stats.blocks import Block, add
 from blest.stats.chains.visits import times
-from blest.tally.spill import Spilled
+from blest.tally.spill import Spilled, SpillFile
 from blest.tally.state_table import load
 
 T = TypeVar("T")
@@ -33,6 +33,11 @@ class LocalStates(NamedTuple):
 
     def map(self, of: Callable[[Rows], T], whole: bool = True) -> Iterator[T]:
         return self.resources.map(lambda part: of(load(part, whole)), self.parts)
+
+    def keeper(self) -> Callable[[Rows], Rows | Spilled]:
+        """Keeps rows that were made from these states where these are: in memory, or on disk."""
+        spilled = any(isinstance(part, Spilled) for part in self.parts)
+        return SpillFile(self.resources.scratch).store if spilled else lambda rows: rows
 
 
 class StateBlocks(NamedTuple):

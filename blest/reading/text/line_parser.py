@@ -11,7 +11,7 @@ from blest.options import ReadOptions
 from blest.reading.cells import Cells, Layout, cells_of
 from blest.reading.faults import Fault
 from blest.reading.numbers import is_number, stands_for_number
-from blest.reading.roles import MASS_NAMES
+from blest.reading.planning.masses import MASS_NAMES
 from blest.reading.text import grammar
 from blest.reading.text.chunks import MOST_CELL_LINES, Chunk
 from blest.reading.text.dialect import Dialect

@@ -45,9 +45,9 @@ class Run(NamedTuple):
         middle = (block.times[0] + block.times[1] + 1) * (self.spans / 2 / self.length)
         return np.asarray(np.minimum(middle.astype(np.int64), self.spans - 1))
 
-    def reach(self, block: Block, shares: Floats, log_t: Floats) -> Reach:
+    def reach(self, block: Block, shares: Floats, t: Floats, log_t: Floats) -> Reach:
         """r = A + c/T and σ = c/T², with c = 0 for a recurring state."""
-        (known, c), t = self.visits(block), np.exp(log_t)
+        known, c = self.visits(block)
         # With c alone as the amplitude, intervals cover too rarely: a state that was passing by
         # chance also stands for the recurring ones like it.
         return Reach(known * t + c, c, shares, log_t, np.sqrt(c * (c + t)), self.span_of(block))
@@ -61,6 +61,10 @@ class Recurrence(NamedTuple):
     states: int  # the recurring ones
     draws: int  # of those: N (1 − Σ s)
     known_mass: float  # Σ p A/e^top
+
+    def repeats(self, tau: float) -> float:
+        """About how many independent repeats that is."""
+        return max(self.states, self.draws / tau - self.states)
 
 
 def take_recurrence(blocks: Blocks, run: Run, top: float) -> Recurrence:
@@ -84,4 +88,4 @@ def solved_model(recurrence: Recurrence, census: Census) -> Model:
 def reach_at(run: Run, model: Model, block: Block) -> Reach:
     """Of a run at one temperature."""
     log_t = model.log_pi(block.log_p) + math.log(model.N)
-    return run.reach(block, model.shares(len(log_t)), log_t)
+    return run.reach(block, model.shares(len(log_t)), np.exp(log_t), log_t)

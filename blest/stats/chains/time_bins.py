@@ -92,6 +92,10 @@ class TimeSums(NamedTuple):
                 frame=frame, by_time=moved(self.by_time), by_step=moved(self.by_step)
             )
 
+    def with_log_p_times(self, factor: float) -> "TimeSums":
+        scale = np.append(factor or 1e-150, np.ones(self.series - 1))  # a unit cannot be 0
+        return self._replace(frame=Frame(self.frame.centre * scale, self.frame.unit * scale))
+
     def picked(self, series: Sequence[int | None]) -> "TimeSums":
         """Those series, in that order. The sums of one that it lacks are NaN."""
         linear = [-1 if i is None else 1 + i for i in series]

@@ -15,7 +15,7 @@ from blest.stats.frame import Frame
 from blest.stats.independent.solver import response_of
 from blest.stats.independent.weights import Model, terms
 from blest.stats.reach import Weighting
-from blest.stats.variance import Group, Sums, variance_of
+from blest.stats.variance import Group, Sums, Weighed, variance_of
 
 FURTHEST = 1000  # times N. Beyond, the states that would matter are not in the sample.
 _STEPS_PER_DECADE = 16
@@ -49,8 +49,9 @@ class Forecast(NamedTuple):
         model, frame, group, N = self.model, self.frame, self.group, self.model.N
 
         def of(block: Block) -> Floats:
-            log_pi, share = model.log_pi(block.log_p), model.shares(len(block.c))[0]
-            a, w = group.contributions(block, frame.x(block.f), share), terms(log_pi, N).w
+            log_pi, reach = model.log_pi(block.log_p), model.reach(block)
+            a = group.contributions(Weighed(block, reach, frame.x(block.f)), reach.shares[0])
+            w = reach.m / N
             rows = []
             for n in draws:
                 then = terms(log_pi, n)

@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 
 from blest.errors import InputError, UsageError
 from blest.options import ReadOptions
-from blest.reading.roles import COUNT_NAMES, MASS_NAMES
+from blest.reading.planning.masses import MASS_NAMES
+from blest.reading.roles import COUNT_NAMES
 from blest.reading.typed.ndarrays.named_array import Shape
 from blest.records.columns import fold
 from blest.wording import quote

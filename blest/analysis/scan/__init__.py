@@ -1,0 +1,1 @@
+"""From the samples at several temperatures to curves at any."""

@@ -1,0 +1,71 @@
+"""`blest scan`."""
+
+from typing import Any
+
+import click
+
+from blest.cli import flags
+from blest.cli.flags import option
+from blest.keywords import parse_scan_options
+
+_NUMBERS: dict[str, Any] = {"type": flags.Numbers(), "multiple": True}
+
+
+@click.command(cls=flags.Command)
+@flags.files
+@flags.columns
+@option(flags.COLUMNS, "--beta", "B", "The β of all files, or repeated, of each FILE.", **_NUMBERS)
+@option(flags.COLUMNS, "--beta-column", "NAME", "The column of β. [default: beta]")
+@option(flags.COLUMNS, "--temperature-column", "NAME", "The column of 1/β. [default: temperature]")
+@option(
+    flags.QUANTITIES,
+    "--at",
+    "B",
+    "A β to estimate at, or LOW:HIGH:COUNT. Repeatable. [default: those sampled]",
+    **_NUMBERS,
+)
+@option(flags.QUANTITIES, "--at-temperature", "T", "The same, as temperatures.", **_NUMBERS)
+@flags.quantities
+@flags.text_files
+@flags.chains
+@flags.convergence
+@flags.formats
+@option(flags.OUTPUT, "--plot", "FILE", "Draw the curves and the overlaps (.png, .svg, .pdf).")
+@flags.running
+def scan(
+    files: tuple[str, ...],
+    form: str | None,
+    as_json: bool,
+    output: str | None,
+    quiet: bool,
+    **given: Any,
+) -> None:
+    """Pool temperatures, for log Z and curves at any.
+
+    The rows need an energy. Their β comes from a column, a folder such as beta=0.44/, a merged
+    file, or --beta.
+
+    \b
+    Examples:
+      blest scan ladder.parquet
+      blest scan runs/ --chain --at 0.25:0.7:46 --plot curves.png
+      blest scan warm.csv cold.csv --beta 0.3 --beta 0.5 --histogram energy
+    """
+    options = parse_scan_options(**given)
+
+    from blest.cli import console
+    from blest.jobs.whole import run_scan
+    from blest.report import formats
+    from blest.report.flat_rows import as_record
+
+    output = console.to_file(output)
+    form = console.format_of(form, as_json, output)
+    with console.opened(files, quiet) as inputs:
+        result = run_scan(inputs, options, output)
+    if form == "json":
+        console.deliver(formats.as_json(as_record(result)), output)
+    elif form == "csv":
+        console.deliver(formats.scan_as_csv(result), output)
+    else:
+        console.deliver(scan_report(result, messages=quiet or output is not None), output)
+    console.warn(result.warnings, quiet, options.output.strict)
