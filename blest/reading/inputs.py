@@ -14,6 +14,8 @@ from blest.reading.files.opening import open_source
 from blest.reading.files.sources import Source, find_sources, without_markers
 from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
+from blest.reading.text.shards import joined
+from blest.reading.text.text_file import Shard, TextFile
 from blest.reading.typed.in_memory import MemoryTable
 from blest.records.rows import Piece, RowSource
 from blest.resources import Resources
@@ -109,8 +111,14 @@ class Inputs:
         return betas * (named // len(betas))
 
     def row_sources(self, schema: Schema, resources: Resources) -> Iterator[RowSource]:
-        for opened in self.opened(schema, resources):
-            source = row_source(opened.table, opened.layout)
+        def sources() -> Iterator[tuple[RowSource, Shard | None]]:
+            for table, layout, _ in self.opened(schema, resources):
+                if isinstance(table, TextFile) and not schema.options.chain:
+                    yield row_source(table, layout), table.shard(layout)
+                else:  # chains end where their files do
+                    yield row_source(table, layout), None
+
+        for source in joined(sources(), resources.piece // 8):
             yield source._replace(pieces=self._reported(source.pieces))
 
     def _reported(self, pieces: Iterable[Piece]) -> Iterator[Piece]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
+from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -24,6 +25,7 @@ from blest.warning_table import Finding, pool_findings
 # The dialect is found from this many lines that are no comments, or fewer if they are very long.
 _SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_BYTES = 200, 4, 2**20
 _MOST_HEAD_LINES = 200_000
+_SHARD_BYTES = 2**20
 _HEAD_STEP = 2**14  # bytes
 _BY_LINE_BYTES = 2**18  # an odd line slows down only this much around it
 
@@ -69,9 +71,20 @@ class TextFile:
                     return lines, guessed
         return lines, guessed
 
+    def shard(self, layout: Layout) -> "Shard | None":
+        """All its rows, if it is small and has no comments among them."""
+        assert self._dialect is not None
+        if len(self._head[0].data) > _SHARD_BYTES:
+            return None
+        self._head += islice(self._chunks, 1)
+        chunk = self._head[0].from_line(self._dialect.first_line)
+        if len(self._head) > 1 or chunk.unterminated or b"#" in chunk.data:
+            return None
+        return Shard(ChunkParser(self._dialect, layout, self._options, self.name), chunk)
+
     def pieces(self, layout: Layout) -> Iterator[Piece]:
         assert self._dialect is not None
-        parser = _Parser(self._dialect, layout, self._options, self.name)
+        parser = ChunkParser(self._dialect, layout, self._options, self.name)
         head = (self._head.pop(0) for _ in range(len(self._head)))
         warm_up = WarmUp(self.name)
         for chunk in chain(head, self._chunks):
@@ -80,9 +93,9 @@ class TextFile:
                 yield partial(parser.batches, chunk, warm_up.findings(chunk))
 
 
-class _Parser:
+class ChunkParser:
     def __init__(self, dialect: Dialect, layout: Layout, options: ReadOptions, name: str) -> None:
-        self._dialect, self._layout, self._name = dialect, layout, name
+        self.dialect, self.layout, self._name = dialect, layout, name
         self._line_parser = LineParser(dialect, layout, options, name)
 
     def batches(self, chunk: Chunk, findings: tuple[Finding, ...]) -> Iterator[Batch]:
@@ -92,7 +105,7 @@ class _Parser:
 
     def _batches(self, chunk: Chunk) -> Iterator[Batch]:
         # A chunk without its line feed is hardly more than that line, which may be no row.
-        if not chunk.unterminated and (batch := self._by_arrow(chunk)):
+        if not chunk.unterminated and (batch := self.by_arrow(chunk)):
             yield batch
         elif len(parts := list(chunk.split(_BY_LINE_BYTES))) > 1:
             for part in parts:
@@ -100,40 +113,45 @@ class _Parser:
         else:
             yield self._by_line(chunk)
 
-    def _by_arrow(self, chunk: Chunk) -> Batch | None:
-        if len(self._dialect.columns) > arrow_parser.WIDEST:
+    def by_arrow(self, chunk: Chunk) -> Batch | None:
+        if len(self.dialect.columns) > arrow_parser.WIDEST:
             return None
         data = chunk.data
         repeats = sieve.mostly_repeats(data)
-        plain = not repeats and not sieve.has_comments(data, self._dialect.comments)
+        plain = not repeats and not sieve.has_comments(data, self.dialect.comments)
         cells = self._cells(data) if plain else None
         if cells is None:
-            lines = sieve.rows(data, self._dialect, self._line_parser)
+            lines = sieve.rows(data, self.dialect, self._line_parser)
             if lines is None or (plain and len(lines) == chunk.last_line - chunk.line + 1):
                 return None
             if not len(lines):
-                return convert(self._line_parser.cells([]), self._layout).batch
+                return convert(self._line_parser.cells([]), self.layout).batch
             lines, order = sieve.distinct(lines) if repeats else (lines, None)
             if (cells := self._cells(sieve.text_of(lines), order)) is None:
                 return None
-        converted = convert(cells, self._layout)
+        converted = convert(cells, self.layout)
         return None if converted.faults else converted.batch
 
     def _cells(self, data: bytes, order: pa.Array | None = None) -> Cells | None:
-        if (text := arrow_parser.plain_text(data, self._dialect)) is None:
+        if (text := arrow_parser.plain_text(data, self.dialect)) is None:
             return None
-        split = partial(arrow_parser.split, text, order, self._dialect, self._layout)
+        split = partial(arrow_parser.split, text, order, self.dialect, self.layout)
         return split(typed=True) or split(typed=False)
 
     def _by_line(self, chunk: Chunk) -> Batch:
         split = self._line_parser.split(chunk)
-        batch, faults, bad_rows = convert(self._line_parser.cells(split.rows), self._layout)
+        batch, faults, bad_rows = convert(self._line_parser.cells(split.rows), self.layout)
         faults = split.faults + [f._replace(position=split.lines[f.position]) for f in faults]
         bad_rows += len(split.faults)
-        skipped = judge(faults, bad_rows, f"{self._name}, line", self._layout.skip_bad_rows)
+        skipped = judge(faults, bad_rows, f"{self._name}, line", self.layout.skip_bad_rows)
         findings = [*batch.findings, *split.findings, *skipped]
         last = chunk.last_line
         is_row = split.lines[-1:] == [last] and all(f.position != last for f in faults)
         if chunk.unterminated and is_row:  # its last number may have lost digits
             findings.append(Finding("unterminated-line", f"{self._name}, line {last}"))
         return batch._replace(findings=pool_findings(findings))
+
+
+class Shard(NamedTuple):
+    parser: ChunkParser
+    chunk: Chunk
