@@ -88,6 +88,7 @@ class ScanResult(_Shown, ScanRecord):
         return pd.DataFrame(rows, columns=columns).astype(numbers)
 
     def _report(self) -> Page:
+
         return scan_report(self, messages=True)
 
 

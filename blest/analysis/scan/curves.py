@@ -153,7 +153,10 @@ def _ensembles(pools: Sequence[Pool]) -> Iterator[Ensemble]:
         for member, overlap in zip(pool.members, overlaps, strict=True):
             chain = member.result.chain
             yield Ensemble(
-                beta=member.beta, N=member.result.N, overlap=overlap, tau=chain.tau if chain else None
+                beta=member.beta,
+                N=member.result.N,
+                overlap=overlap,
+                tau=chain.tau if chain else None,
             )
 
 
