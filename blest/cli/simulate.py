@@ -26,21 +26,34 @@ seed: flags.Decorator = click.option(
     metavar="S",
     help="The same seed gives the same draws.",
 )
-_size: flags.Decorator = click.option(
-    "--size", type=int, default=4, show_default=True, metavar="L", help="The side of the lattice."
-)
 lattice = flags.together(
-    _size,
     click.option(
-        "--beta",
-        type=float,
-        default=0.44,
+        "--size",
+        type=int,
+        default=4,
         show_default=True,
-        metavar="B",
-        help="The inverse temperature.",
+        metavar="L",
+        help="The side of the lattice.",
     ),
     click.option(
-        "--chain", is_flag=True, help="A Metropolis chain, in place of independent draws."
+        "--beta",
+        type=flags.Numbers(),
+        multiple=True,
+        default=["0.44"],
+        show_default=True,
+        metavar="B",
+        help="The inverse temperature. For several, repeat it, or give A,B,... or LOW:HIGH:COUNT.",
+    ),
+    click.option(
+        "--chain",
+        is_flag=True,
+        help="A Metropolis chain, or parallel tempering for several B, in place of independent draws.",
+    ),
+    click.option(
+        "--chains",
+        type=flags.Whole(1),
+        metavar="K",
+        help="With --chain, run K independent chains, and label them in a column.",
     ),
 )
 _drawing = flags.together(
@@ -99,27 +112,7 @@ def power_law(a: float, b: float, **drawing: Any) -> None:
 
 
 @simulate.command()
-@_size
-@click.option(
-    "--beta",
-    type=flags.Numbers(),
-    multiple=True,
-    default=["0.44"],
-    show_default=True,
-    metavar="B",
-    help="The inverse temperature. For several, repeat it, or give A,B,... or LOW:HIGH:COUNT.",
-)
-@click.option(
-    "--chain",
-    is_flag=True,
-    help="A Metropolis chain, or parallel tempering for several B, in place of independent draws.",
-)
-@click.option(
-    "--chains",
-    type=flags.Whole(1),
-    metavar="K",
-    help="With --chain, run K independent chains, and label them in a column.",
-)
+@lattice
 @_drawing
 def ising(
     size: int, beta: tuple[list[float], ...], chain: bool, chains: int | None, **drawing: Any
@@ -136,6 +129,14 @@ def ising(
       blest simulate ising --chain --chains 512 --draws 40 -o short.csv
       blest simulate ising --size 8 --beta 0.25:0.7:10 --chain -o ladder.parquet
     """
+    system, betas = ising_system(size, beta, chain, chains)
+    _write(system, series=len(betas) * (chains or 1), **drawing)
+
+
+def ising_system(
+    size: int, beta: tuple[list[float], ...], chain: bool, chains: int | None
+) -> tuple["System | Ladder", list[float]]:
+    """From the flags of `lattice`. Also its temperatures."""
     from blest.systems.ising import Ising
     from blest.systems.ladder import Ladder
 
@@ -143,8 +144,7 @@ def ising(
     if len(betas) > MOST_POINTS:
         raise UsageError(f"--beta has {len(betas):,} values. Give at most {MOST_POINTS:,}.")
     model = Ising(size, betas[0], chain, chains)
-    system = Ladder(model, betas) if len(betas) > 1 else model
-    _write(system, series=len(betas) * (chains or 1), **drawing)
+    return Ladder(model, betas) if len(betas) > 1 else model, betas
 
 
 def _write(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from blest.cli import flags
-from blest.cli.simulate import lattice, seed
+from blest.cli.simulate import ising_system, lattice, seed
 from blest.errors import UsageError
 
 if TYPE_CHECKING:
@@ -78,20 +78,43 @@ def power_law(a: float | None, b: float | None, **studying: Any) -> None:
 
 @study.command()
 @lattice
+@click.option(
+    "--at",
+    type=flags.Numbers(),
+    multiple=True,
+    metavar="B",
+    help="With several --beta, a point of the scan, or LOW:HIGH:COUNT. [default: those sampled]",
+)
 @_studying
-def ising(size: int, beta: float, chain: bool, **studying: Any) -> None:
+def ising(
+    size: int,
+    beta: tuple[list[float], ...],
+    chain: bool,
+    chains: int | None,
+    at: tuple[list[float], ...],
+    **studying: Any,
+) -> None:
     """The Ising model on a periodic square lattice, up to L = 10.
+
+    With several --beta it studies the scan, and the gain is over MBAR. --draws is for each chain
+    and temperature.
 
     \b
     Examples:
       blest study ising --size 4 --beta 0.44
-      blest study ising --chain --beta 0.3 --draws 1e5 --runs 100
+      blest study ising --chain --beta 0.3 --draws 2e5 --runs 100
+      blest study ising --chain --chains 512 --draws 40
+      blest study ising --beta 0.2:0.6:5 --draws 3000 --at 0.35 --at 0.44
     """
     from blest.study.trials import Subject
-    from blest.systems.ising import Ising
 
-    name = f"Ising {size}×{size}{' chain' * chain}, β = {beta:g}"
-    _run([Subject(name, Ising(size, beta, chain), chain)], **studying)
+    system, betas = ising_system(size, beta, chain, chains)
+    if at and len(betas) == 1:
+        raise UsageError("--at needs several --beta, such as --beta 0.2:0.6:5.")
+    kind = f", {chains:,} chains" if chains else " chain" * chain
+    span = f"{betas[0]:g}" if len(betas) == 1 else f"{min(betas):g} to {max(betas):g}"
+    points = [point for points in at for point in points]
+    _run([Subject(f"Ising {size}×{size}{kind}, β = {span}", system, chain, points)], **studying)
 
 
 def _run(

@@ -41,5 +41,7 @@ def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> Sca
     with read_ladder(inputs, options) as ladder:
         result = analyse_scan(ladder, options.analysis)
     if options.output.plot is not None:
+        from blest.report.plots import plot_scan
+
         plot_scan(result, options.output.plot)
     return result

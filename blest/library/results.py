@@ -89,6 +89,8 @@ class ScanResult(_Shown, ScanRecord):
 
     def _report(self) -> Page:
 
+        from blest.report.scan_table import scan_report
+
         return scan_report(self, messages=True)
 
 
