@@ -2,8 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
-from dataclasses import is_dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Number
 from typing import NamedTuple
 
@@ -16,7 +15,7 @@ from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
 from blest.reading.text.shards import joined
 from blest.reading.text.text_file import Shard, TextFile
-from blest.reading.typed.in_memory import MemoryTable
+from blest.reading.typed.in_memory import MemoryTable, is_records
 from blest.records.rows import Piece, RowSource
 from blest.resources import Resources
 from blest.warning_table import Finding
@@ -39,17 +38,9 @@ def row_source(table: Table, layout: Layout) -> RowSource:
     return RowSource(table.name, table.pieces(layout), layout.varying, earlier)
 
 
-def _is_record(item: object) -> bool:
-    """One row, with a single value for its mass, as opposed to a table of rows."""
-    if isinstance(item, Mapping):
-        single = (isinstance(v, str | bytes) or not isinstance(v, Sized) for v in item.values())
-        return any(single) or any(getattr(v, "ndim", None) == 0 for v in item.values())
-    return hasattr(item, "_asdict") or is_dataclass(item)
-
-
 def _is_table(item: object) -> bool:
     if isinstance(item, list | tuple):
-        return bool(item) and _is_record(item[0])
+        return is_records(item)
     return not isinstance(item, str | bytes | os.PathLike | Number | None)
 
 
@@ -65,7 +56,7 @@ def _paths_or_tables(data: object) -> tuple[list[str], list[object]]:
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         names = [os.fsdecode(path) for path in items]
         return without_markers(sorted(names) if isinstance(data, set | frozenset) else names), []
-    if items and _is_record(items[0]):
+    if is_records(items):
         return [], [items]
     if items and all(map(_is_table, items)):
         return [], items
@@ -131,7 +122,7 @@ class Inputs:
     ) -> Iterator[tuple[Table, Source | None, int]]:
         for named, data in enumerate(self._data):
             name = self.name if len(self._data) == 1 else f"table {named + 1} of the data"
-            yield MemoryTable(data, resources.piece, name, chain=options.chain), None, named
+            yield MemoryTable(data, resources.piece, name, options=options), None, named
         sizes = [source.size for source in self.sources]
         total = None if None in sizes else sum(filter(None, sizes))
         done = 0

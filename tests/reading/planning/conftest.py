@@ -1,0 +1,65 @@
+from typing import NamedTuple
+
+import pytest
+
+from blest.jobs.whole import run_merge
+from blest.keywords import parse_options
+from blest.reading.inputs import Inputs
+from blest.reading.schema import Schema
+from blest.records.columns import SampleColumns
+from blest.records.keys import as_bytes
+from blest.records.rows import Rows, concat
+from blest.resources import Resources
+
+
+class Read(NamedTuple):
+    rows: Rows
+    columns: SampleColumns
+    findings: dict
+    labels: dict
+    inputs: int
+
+    @property
+    def states(self):
+        return [key.decode() for key in as_bytes(self.rows.keys).to_pylist()]
+
+    @property
+    def f(self):
+        return dict(zip(self.columns.observables, self.rows.values[1:].tolist(), strict=True))
+
+
+@pytest.fixture
+def read():
+    """All rows of some inputs, as the tally would get them."""
+
+    def rows_of(data, piece=2**20, **options):
+        inputs, schema = Inputs(data), Schema(parse_options(**options).reading)
+        batches, sources = [], 0
+        for source in inputs.row_sources(schema, Resources(1, 64 * piece, None)):
+            batches += [batch for part in source.pieces for batch in part()]
+            sources += 1
+        findings = [*inputs.findings, *(one for batch in batches for one in batch.findings)]
+        labels = {code: text for batch in batches for code, text in batch.labels.items()}
+        found = {finding.code: finding.text for finding in findings}
+        found = {code: text for code, text in found.items() if not code.startswith("spelling")}
+        return Read(concat([b.rows for b in batches]), schema.columns, found, labels, sources)
+
+    return rows_of
+
+
+@pytest.fixture
+def merge():
+    return lambda data, path, **options: run_merge(Inputs(data), parse_options(**options), path)
+
+
+@pytest.fixture(params=["memory", "csv", "parquet"])
+def given(request, write):
+    """The same columns in each kind of input."""
+    numbers = iter(range(100))
+
+    def as_input(columns):
+        if request.param == "memory":
+            return columns
+        return write(columns, f"input{next(numbers)}.{request.param}")
+
+    return as_input

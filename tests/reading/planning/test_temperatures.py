@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+
+import blest
+
+RUN = {"state": [1, 2, 3], "energy": [-24.0, 0.7, 3.0], "m": [1.0, 0.0, 0.5]}
+
+
+def test_a_scan_reads_the_energy_and_each_rows_beta(read, given):
+    beta = np.array([0.44, -0.0, -1.1], np.float32)
+    found = read(given({"m": RUN["m"], "logp": [1, 2, 3], "Beta": beta} | RUN), scan=True)
+    assert found.rows.beta.tolist() == [0.44, 0, -1.1]
+    assert not np.signbit(found.rows.beta[1])
+    assert found.rows.values[0].tolist() == [24, -0.7, -3]
+    assert (list(found.f), found.f["energy"]) == (["energy", "m"], RUN["energy"])
+
+
+def test_the_energy_comes_first_whatever_its_name(read):
+    data = RUN | {"H": [1, 2, 4], "T": [2, 4, 0.5]}
+    found = read(data, scan=True, energy="H", temperature_column="T")
+    assert found.f == {"energy": [1, 2, 4], "m": RUN["m"]}
+    assert found.rows.beta.tolist() == [0.5, 0.25, 2]
+    found = read(data, scan=True, energy="2*h", beta_column="T", f="y=beta*energy")
+    assert found.f == {"energy": [2, 4, 8], "y": [4, 16, 4]}
+
+
+def test_betas_for_all_inputs_or_for_each(read, write):
+    folder = write(RUN, "a/1.csv").parent
+    write(RUN, "a/2.csv")
+    paths = [folder, write(RUN)]
+    assert read(paths, scan=True, betas=[1, 2]).rows.beta.tolist() == [1] * 6 + [2] * 3
+    assert read([RUN, RUN], scan=True, betas=[3]).rows.beta.tolist() == [3] * 6
+    with pytest.raises(blest.UsageError, match="3 values, for 2 inputs"):
+        read(paths, scan=True, betas=[1, 2, 3])
+
+
+def test_betas_from_folders(read, write):
+    paths = [write(RUN, "L=8_beta=0.25/a.csv"), write(RUN, "temperature=2/a.parquet")]
+    assert read(paths, scan=True).rows.beta.tolist() == [0.25] * 3 + [0.5] * 3
+    assert read(write(RUN, "T=4/a.csv"), scan=True, temperature_column="T").rows.beta[0] == 0.25
+
+
+@pytest.mark.parametrize("f", ["m", "*"])
+def test_a_merged_file_gives_its_beta_and_its_energy(read, merge, tmp_path, f):
+    merge(RUN, tmp_path / "a.parquet", beta=0.37, f=f)
+    found = read(tmp_path / "a.parquet", scan=True)
+    assert (sorted(found.f["energy"]), list(found.f)) == (RUN["energy"], ["energy", "m"])
+    assert found.rows.values[0].tolist() == [-energy for energy in found.f["energy"]]
+    assert found.rows.beta.tolist() == [0.37] * 3
+    with pytest.raises(blest.InputError, match="temperatures disagree"):
+        read(tmp_path / "a.parquet", scan=True, betas=[0.4])
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (RUN, {}, "does not say at which temperature"),
+        ({"state": [1], "logp": [0], "beta": [1]}, {}, "no column for the energy"),
+        (RUN | {"temperature": [1, 0, 1]}, {}, "row 2.*a temperature other than 0"),
+        (RUN | {"beta": [1, 1, None]}, {}, "row 3.*empty"),
+        (RUN | {"beta": [1, 1, 1]}, {"betas": [2]}, "temperatures disagree"),
+        (RUN | {"beta": [1, 1, 2]}, {"betas": [1]}, "row 3.*several temperatures"),
+    ],
+)
+def test_what_a_scan_refuses(read, data, options, words):
+    with pytest.raises(blest.InputError, match=words):
+        read(data, scan=True, **options)
+
+
+def test_several_temperatures_are_no_one_sample(read, given, write):
+    state = np.arange(600)
+    late = np.repeat([0.5, 0.7], 300)
+    for data, options in (
+        ({"state": state, "energy": state, "beta": late}, {"beta": 0.5}),
+        ({"state": state, "logp": -late * state, "Temperature": 1 / late}, {}),
+    ):
+        with pytest.raises(blest.InputError, match=r"(?s)several temperatures.*blest scan"):
+            read(given(data), **options)
+    for names in (["beta=0.5", "beta=0.7"], ["T=2", "T=3"]):
+        with pytest.raises(blest.InputError, match=f"(?s)folder '{names[1]}'.*blest scan"):
+            read([write(RUN, f"{name}/a.csv") for name in names], beta=0.5)
+
+
+def test_a_stated_temperature_must_fit_beta_to_its_digits(read, write):
+    assert read(RUN | {"temperature": [2.27] * 3}, beta=0.4406868).rows.size == 3
+    for data in (RUN | {"beta": [0.45] * 3}, write(RUN, "temperature=2.3/a.csv")):
+        with pytest.raises(blest.InputError, match="temperatures disagree"):
+            read(data, beta=0.4406868)
+
+
+def test_a_coefficient_named_beta_is_an_observable(read):
+    beta = np.random.default_rng(0).normal(size=50)
+    assert "beta" in read({"state": np.arange(50), "logp": -(beta**2), "beta": beta}).f
+    assert "beta" in read(RUN | {"beta": [1, 2, 3]}, beta=1, f="beta").f
