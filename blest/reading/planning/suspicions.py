@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index, is_run_label
 from blest.reading.files.folders import Folder
 from blest.reading.planning.counters import is_counter_name, step_of
+from blest.reading.planning.evidence import (
+    as_counts,
+    correlation,
+    fits_p,
+    follows_p,
+    is_function_of,
+    misfit,
+    repeats,
+)
 from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
 from blest.reading.planning.temperatures import BETA_NAMES, TEMPERATURE_NAMES
 from blest.reading.roles import Column, Roles
@@ -63,9 +73,14 @@ class _Judge:
         name = quote(self._columns[column].name)
         return Finding("column-role", f"In {self._header.source}, the {what} {name} {problem}")
 
-    def _states(self) -> Ints:
-        """Of a state in very many columns, some must do: rows that differ there are distinct."""
-        return self._first.groups(self._roles.state[: 8 * MOST_LOOKED_AT])
+    @cached_property
+    def _states(self) -> Ints | None:
+        """None if rows are alike in as many of the state's columns as are looked at."""
+        state = self._roles.state
+        if len(state) <= MOST_LOOKED_AT:
+            return self._first.groups(state)
+        some = self._first.groups([self._roles.mass, *state[:MOST_LOOKED_AT]])
+        return None if repeats(some) else some
 
     def _log_p(self, size: int) -> Floats | None:
         roles, beta = self._roles, self._options.beta
@@ -108,7 +123,7 @@ class _Judge:
             if _SURELY_COUNTS.fullmatch(names[i]) or _PERHAPS_COUNTS.fullmatch(names[i])
         ]
         for i in dict.fromkeys([*named, *numeric[:MOST_LOOKED_AT]]):
-            values = _as_counts(self._first.numbers(i), may_be_shares=i in named)
+            values = as_counts(self._first.numbers(i), may_be_shares=i in named)
             if values is None or step_of(i, self._first, self._roles):
                 continue
             verdict = self._holds_counts(values, names[i], i in named)
@@ -124,24 +139,29 @@ class _Judge:
 
     def _holds_counts(self, values: Floats, name: str, is_named: bool) -> bool | None:
         """None if that depends on whether any state repeats in the whole sample."""
-        states = self._states()[: len(values)]
+        states = np.arange(0) if self._states is None else self._states[: len(values)]
         sure = bool(_SURELY_COUNTS.fullmatch(name))
         weight = name.startswith(("w", "mult")) and is_named
-        if _repeats(states):
+        if repeats(states):
             # An observable is the same wherever its state recurs. Draws with counts seldom
             # recur at once: they are the runs of a chain, or tables one after another.
-            apart = 10 * np.count_nonzero(np.diff(states) == 0) < _repeats(states)
-            varies = not _is_function_of(values[: len(states)], states)
+            apart = 10 * np.count_nonzero(np.diff(states) == 0) < repeats(states)
+            varies = not is_function_of(values[: len(states)], states)
             ones = np.bincount(values.clip(0, 99).astype(np.int64)).argmax() == 1
             if varies and not self._options.varying_f:
                 return bool(sure or weight or (is_named and apart and ones and values.min() == 1))
             return False
         log_p = self._log_p(len(values))
-        if log_p is not None and _follows_p(values, log_p):
-            return True if is_named and not name.startswith("mult") else None
+        if log_p is not None and follows_p(values, log_p):
+            distinct = self._states is not None
+            return True if distinct and is_named and not name.startswith("mult") else None
         if sure or (weight and values.min() == 1):
             return None
-        rises = log_p is not None and _correlation(values, log_p) * np.sqrt(len(values)) > 3
+        if log_p is None:
+            return False
+        if (weight or (name in ("n", "len") and len(values) >= 20)) and fits_p(values, log_p):
+            return None
+        rises = correlation(values, log_p) * np.sqrt(len(values)) > 3
         return None if rises and values.min() == 1 and np.mean(values == 1) >= 0.5 else False
 
     def observable_named_c(self) -> Iterator[Finding]:
@@ -149,10 +169,12 @@ class _Judge:
         values = self._first.numbers(column)
         if not len(values) or not (values >= 0).all() or (values == 1).all():
             return
-        states = self._states()[: len(values)]
+        if self._states is None:
+            return
+        states = self._states[: len(values)]
         own = values[: len(states)]
         # Counts of one state differ from row to row, and an observable does not.
-        telling = _repeats(states[own != 1]) >= _FEWEST_REPEATS and _is_function_of(own, states)
+        telling = repeats(states[own != 1]) >= _FEWEST_REPEATS and is_function_of(own, states)
         whole_copies = len(np.unique(np.bincount(states))) == 1
         if (telling and not whole_copies) or self._defies_p(values, states):
             yield self._doubt(
@@ -165,9 +187,9 @@ class _Judge:
         if values.max() == 1:  # where so many states were drawn once, some were drawn twice
             return bool(values.sum() * -np.log1p(-values.mean()) / 2 > 10)
         log_p = self._log_p(len(values))
-        if log_p is None or self._options.chain or _repeats(states) or len(values) < 20:
+        if log_p is None or self._options.chain or repeats(states) or len(values) < 20:
             return False
-        return abs(_correlation(values, log_p)) < 0.2 and _misfit(values, log_p) > 5 * len(values)
+        return abs(correlation(values, log_p)) < 0.2 and misfit(values, log_p) > 5 * len(values)
 
     def counter_named_state(self) -> Iterator[Finding]:
         (column,), first = self._roles.state, self._first
@@ -199,54 +221,7 @@ class _Judge:
             spelt = self._columns[i].kind != "number" or any(
                 isinstance(cell, str) and re.fullmatch(r"0[01]{3,}", cell) for cell in cells
             )
-            recurs = spelt and len(groups) == len(mass) and _repeats(groups) >= _FEWEST_REPEATS
-            if recurs and len(np.unique(mass)) > 2 and _is_function_of(mass, groups):
+            recurs = spelt and len(groups) == len(mass) and repeats(groups) >= _FEWEST_REPEATS
+            if recurs and len(np.unique(mass)) > 2 and is_function_of(mass, groups):
                 return True
         return False
-
-
-def _as_counts(values: Floats, may_be_shares: bool) -> Floats | None:
-    """Whole numbers that are not all 0 or 1, or shares of a total that were such numbers."""
-    if len(values) < 2 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
-        return None
-    if may_be_shares and values.max() < 1:
-        with np.errstate(over="ignore"):
-            values = values / values[values > 0].min()
-        if not (values.max() < 1e6 and np.allclose(values, values.round(), rtol=1e-4)):
-            return None
-        values = values.round()
-    return values if 1 < values.max() < 2**63 and (values == np.floor(values)).all() else None
-
-
-def _repeats(groups: Ints) -> int:
-    return len(groups) - len(np.unique(groups))
-
-
-def _is_function_of(values: Floats, groups: Ints) -> bool:
-    one_each = np.zeros(groups.max(initial=0) + 1)
-    one_each[groups] = values
-    return np.array_equal(one_each[groups], values)
-
-
-def _correlation(x: Floats, y: Floats) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num(np.corrcoef(x, y)[0, 1]))
-
-
-def _misfit(counts: Floats, log_p: Floats) -> float:
-    """Pearson's χ² against Poisson counts in proportion to p, less any zeros that were left out."""
-    p = np.exp(np.maximum(log_p - log_p.max(), -200))
-    expected = counts.sum() * p / p.sum()
-    if counts.min() > 0:
-        low, high = -30.0, float(np.log(counts.sum()))
-        for _ in range(40):
-            mean = np.exp(middle := (low + high) / 2) * p
-            expected = mean / -np.expm1(-mean)
-            low, high = (middle, high) if expected.sum() < counts.sum() else (low, middle)
-    return float(np.sum((counts - expected) ** 2 / np.maximum(expected, 0.1)))
-
-
-def _follows_p(counts: Floats, log_p: Floats) -> bool:
-    """Whether they vary more than chance allows, and p accounts for most of that."""
-    flat = _misfit(counts, np.zeros_like(log_p))
-    return flat > len(counts) + 2 and _misfit(counts, log_p) < flat / 4
