@@ -189,7 +189,7 @@ class _Judge:
         log_p = self._log_p(len(values))
         if log_p is None or self._options.chain or repeats(states) or len(values) < 20:
             return False
-        return abs(correlation(values, log_p)) < 0.2 and misfit(values, log_p) > 5 * len(values)
+        return correlation(values, log_p) < 0.5 and misfit(values, log_p) > 3 * len(values) + 30
 
     def counter_named_state(self) -> Iterator[Finding]:
         (column,), first = self._roles.state, self._first
