@@ -13,7 +13,7 @@ from blest.reading.faults import BadRow, Fault
 from blest.reading.labels import chain_numbers
 from blest.reading.numbers import Notation
 from blest.reading.planning.recipes import Computed, cells_in
-from blest.reading.planning.temperatures import differ
+from blest.reading.planning.thermometers import differ
 from blest.reading.row_values import RowValues
 from blest.records.keys import as_bytes
 from blest.records.rows import Batch, Rows

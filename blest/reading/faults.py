@@ -9,7 +9,7 @@ from blest.errors import InputError
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.planning.recipes import Cell, Computed, Recipe, cells_in
-from blest.reading.planning.temperatures import pool_them
+from blest.reading.planning.thermometers import pool_them
 from blest.reading.row_values import RowValues
 from blest.records.columns import PADDING, fold
 from blest.records.rows import Rows

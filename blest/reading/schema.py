@@ -13,7 +13,7 @@ from blest.reading.planning.layouts import lay_out, with_temperature
 from blest.reading.planning.plan import Plan, Precedent, find_parts, make_plan, with_folders
 from blest.reading.planning.recipes import Cell, Computed, Recipe, parts_of
 from blest.reading.planning.suspicions import suspicions
-from blest.reading.planning.temperatures import OneTemperature
+from blest.reading.planning.thermometers import OneTemperature
 from blest.reading.roles import Column, Roles, not_among
 from blest.records.columns import SampleColumns, fold
 from blest.records.rows import Piece

@@ -13,7 +13,7 @@ from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
 from blest.reading.planning.plan import Plan
 from blest.reading.planning.recipes import Cell, Recipe, Thermometer, cells_in
-from blest.reading.planning.temperatures import OneTemperature, Reading, beta_of_file, reading_of
+from blest.reading.planning.thermometers import OneTemperature, Reading, beta_of_file, reading_of
 from blest.reading.roles import Column
 from blest.records.columns import SampleColumns
 from blest.wording import listing
@@ -83,10 +83,12 @@ def with_temperature(
     in_file = len(columns) - len(layout.constants)
     column = next((one for one in thermometers if one.column < in_file), None)
     if not layout.scan:
+        formula = layout.parts.formula
+        scales_mass = layout.parts.mass_kind == "energy" or (formula and formula.uses_beta)
         for one in thermometers:
             if one.column >= in_file or not guard.known(one.is_beta):
                 reading = reading_of(one, columns, in_file, source)
-                guard.admit(reading, given if layout.parts.mass_kind == "energy" else None)
+                guard.admit(reading, given if scales_mass else None)
         first = column and guard.known(column.is_beta)
         return _watching(layout, column._replace(only=first.value)) if column and first else layout
     if metadata and metadata.beta is not None:

@@ -11,8 +11,8 @@ from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index
 from blest.reading.numbers import boolean, stands_for_number
 from blest.reading.planning.masses import MASS_NAMES, as_formula
-from blest.reading.planning.quantities import Quantities, components_of
 from blest.reading.planning.recipes import Cell, OwnMass, Recipe
+from blest.reading.planning.vocabulary import Vocabulary, components_of
 from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING, fold
 from blest.wording import quote
@@ -39,7 +39,7 @@ class Parts(NamedTuple):
 
 
 def find_observables(
-    quantities: Quantities,
+    vocabulary: Vocabulary,
     parts: Parts,
     options: ReadOptions,
     merged: bool,
@@ -48,24 +48,24 @@ def find_observables(
     """`textual` has the folded names of the text columns, once the first input has settled them."""
     ignored: list[Column] = []
     if options.f:
-        recipes = _chosen(quantities, parts, options.f, merged)
+        recipes = _chosen(vocabulary, parts, options.f, merged)
     else:
-        recipes, ignored = _usual(quantities, parts)
-    if quantities.energy and quantities.energy_wins and (options.scan or not options.f):
+        recipes, ignored = _usual(vocabulary, parts)
+    if vocabulary.energy and vocabulary.energy_wins and (options.scan or not options.f):
         others = {name: one for name, one in recipes.items() if fold(name) != "energy"}
         if not options.f:
-            others = {name: one for name, one in others.items() if one != quantities.energy}
-        recipes = {"energy": quantities.energy} | others
+            others = {name: one for name, one in others.items() if one != vocabulary.energy}
+        recipes = {"energy": vocabulary.energy} | others
     found = Observables(recipes, ignored, set(), False)
     if options.derive or options.histogram:
-        found = _with_hidden(found, quantities, parts.roles, options, textual)
+        found = _with_hidden(found, vocabulary, parts.roles, options, textual)
     return found
 
 
-def _usual(quantities: Quantities, parts: Parts) -> tuple[dict[str, Recipe], list[Column]]:
-    columns, header = quantities.columns, quantities.header
+def _usual(vocabulary: Vocabulary, parts: Parts) -> tuple[dict[str, Recipe], list[Column]]:
+    columns, header = vocabulary.columns, vocabulary.header
     own = [i for i in range(header.in_file) if i not in parts.own]
-    if quantities.energy == Cell(parts.roles.mass) and parts.roles.mass >= header.in_file:
+    if vocabulary.energy == Cell(parts.roles.mass) and parts.roles.mass >= header.in_file:
         own.append(parts.roles.mass)
     named = [i for i in own if not is_index(columns[i].name)]
     numeric = [
@@ -82,11 +82,11 @@ def _usual(quantities: Quantities, parts: Parts) -> tuple[dict[str, Recipe], lis
 
 
 def _chosen(
-    quantities: Quantities, parts: Parts, patterns: Sequence[str], merged: bool
+    vocabulary: Vocabulary, parts: Parts, patterns: Sequence[str], merged: bool
 ) -> dict[str, Recipe]:
     chosen: dict[str, Recipe] = {}
     for pattern in patterns:
-        for name, recipe in _meant_by(pattern, quantities, parts, merged):
+        for name, recipe in _meant_by(pattern, vocabulary, parts, merged):
             if isinstance(recipe, Cell) and recipe.column in parts.roles.chain:
                 raise UsageError(
                     f"The column {quote(name)} labels the chains, so --f cannot name it.\n"
@@ -98,29 +98,29 @@ def _chosen(
 
 
 def _meant_by(
-    pattern: str, quantities: Quantities, parts: Parts, merged: bool
+    pattern: str, vocabulary: Vocabulary, parts: Parts, merged: bool
 ) -> list[tuple[str, Recipe]]:
     """A column, else a glob's matches, else a formula."""
-    if fold(pattern) == "energy" and quantities.energy_wins and quantities.energy:
-        return [("energy", quantities.energy)]
+    if fold(pattern) == "energy" and vocabulary.energy_wins and vocabulary.energy:
+        return [("energy", vocabulary.energy)]
     name, text = split_definition(pattern)
-    if found := _matches(pattern, quantities, parts):
+    if found := _matches(pattern, vocabulary, parts):
         return found
-    if merged and name and (column := quantities.names.find(name)) is not None:
-        return [quantities.components[column]]
+    if merged and name and (column := vocabulary.names.find(name)) is not None:
+        return [vocabulary.components[column]]
     formula = parse_formula(text, "--f") if name else as_formula(text, "--f")
     if formula is None or not (name or formula.columns):
-        raise quantities.names.unmatched(pattern, "--f")
+        raise vocabulary.names.unmatched(pattern, "--f")
     name = name or formula.column or formula.text
-    if fold(name) == "energy" and quantities.energy_wins:
+    if fold(name) == "energy" and vocabulary.energy_wins:
         raise UsageError("--f cannot define 'energy', which is the energy of the mass. Rename it.")
-    quantities.defined[fold(name)] = recipe = quantities.recipe(formula, "--f")
+    vocabulary.defined[fold(name)] = recipe = vocabulary.recipe(formula, "--f")
     return [(name, recipe)]
 
 
-def _matches(pattern: str, quantities: Quantities, parts: Parts) -> list[tuple[str, Recipe]]:
+def _matches(pattern: str, vocabulary: Vocabulary, parts: Parts) -> list[tuple[str, Recipe]]:
     """A glob finds the state's columns, or counters, only if it finds nothing else."""
-    columns, components, names = quantities.columns, quantities.components, quantities.names
+    columns, components, names = vocabulary.columns, vocabulary.components, vocabulary.names
     last = {*parts.roles.state, *parts.aside}
     for unfit in (last | {*parts.own}, {*parts.own} - last):
         never = {
@@ -145,7 +145,7 @@ class _Use(NamedTuple):
 
 def _with_hidden(
     found: Observables,
-    quantities: Quantities,
+    vocabulary: Vocabulary,
     roles: Roles,
     options: ReadOptions,
     textual: Collection[str] | None,
@@ -157,8 +157,8 @@ def _with_hidden(
 
     def add(name: str, recipe: Recipe) -> None:
         if fold(name) not in visible and not _is_the_mass(name, recipe, roles):
-            spelt = quantities.header.first_of([name])
-            name = visible[fold(name)] = name if spelt is None else quantities.columns[spelt].name
+            spelt = vocabulary.header.first_of([name])
+            name = visible[fold(name)] = name if spelt is None else vocabulary.columns[spelt].name
             recipes[name] = recipe
             hidden.add(name)
 
@@ -167,20 +167,20 @@ def _with_hidden(
         _Use("--derive", one.text, [x for moment in one.moments for x in moment if x])
         for one in derived
     ]
-    whole = list(_counted(quantities, options, visible, uses))
+    whole = list(_counted(vocabulary, options, visible, uses))
     everywhere = [x for use in uses for x in use.formulas]
     for flag, text, formulas in uses:
         for name in dict.fromkeys(name for x in formulas for name in x.columns):
             if fold(name) not in visible:
-                add(name, quantities.require(name, everywhere, text, flag))
+                add(name, vocabulary.require(name, everywhere, text, flag))
     numeric = {fold(name) for x in everywhere for name in x.columns}
     numeric |= visible.keys() if options.f else set()
     for name, has_bins in whole:
-        i = quantities.header.find(name)
-        if i is None or fold(name) in numeric or quantities.find(name) not in (None, Cell(i)):
+        i = vocabulary.header.find(name)
+        if i is None or fold(name) in numeric or vocabulary.find(name) not in (None, Cell(i)):
             is_text = False
         elif textual is None:
-            is_text = _holds_text(quantities.columns[i], i in roles.state)
+            is_text = _holds_text(vocabulary.columns[i], i in roles.state)
         else:
             is_text = fold(name) in textual
         if is_text and has_bins:
@@ -189,23 +189,23 @@ def _with_hidden(
             recipes.pop(visible.pop(fold(name), ""), None)
             add(name, Cell(i, reading="label"))
         elif fold(name) not in visible:
-            add(name, quantities.require(name, [Formula(name, ())], name, "--histogram"))
+            add(name, vocabulary.require(name, [Formula(name, ())], name, "--histogram"))
     uses_beta = any(one.uses_beta for one in derived) or any(x.uses_beta for x in everywhere)
     ignored = [column for column in found.ignored if column.name not in recipes]
     return Observables(recipes, ignored, hidden, uses_beta)
 
 
 def _counted(
-    quantities: Quantities, options: ReadOptions, visible: Collection[str], uses: list[_Use]
+    vocabulary: Vocabulary, options: ReadOptions, visible: Collection[str], uses: list[_Use]
 ) -> Iterator[tuple[str, bool]]:
     """The columns of histograms, and whether they have bins. Their formulas join `uses`."""
     for _, source, bins in map(parse_histogram, options.histogram):
-        is_column = quantities.header.find(source) is not None
-        if is_column or fold(source) in visible or quantities.find(source):
+        is_column = vocabulary.header.find(source) is not None
+        if is_column or fold(source) in visible or vocabulary.find(source):
             yield source, bins is not None
         elif (formula := as_formula(source, "--histogram")) is None:
-            raise quantities.names.unmatched(source, "--histogram")
-        elif formula.column and quantities.header.find(formula.column) is not None:
+            raise vocabulary.names.unmatched(source, "--histogram")
+        elif formula.column and vocabulary.header.find(formula.column) is not None:
             yield formula.column, bins is not None
         else:
             uses.append(_Use("--histogram", source, [formula]))

@@ -15,9 +15,9 @@ from blest.reading.planning.counters import is_counter_name, step_of
 from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
 from blest.reading.planning.masses import MASS_NAMES
 from blest.reading.planning.observables import Observables, Parts, find_observables
-from blest.reading.planning.quantities import Quantities
 from blest.reading.planning.recipes import Cell, Recipe, Thermometer, Unscaled
-from blest.reading.planning.temperatures import BETA_NAMES, TEMPERATURE_NAMES, find_thermometers
+from blest.reading.planning.thermometers import BETA_NAMES, TEMPERATURE_NAMES, find_thermometers
+from blest.reading.planning.vocabulary import Vocabulary
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
 from blest.records.columns import fold
 
@@ -84,9 +84,9 @@ def make_plan(
     has_beta = (
         options.scan or options.beta is not None or bool(metadata and metadata.beta is not None)
     )
-    quantities = Quantities(columns, header, has_beta)
+    vocabulary = Vocabulary(columns, header, has_beta)
     own, aside = roles.taken, set(counters if options.chain else ())
-    mass = _mass(quantities, roles)
+    mass = _mass(vocabulary, roles)
     if metadata:
         bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
         own |= {header.names.index(name) for name in bookkeeping}
@@ -98,14 +98,14 @@ def make_plan(
         own |= {*stated, *(one.column for one in thermometers)}
         aside |= set(header.all_of(MASS_NAMES)) - own
     if roles.mass_kind == "energy":
-        quantities.energy = mass or Cell(roles.mass)
-        quantities.energy_wins = options.scan or roles.formula is not None
-        if isinstance(quantities.energy, Cell):
-            aside -= {quantities.energy.column}
-    quantities.has_mass = not options.scan
+        vocabulary.energy = mass or Cell(roles.mass)
+        vocabulary.energy_wins = options.scan or roles.formula is not None
+        if isinstance(vocabulary.energy, Cell):
+            aside -= {vocabulary.energy.column}
+    vocabulary.has_mass = not options.scan
     textual = None if precedent is None else precedent.textual
     parts = Parts(roles, own, aside)
-    observables = find_observables(quantities, parts, options, bool(metadata), textual)
+    observables = find_observables(vocabulary, parts, options, bool(metadata), textual)
     if metadata and metadata.spreads is not None:
         _refuse_formulas(observables, options, header)
     return Plan(roles, mass, observables, thermometers, counters)
@@ -143,10 +143,10 @@ def _counters(
     return found
 
 
-def _mass(quantities: Quantities, roles: Roles) -> Recipe | None:
+def _mass(vocabulary: Vocabulary, roles: Roles) -> Recipe | None:
     if roles.formula:
-        return quantities.recipe(roles.formula, f"--{roles.mass_kind}")
-    return Cell(roles.mass) if roles.mass >= quantities.header.in_file else None
+        return vocabulary.recipe(roles.formula, f"--{roles.mass_kind}")
+    return Cell(roles.mass) if roles.mass >= vocabulary.header.in_file else None
 
 
 def _merged_energy(

@@ -11,8 +11,7 @@ from blest.arrays import Floats, Ints
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index, is_run_label
 from blest.reading.files.folders import Folder
-from blest.reading.planning.counters import is_counter_name, step_of
-from blest.reading.planning.evidence import (
+from blest.reading.planning.count_patterns import (
     as_counts,
     correlation,
     fits_p,
@@ -21,8 +20,9 @@ from blest.reading.planning.evidence import (
     misfit,
     repeats,
 )
+from blest.reading.planning.counters import is_counter_name, step_of
 from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
-from blest.reading.planning.temperatures import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.planning.thermometers import BETA_NAMES, TEMPERATURE_NAMES
 from blest.reading.roles import Column, Roles
 from blest.records.columns import fold
 from blest.warning_table import Finding

@@ -24,7 +24,7 @@ def components_of(columns: Sequence[Column], i: int) -> list[tuple[str, Cell]]:
     ]
 
 
-class Quantities:
+class Vocabulary:
     def __init__(self, columns: Sequence[Column], header: ColumnNames, has_beta: bool) -> None:
         self.columns, self.header, self._has_beta = columns, header, has_beta
         self.energy: Recipe | None = None  # of a mass that is one
