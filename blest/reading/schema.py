@@ -168,7 +168,7 @@ class Schema:
                 f"{table.name} has only the energy, {mass}, for a mass.\n"
                 f"Give the inverse temperature with --beta B, for log p = -B·E.{several}"
             )
-        if roles.mass_kind == "energy" or (beta is None and plan.observables.uses_beta):
+        if roles.mass_kind == "energy":
             beta = given
         if beta is None:
             if given is not None and not _uses_beta(plan):
@@ -229,4 +229,5 @@ def _mass_name(roles: Roles, names: Sequence[str]) -> str:
 def _uses_beta(plan: Plan) -> bool:
     recipes = filter(None, (plan.mass, *plan.observables.recipes.values()))
     parts = (part for recipe in recipes for part in parts_of(recipe))
-    return any(isinstance(part, Computed) and part.formula.uses_beta for part in parts)
+    formulas = (part.formula for part in parts if isinstance(part, Computed))
+    return plan.observables.uses_beta or any(formula.uses_beta for formula in formulas)

@@ -104,8 +104,8 @@ def test_what_later_formulas_need_is_hidden(read, given):
 
 
 def test_beta_for_a_later_formula_is_used(read):
-    found = read(DATA, beta=0.5, derive="c=beta**2*var(m)")
-    assert (found.columns.beta, found.findings) == (0.5, {})
+    assert not read(DATA, beta=0.5, derive="c=beta**2*var(m)").findings
+    assert "beta-unused" in read(DATA, beta=0.5, derive="c=var(m)").findings
 
 
 def test_text_has_the_same_codes_in_every_reader(read, given):
