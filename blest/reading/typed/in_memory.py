@@ -99,7 +99,7 @@ def as_table(data: Any) -> pa.Table:
 
 
 def _column(values: Any, name: str) -> pa.Array:
-    if is_from("polars", values) and hasattr(values, "to_frame"):
+    if hasattr(values, "to_frame") and is_from("polars", values):
         return polars_table(values.to_frame()).column(0)
     return as_array(values, name)
 
@@ -170,7 +170,7 @@ def _by_key(records: Sequence[Any]) -> dict[Any, list[Any]]:
     for number, record in enumerate(records, 1):
         if (fields := _fields(record)) is None:
             raise InputError(
-                f"Record {number:,} is a {type(record).__name__}.\n"
+                f"Record {number:,} is of the type {type(record).__name__}.\n"
                 "Give each as a dict, a named tuple or a dataclass."
             )
         rows.append(fields)

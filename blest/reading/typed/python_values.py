@@ -26,6 +26,8 @@ def is_single(values: Any) -> bool:
 
 def as_array(values: Any, name: str) -> pa.Array:
     """A column, with each row of an array of two or more dimensions as one list."""
+    if type(values) is np.ndarray and values.ndim:
+        return _from_numpy(values)
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
     if hasattr(values, "iloc") and values.ndim == 1 and values.dtype.kind != "c":

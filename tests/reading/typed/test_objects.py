@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import blest
+from blest.reading.typed.in_memory import MemoryTable
 from tests.support import PLAIN, PLAIN_VALUE, assert_plain
 
 RECORDS = pa.table(PLAIN).to_pylist()
@@ -31,15 +32,31 @@ class Exporter:
 
 @pytest.mark.parametrize("make", [dict, namedtuple("Row", PLAIN), make_dataclass("Row", PLAIN)])
 def test_records(make, read):
+    assert_plain(blest.estimate(make(**record) for record in RECORDS))
     found = read([make(**record) for record in RECORDS])
     assert (found.shape, found.states) == ((5,), PLAIN["state"])
     assert found.values["f"].tolist() == PLAIN["f"]
+
+
+def test_a_vector_named_like_a_mass_does_not_make_chains():
+    data = PLAIN | {"logp": np.ones((5, 3)), "total": np.log(PLAIN["p"])}
+    assert_plain(blest.estimate(data, logp="total"))
+
+
+def test_the_coordinates_of_a_stacked_posterior_label_its_chains():
+    import xarray
+
+    state = np.random.default_rng(0).integers(4, size=(3, 50))
+    axes, labels = ("chain", "draw"), {"chain": range(3), "draw": range(50)}
+    data = xarray.Dataset({"state": (axes, state), "logp": (axes, 0.0 * state)}, labels)
+    assert blest.estimate(data.stack(sample=axes), chain=True).chain.chains == 3
 
 
 def test_tensors_and_exported_streams():
     assert_plain(blest.estimate({name: Tensor(values) for name, values in PLAIN.items()}))
     assert_plain(blest.estimate(PLAIN | {"state": [Tensor([i, 1]) for i in range(5)]}))
     assert_plain(blest.estimate(Exporter()))
+    assert_plain(blest.estimate(pa.table(PLAIN).to_reader(2)))
 
 
 def test_a_loaded_archive(tmp_path):
@@ -56,8 +73,6 @@ def test_a_complex_column_gives_two_observables(form):
 
 
 def test_a_stream_is_read_only_as_it_is_used():
-    from blest.reading.typed.in_memory import MemoryTable
-
     batch, sent = pa.record_batch({"state": np.arange(999), "p": np.ones(999)}), []
     reader = pa.RecordBatchReader.from_batches(
         batch.schema, (sent.append(i) or batch for i in range(9))

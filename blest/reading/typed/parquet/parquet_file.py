@@ -20,7 +20,8 @@ MAGIC = rb"PAR1(.{0,15}[\x00-\x08\x0e-\x1f]|\Z)"  # text may start with a column
 
 _MOST_RUN_ROWS = 2**20
 _UNEVEN_ROWS = 2**12  # read at a time where the next rows may be far longer than the last
-_MANY_ROWS = 2**14
+_MANY_ROWS = 2**14  # from here on, a look at the statistics costs less than it may save
+_SAMPLE_COLUMNS = 16  # open at once, each with a page and a dictionary
 
 
 def _explain(name: str, cause: str) -> str:
@@ -56,21 +57,29 @@ class ParquetFile(TypedTable):
         self._footer = footer = read_footer(self._file, self.name)
         self.row_groups: int = footer.metadata.num_row_groups
         self._rows = [footer.metadata.row_group(i).num_rows for i in range(self.row_groups)]
-        sample = [
-            pa.nulls(0, kind) if is_numeric(kind) else self._head(i)
-            for i, kind in enumerate(footer.schema.types)
-        ]
         rows, names, metadata = sum(self._rows), footer.schema.names, footer.metadata.metadata
         return Contents(
-            names, sample, bool(rows), self._runs, metadata, (rows,), first_cells=self._head
+            names, self._sample(), bool(rows), self._runs, metadata, (rows,), first_cells=self._head
         )
 
-    def _head(self, column: int) -> pa.Array:
+    def _sample(self) -> list[pa.Array]:
         """Few rows of lists, as each may be huge. Text needs more, to tell numbers from labels."""
-        kind = self._footer.schema.field(column).type
-        step = 8 if pa.types.is_nested(kind) else SAMPLE_ROWS
-        first = next(self._read(range(self.row_groups), [column], step), None)
-        return pa.nulls(0, kind) if first is None else first[0]
+        kinds = self._footer.schema.types
+        sample = [pa.nulls(0, kind) for kind in kinds]
+        nested = [i for i, kind in enumerate(kinds) if kind.num_fields]
+        flat = [i for i, kind in enumerate(kinds) if not (kind.num_fields or is_numeric(kind))]
+        for wanted, rows in ((nested, 8), (flat, SAMPLE_ROWS)):
+            for start in range(0, len(wanted), _SAMPLE_COLUMNS):
+                columns = wanted[start : start + _SAMPLE_COLUMNS]
+                for i, array in zip(columns, self._first(columns, rows), strict=False):
+                    sample[i] = array
+        return sample
+
+    def _first(self, columns: Sequence[int], rows: int) -> Arrays:
+        return next(self._read(range(self.row_groups), columns, rows), [])
+
+    def _head(self, column: int) -> pa.Array:
+        return next(iter(self._first([column], SAMPLE_ROWS)), pa.nulls(0))
 
     def _leaves(self, columns: Sequence[int]) -> list[int]:
         return [leaf for column in columns for leaf in self._footer.leaves[column]]
