@@ -97,7 +97,7 @@ def from_list(cells: Sequence[Any]) -> pa.Array:
         with suppress(UnicodeError):
             return from_bytes([*map(str.encode, cells)]).view(pa.large_string())
     if kinds == {bytes}:
-        return _text_if_valid(from_bytes(cells))
+        return from_bytes(cells)
     if kinds in ({int}, {int, str}):
         return _as_text(cells)
     if any(issubclass(kind, complex | np.complexfloating) for kind in kinds):
@@ -135,10 +135,7 @@ def _as_text(values: Any) -> pa.Array:
         except InputError:
             keys.append(b"")
             missing[row] = True
-    return _text_if_valid(_masked(from_bytes(keys), missing))
-
-
-def _text_if_valid(binary: pa.Array) -> pa.Array:
+    binary = _masked(from_bytes(keys), missing)
     try:
         (text := binary.view(pa.large_string())).validate(full=True)
     except pa.ArrowInvalid:

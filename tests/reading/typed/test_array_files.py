@@ -192,6 +192,13 @@ def test_hdf5_without_h5py(write, monkeypatch):
         blest.estimate(path)
 
 
+@pytest.mark.parametrize("form", [list, lambda labels: np.array(labels, "S")])
+def test_text_in_hdf5_can_be_a_label(form, write):
+    path = write(saved(save_hdf5, **ARRAYS, phase=form(["x", "x", "y", "y", "z"])))
+    found = blest.estimate(path, histogram="phase").histograms["phase"]
+    assert [entry.label for entry in found] == ["x", "y", "z"]
+
+
 def test_samples_in_several_groups(write):
     import h5py
 

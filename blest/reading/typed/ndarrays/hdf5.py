@@ -1,7 +1,7 @@
 """HDF5 and NetCDF-4: the datasets of the group that holds a sample."""
 
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import IO, Any
 
@@ -121,6 +121,11 @@ def _check_written(dataset: Any, name: str) -> None:
 
 def _read(dataset: Any, index: Index) -> Any:
     """NetCDF's conventions mark missing values, and pack numbers into small integers."""
+    import h5py
+
+    if h5py.check_string_dtype(dataset.dtype):
+        with suppress(UnicodeError):  # then it is bytes
+            return np.asarray(dataset.asstr("utf-8")[index], object)
     values, attributes = np.asarray(dataset[index]), dataset.attrs
     if values.dtype.kind not in "iuf":
         return values
