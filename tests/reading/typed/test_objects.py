@@ -38,9 +38,9 @@ def test_records(make, read):
     assert found.values["f"].tolist() == PLAIN["f"]
 
 
-def test_a_vector_named_like_a_mass_does_not_make_chains():
+def test_a_vector_named_like_a_mass_does_not_make_chains(read):
     data = PLAIN | {"logp": np.ones((5, 3)), "total": np.log(PLAIN["p"])}
-    assert_plain(blest.estimate(data, logp="total"))
+    assert read(data, logp="total").shape == (5,)
 
 
 def test_the_coordinates_of_a_stacked_posterior_label_its_chains():
