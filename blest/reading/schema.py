@@ -82,7 +82,9 @@ class Schema:
         if not table.has_rows:
             return layout
         if folders:
-            values = (folder.value for folder in folders)
+            # Files that differ only in folders without a part keep equal layouts.
+            used = plan.columns
+            values = (f.value if i in used else "" for i, f in enumerate(folders, in_file))
             layout = layout._replace(constants=dict(enumerate(values, in_file)))
         layout = with_temperature(
             layout,

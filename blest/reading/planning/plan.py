@@ -15,7 +15,7 @@ from blest.reading.planning.counters import is_counter_name, step_of
 from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
 from blest.reading.planning.masses import MASS_NAMES
 from blest.reading.planning.observables import Observables, Parts, find_observables
-from blest.reading.planning.recipes import Cell, Recipe, Thermometer, Unscaled
+from blest.reading.planning.recipes import Cell, Recipe, Thermometer, Unscaled, cells_in
 from blest.reading.planning.thermometers import BETA_NAMES, TEMPERATURE_NAMES, find_thermometers
 from blest.reading.planning.vocabulary import Vocabulary
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
@@ -39,6 +39,12 @@ class Plan(NamedTuple):
     @classmethod
     def without_rows(cls, roles: Roles) -> "Plan":
         return cls(roles, None, Observables({}, [], set(), False), [], [])
+
+    @property
+    def columns(self) -> set[int | None]:
+        """Those that give a row its state, count, chain or values."""
+        recipes = filter(None, (self.mass, *self.observables.recipes.values()))
+        return self.roles.taken | {cell.column for one in recipes for cell in cells_in(one)}
 
     def without_cells(self) -> "Plan":
         """Fit to keep: a column's first cells hold its whole file open."""
