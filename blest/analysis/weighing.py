@@ -112,7 +112,9 @@ def _weigh_chains(
     recurrence = take_recurrence(blocks, run, census.top)
     solved = solved_model(recurrence, census)
     response = np.zeros((1, 1)) if given else response_of(form, N, recurrence.draws / N)
-    weighting = Weighting(partial(reach_at, run, given or solved), N, form, response, run.spans)
+    weighting = Weighting(
+        partial(reach_at, run, given or solved), N, form, response, run.spans, N / run.spans
+    )
     series = Mapped(blocks, lambda block: block._replace(f=np.vstack([block.log_p, block.f])))
     chains = Chains(run, recurrence, series, take_mixing(series, sums, run.spans))
     return Weighing(census, blocks, Solution(solved), given or solved, weighting, chains)

@@ -47,7 +47,7 @@ lattice = flags.together(
     click.option(
         "--chain",
         is_flag=True,
-        help="A Metropolis chain, or parallel tempering for several B, in place of independent draws.",
+        help="A Metropolis chain, or for several B parallel tempering.",
     ),
     click.option(
         "--chains",

@@ -6,6 +6,7 @@ expected count in all ensembles k together, and σ = −dr/dT. Since π may unde
 everything is kept in proportion to T.
 """
 
+import math
 from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
@@ -52,5 +53,6 @@ class Weighting(NamedTuple):
     # How the states' chance noise feeds back: λ = response · G. With Z solved it is H⁻¹.
     response: Floats
     spans: int = 0  # of time. 0 for independent draws.
+    span_length: float = math.inf  # in steps
     one_minus_kappa: float = 1.0  # with Z known, of independent draws
     unseen: float = 1.0  # the mass that may never have been seen, in draws

@@ -112,7 +112,7 @@ class Variance(NamedTuple):
 
     states: Floats  # from which states were seen
     unseen: Floats  # from one draw's worth of mass that was not
-    terms: Floats
+    terms: Floats  # the sum of all terms, the allowance among them
     term_squares: Floats
 
     @property
@@ -122,7 +122,7 @@ class Variance(NamedTuple):
     @property
     def nu(self) -> Floats:
         """The number of states that it rests on, by Satterthwaite's (Σ terms)²/Σ terms²."""
-        total, squares = self.terms + self.unseen, self.term_squares + self.unseen**2
+        total, squares = self.terms, self.term_squares
         return np.asarray(np.divide(total**2, squares, out=np.zeros_like(total), where=squares > 0))
 
 
@@ -153,7 +153,7 @@ def variance_of(
             feedback = feedback + group.level
         spans = sums.spans + np.einsum("bk,ka->ba", sums.ensemble_spans, feedback)
         # Neighbouring spans are correlated, which their variance alone would miss.
-        noise = span_deviations(spans) * np.sqrt(1 + tau * weighting.spans / (2 * weighting.N))
+        noise = span_deviations(spans) * np.sqrt(1 + tau / (2 * weighting.span_length))
         states = _times(sums, noise, noise)
         chance = float((span_deviations(sums.ensemble_spans) ** 2).sum())
     else:
@@ -169,8 +169,10 @@ def variance_of(
         states = states + (total_weight - 1) ** 2 * _times(sums, group.level, group.level)
     if weighting.form is Form.RATIO:
         states = states / total_weight**2
-    one_draw = draw_variance(sums, weighting.N) + sums.drawn * _times(
-        sums, group.log_z, group.log_z
-    )
+    # With several ensembles π/T differs between draws, and 1/N stands in for it.
+    spread = draw_variance(sums, weighting.N) / (sums.drawn or 1.0)
+    one_draw = (spread + _times(sums, group.log_z, group.log_z)) / float(weighting.N) ** 2
     unseen = one_draw * _times(sums, tau, tau) * weighting.unseen**2
-    return Variance(states, unseen, sums.terms, sums.term_squares)
+    # It counts as one term, but of chains as many as BLUE's error bar, from which it comes.
+    unseen_squares = unseen**2 / max(weighting.spans - 1, 1)
+    return Variance(states, unseen, sums.terms + unseen, sums.term_squares + unseen_squares)

@@ -49,7 +49,14 @@ class Pool(NamedTuple):
     def weighting(self) -> Weighting:
         ensembles, response = self.solution.ensembles, self.solution.response
         if run := ensembles.run:
-            return Weighting(ensembles.reach, run.length, Form.SOLVED, response, run.spans)
+            return Weighting(
+                ensembles.reach,
+                self.census.N,
+                Form.SOLVED,
+                response,
+                run.spans,
+                run.length / run.spans,
+            )
         # Where nothing repeats it is MBAR, and so are its error bars.
         unseen = float(ensembles.absolute or len(self.members) == 1)
         return Weighting(ensembles.reach, self.census.N, Form.SOLVED, response, unseen=unseen)

@@ -15,7 +15,7 @@ from blest.stats.scores import exceeds, threshold
 from blest.stats.tails import chi_square_score, jump_score, student_score
 
 _MANY_GROUPS = 8  # from which the spread between groups of chains gives an error bar
-_MATTERS = 0.5  # a shift of the sample mean by this many of its standard errors
+_MATTERS = 1.0  # a shift of the sample mean by this many of its standard errors
 _SETTLED = 2.5  # a score below which no drift shows
 _OWN_TAUS = 100  # the length from which a chain has a τ of its own
 _TAU_DOUBT = 1.5  # how much longer than it seems that τ may be
@@ -70,9 +70,9 @@ class _Noise(NamedTuple):
 
 
 def _late_noise(mixing: Mixing) -> _Noise | None:
-    """From the second half of each chain, where a bad start cannot hide in its own noise."""
+    """Without each chain's first quarter, so that a bad start cannot hide in its own noise."""
     starts, sums = mixing.sums.by_time
-    late = 2 * step_of(starts) >= mixing.sums.lengths.take(chain_of(starts))
+    late = 4 * step_of(starts) >= mixing.sums.lengths.take(chain_of(starts))
     if np.count_nonzero(late) < 16 * len(mixing.sums.lengths):
         return None
     deviations = centred(BinSums(starts[late], sums[:, late]))[: mixing.sums.series]

@@ -36,7 +36,8 @@ class Noise(NamedTuple):
         squares = self.own_squares + pooled**2 * self.pool_squares / pool_weight**2
         scale = total_weight**2 if weighting.form is Form.RATIO else 1.0
         unseen = self.per_draw(weighting.N) * weighting.unseen**2
-        added = (self.own + pooled) / scale, unseen, self.own + pooled, squares
+        squares += unseen * (unseen + 2 * variance.unseen[: len(unseen)])  # it is all one term
+        added = (self.own + pooled) / scale, unseen, self.own + pooled + unseen, squares
         padding = (0, len(variance.states) - len(pooled))
         variance = variance._replace(states=np.maximum(variance.states, 0))
         return Variance(*(a + np.pad(b, padding) for a, b in zip(variance, added, strict=True)))
