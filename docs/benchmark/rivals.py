@@ -1,8 +1,9 @@
-"""What a user would write instead of blest: a group-by, then a Newton solve in NumPy.
+"""What a user would write instead of blest: a group-by, then a Newton solve in NumPy; or MBAR.
 
-Usage: python rivals.py duckdb|polars|pandas|read FILE
+Usage: python rivals.py duckdb|polars|pandas|pymbar FILE
 """
 
+import logging
 import sys
 
 import numpy as np
@@ -14,8 +15,8 @@ def duckdb(path):
     source = f"read_csv('{path}', types={{'state': 'VARCHAR'}})"
     if path.endswith(".parquet"):
         source = f"read_parquet('{path}')"
-    query = f"SELECT count(*) c, any_value(logp) logp, any_value(f) f FROM {source} GROUP BY state"
-    return duckdb.sql(query).fetchnumpy().values()
+    columns = "sum(count)::BIGINT c, any_value(logp) logp, any_value(f) f"
+    return duckdb.sql(f"SELECT {columns} FROM {source} GROUP BY state").fetchnumpy().values()
 
 
 def polars(path):
@@ -25,8 +26,8 @@ def polars(path):
         frame = pl.scan_parquet(path)
     else:
         frame = pl.scan_csv(path, schema_overrides={"state": pl.String})
-    states = frame.group_by("state").agg(pl.len(), pl.col("logp", "f").first()).drop("state")
-    return (column.to_numpy() for column in states.collect(engine="streaming"))
+    states = frame.group_by("state").agg(pl.sum("count"), pl.col("logp", "f").first())
+    return (column.to_numpy() for column in states.drop("state").collect(engine="streaming"))
 
 
 def pandas(path):
@@ -37,23 +38,21 @@ def pandas(path):
     else:
         frame = pd.read_csv(path, dtype={"state": str})
     states = frame.groupby("state", sort=False).agg(
-        c=("logp", "size"), logp=("logp", "first"), f=("f", "first")
+        c=("count", "sum"), logp=("logp", "first"), f=("f", "first")
     )
     return (states[name].to_numpy() for name in states)
 
 
-def read(path):
-    """Only read the file, which no tool can beat."""
-    import pyarrow as pa
+def pymbar(path):
+    """log Z of the last temperature less that of the first, and its error."""
+    logging.disable(logging.WARNING)  # its greetings
+    import pyarrow.parquet
+    from pymbar import MBAR
 
-    if path.endswith(".parquet"):
-        import pyarrow.parquet
-
-        return pyarrow.parquet.ParquetFile(path).read().num_rows
-    import pyarrow.csv
-
-    types = pyarrow.csv.ConvertOptions(column_types={"state": pa.string()})
-    return pyarrow.csv.read_csv(path, convert_options=types).num_rows
+    table = pyarrow.parquet.read_table(path)
+    betas, sizes = np.unique(table["beta"].to_numpy(), return_counts=True)
+    found = MBAR(np.outer(betas, table["energy"]), sizes).compute_free_energy_differences()
+    return -found["Delta_f"][0, -1], found["dDelta_f"][0, -1]
 
 
 def solve(c, logp, f):
@@ -74,4 +73,4 @@ def solve(c, logp, f):
 if __name__ == "__main__":
     tool, path = sys.argv[1:]
     group_bys = {"duckdb": duckdb, "polars": polars, "pandas": pandas}
-    print(read(path) if tool == "read" else solve(*group_bys[tool](path)))
+    print(*pymbar(path) if tool == "pymbar" else [solve(*group_bys[tool](path))])

@@ -1,7 +1,7 @@
 """Time whole processes, interleaved in one run, and print the tables of docs/performance.md.
 
-Usage: python docs/benchmark/run.py FOLDER [--repeats N] [--only rivals|shapes|memory|cluster]
-The inputs, about 3 GB, are made in FOLDER and kept. It needs duckdb and polars.
+Usage: python docs/benchmark/run.py FOLDER [--only rivals|shapes|scan|memory|cluster]
+The inputs, about 4 GB, are made in FOLDER and kept. It needs duckdb, polars, pymbar and Dask.
 """
 
 import argparse
@@ -15,13 +15,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
-RIVALS = ("duckdb", "polars", "pandas", "read")
+FEWEST_ROUNDS, MOST_ROUNDS, SECONDS_PER_RACE = 3, 9, 8
+FORMULAS = ("v=var(f)", "binder=1-mean(f**4)/(3*mean(f**2)**2)", "entropy=log_z-mean(logp)")
 
 
 class Timing(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+
+    def cells(self):
+        return f"{self.seconds:.2f}", f"{self.megabytes:,.0f}"
 
 
 def once(command):
@@ -34,9 +38,11 @@ def once(command):
     return Timing(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6, output)
 
 
-def race(commands, repeats):
-    """The median time and the peak memory of each, after one round to warm the caches."""
-    rounds = [[once(command) for command in commands] for _ in range(repeats + 1)][1:]
+def race(*commands):
+    """The median time and the peak memory of each. Quick ones get more rounds."""
+    rounds, end = [], time.perf_counter() + SECONDS_PER_RACE
+    while len(rounds) < (MOST_ROUNDS if time.perf_counter() < end else FEWEST_ROUNDS):
+        rounds.append([once(command) for command in commands])
     return [
         Timing(
             statistics.median(t.seconds for t in runs),
@@ -51,85 +57,152 @@ def made(path):
     """In a process of its own, since a child starts with its parent's peak memory."""
     if not path.exists():
         subprocess.run([sys.executable, HERE / "workloads.py", path], check=True)
+    if path.is_file():
+        with path.open("rb") as file:  # into the system's cache
+            while file.read(2**20):
+                pass
     return path
 
 
-def blest(path, *flags):
-    return [sys.executable, "-m", "blest", "estimate", made(path), "--json", "--quiet", *flags]
+def blest(path, *flags, command="estimate"):
+    return [sys.executable, "-m", "blest", command, made(path), "--json", "--quiet", *flags]
+
+
+def rival(tool, path):
+    return [sys.executable, HERE / "rivals.py", tool, path]
 
 
 def row(*cells):
     print("| " + " | ".join(cells) + " |", flush=True)
 
 
-def against_rivals(folder, repeats):
-    row("input", "M", "blest", *RIVALS, "ratio")
-    for name in ("many.parquet", "few.parquet", "many.csv", "few.csv"):
-        others = [[sys.executable, HERE / "rivals.py", tool, folder / name] for tool in RIVALS]
-        ours, *theirs = race([blest(folder / name), *others], repeats)
+def header(*names):
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def against_rivals(folder):
+    inputs = {
+        "few.parquet": "Parquet, uint64 states",
+        "many.parquet": "the same",
+        "few.csv": "CSV, 32-digit hex states",
+        "many.csv": "the same",
+    }
+    header("input", "rows", "M", "blest", "DuckDB", "Polars", "pandas", "ratio")
+    for name, words in inputs.items():
+        path = folder / name
+        ours, *theirs = race(blest(path), rival("duckdb", path), rival("polars", path))
+        theirs.append(once(rival("pandas", path)))
         result = json.loads(ours.output)
-        if any(abs(float(t.output) - result["estimates"]["f"]["value"]) > 1e-9 for t in theirs[:3]):
+        if any(abs(float(t.output) - result["estimates"]["f"]["value"]) > 1e-9 for t in theirs):
             sys.exit(f"the tools disagree on {name}")
         ratio = ours.seconds / min(t.seconds for t in theirs[:2])
-        row(
-            name, f"{result['M']:,}", *(f"{t.seconds:.2f}" for t in (ours, *theirs)), f"{ratio:.2f}"
-        )
+        seconds = (f"{t.seconds:.2f}" for t in (ours, *theirs))
+        row(words, f"{result['N']:,}", f"{result['M']:,}", *seconds, f"**{ratio:.2f}**")
 
 
-def shapes(folder, repeats):
-    pairs = {
-        "start-up": (blest(folder / "tiny.csv"), [sys.executable, "-c", "import numpy, pyarrow"]),
-        "100 observables": (blest(folder / "hundred.parquet"), blest(folder / "one.parquet")),
-        "1,000 files": (blest(folder / "shards"), blest(folder / "one.csv")),
-        "48-column state": (
-            blest(folder / "spins.parquet", "--state", "s*"),
-            blest(folder / "one.parquet"),
-        ),
-        "ten times the rows": (blest(folder / "tenfold.parquet"), blest(folder / "fixed.parquet")),
-    }
-    row("case", "seconds", "baseline", "ratio", "MB", "baseline MB")
-    for name, commands in pairs.items():
-        a, b = race(commands, repeats)
-        seconds = (f"{x:.2f}" for x in (a.seconds, b.seconds, a.seconds / b.seconds))
-        row(name, *seconds, f"{a.megabytes:.0f}", f"{b.megabytes:.0f}")
+def shapes(folder):
+    def of(name, *flags):
+        return blest(folder / name, *flags)
+
+    derive = [flag for formula in FORMULAS for flag in ("--derive", formula)]
+    # For each baseline, the cases that are set against it.
+    races = [
+        {
+            "`import numpy, pyarrow`": [sys.executable, "-c", "import numpy, pyarrow"],
+            "100 rows": of("tiny.csv"),
+        },
+        {
+            "one plain CSV of 10⁶ rows": of("one.csv"),
+            "a comment after every row": of("comments.csv"),
+            "a blank line after every row": of("blanks.csv"),
+            "1,000 CSV shards": of("csv_shards"),
+        },
+        {
+            "one plain Parquet of 10⁶ rows": of("one.parquet"),
+            "1,000 Parquet shards": of("parquet_shards"),
+            "a state in 48 columns": of("spins.parquet", "--state", "s*"),
+            "100 observables": of("hundred.parquet"),
+        },
+        {
+            "2·10⁷ rows, few states": of("few.parquet"),
+            "three `--derive` formulas": of("few.parquet", *derive),
+            "2·10⁸ rows": of("tenfold.parquet"),
+        },
+        {
+            "2·10⁷ rows, many states": of("many.parquet"),
+            "three `--derive` formulas": of("many.parquet", *derive),
+        },
+        {
+            "its file without `--chain`": of("chain.parquet"),
+            "a chain of 2·10⁷ steps": of("chain.parquet", "--chain"),
+        },
+        {
+            "its file without `--chain`": of("walkers.parquet", "--chain-column", ""),
+            "32 interleaved walkers": of("walkers.parquet", "--chain"),
+        },
+    ]
+    header("case", "seconds", "MB", "baseline", "its seconds", "its MB", "ratio")
+    for commands in races:
+        (baseline, base), *cases = zip(commands, race(*commands.values()), strict=True)
+        for name, case in cases:
+            row(name, *case.cells(), baseline, *base.cells(), f"{case.seconds / base.seconds:.2f}")
 
 
-def memory(folder, repeats):
-    flags = ([], ["--threads", "1"], ["--memory", "512M", "--scratch", folder])
-    timings = race([blest(folder / "huge.parquet", *more) for more in flags], min(repeats, 3))
+def scan(folder):
+    path = folder / "ladder.parquet"
+    (ours,), theirs = race(blest(path, command="scan")), once(rival("pymbar", path))
+    first, *_, last = (point["log_z"] for point in json.loads(ours.output)["points"])
+    difference, error = map(float, theirs.output.split())
+    if abs(last - first - difference) > error:
+        sys.exit("the tools disagree on the ladder")
+    header("tool", "seconds", "MB", "ratio")
+    row("`blest scan`", *ours.cells(), f"**{ours.seconds / theirs.seconds:.2f}**")
+    row("pymbar, with its errors", *theirs.cells(), "1")
+
+
+def memory(folder):
+    flags = [], ["--threads", "1"], ["--memory", "512M", "--scratch", folder]
+    timings = [once(blest(folder / "huge.parquet", *more)) for more in flags]
     reference = json.loads(timings[0].output)["estimates"]["f"]["value"]
-    row("flags", "M", "seconds", "MB", "change in the estimate", "same bits")
+    header("flags", "M", "seconds", "MB", "result")
     for more, timing in zip(flags, timings, strict=True):
         result = json.loads(timing.output)
-        change = f"{abs(result['estimates']['f']['value'] - reference):.0e}"
-        figures = f"{result['M']:,}", f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}"
-        row(" ".join(more[:2]), *figures, change, str(timing.output == timings[0].output))
+        change = abs(result["estimates"]["f"]["value"] - reference)
+        same = "the same bits" if timing.output == timings[0].output else f"within {change:.0e}"
+        words = (f"`{' '.join(more[:2])}`", same) if more else ("none", "")
+        row(words[0], f"{result['M']:,}", *timing.cells(), words[1])
 
 
-def cluster(folder, repeats):
+def cluster(folder):
     import dask
     from distributed import LocalCluster
 
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    command = blest(folder / "huge.parquet")
+    command = blest(folder / "many.parquet")
     here = once(command)  # first, since Dask changes this process's environment
     dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as workers:
         there = once([*command, "--scheduler", workers.scheduler_address])
-    row("seconds", "one process", "ratio", "client's MB")
-    seconds = (f"{x:.1f}" for x in (there.seconds, here.seconds, there.seconds / here.seconds))
-    row(*seconds, f"{there.megabytes:.0f}")
+    header("where", "seconds", "the client's MB")
+    row("one process", *here.cells())
+    row("two Dask workers on the same cores", *there.cells())
 
 
 if __name__ == "__main__":
-    parts = {"rivals": against_rivals, "shapes": shapes, "memory": memory, "cluster": cluster}
+    parts = {
+        "rivals": against_rivals,
+        "shapes": shapes,
+        "scan": scan,
+        "memory": memory,
+        "cluster": cluster,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
     for name in [arguments.only] if arguments.only else parts:
-        parts[name](arguments.folder, arguments.repeats)
+        parts[name](arguments.folder)
         print()

@@ -1,5 +1,9 @@
-"""The benchmark's inputs: the paper's power law with b = 1, a row per draw."""
+"""The benchmark's inputs. Most are the paper's power law: a row per draw, with a count of one.
 
+Usage: python workloads.py FOLDER/NAME
+"""
+
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,40 +14,38 @@ import pyarrow.parquet
 
 _BATCH = 2**20
 _ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
+FEW, MANY, HUGE = (100, 2), (1_000_000, 1), (18_500_000, 1)  # the power law's a and b
 
 
-def draws(rows, a, seed=0, top=None):
-    """Batches of (i, log p). About sqrt(π·a·rows) states are distinct, or at most `top`."""
-    rng = np.random.default_rng(seed)
-    cut = 0.0 if top is None else a / (a + top)
+def draws(rows, law, seed=0):
+    """Batches of (i, log p), where a share (a / (a + i))^b of the draws is i or more."""
+    (a, b), rng = law, np.random.default_rng(seed)
     for start in range(0, rows, _BATCH):
-        survival = 1 - (1 - cut) * rng.random(min(_BATCH, rows - start))
-        i = np.floor(a / survival - a)
-        yield i.astype(np.uint64), np.log(a / ((a + i) * (a + i + 1)))
+        i = np.floor(a * (1 - rng.random(min(_BATCH, rows - start))) ** (-1 / b) - a)
+        log_p = -b * np.log1p(i / a) + np.log(-np.expm1(-b * np.log1p(1 / (a + i))))
+        yield i.astype(np.uint64), log_p
 
 
-def parity(i):
-    return 1.0 - 2.0 * (i & np.uint64(1))
+def numbers(i, log_p):
+    return {"count": np.ones(len(i), np.int64), "logp": log_p, "f": np.sin(i)}
 
 
-def integer_states(i, logp):
-    return {"state": i * _ODD[0], "logp": logp, "f": parity(i)}
+def integer_states(i, log_p):
+    return {"state": i * _ODD[0]} | numbers(i, log_p)
 
 
-def hex_states(i, logp):
+def hex_states(i, log_p):
     digits = np.stack([i * odd for odd in _ODD], axis=1).tobytes().hex().encode()
-    state = pa.array(np.frombuffer(digits, "S32")).cast(pa.string())
-    return {"state": state, "logp": logp, "f": parity(i)}
+    return {"state": pa.array(np.frombuffer(digits, "S32")).cast(pa.string())} | numbers(i, log_p)
 
 
-def spin_columns(i, logp):
+def spin_columns(i, log_p):
     bits = (i * _ODD[0]) >> np.arange(48, dtype=np.uint64)[:, None] & np.uint64(1)
-    spins = {f"s{n}": 2 * row.astype(np.int8) - 1 for n, row in enumerate(bits)}
-    return spins | {"logp": logp, "f": parity(i)}
+    return {f"s{n}": 2 * row.astype(np.int8) - 1 for n, row in enumerate(bits)} | numbers(i, log_p)
 
 
-def many_observables(i, logp):
-    return integer_states(i, logp) | {f"g{n}": np.sin(n * i) for n in range(1, 100)}
+def many_observables(i, log_p):
+    return integer_states(i, log_p) | {f"g{n}": np.cos(n * i) for n in range(1, 100)}
 
 
 def write(path, batches, columns=integer_states):
@@ -60,26 +62,70 @@ def write(path, batches, columns=integer_states):
             writer.write_table(table)
 
 
-def write_shards(folder):
+def write_shards(folder, suffix, columns):
+    """The million rows of `one`, as a job array would leave them."""
     folder.mkdir()
-    for seed in range(1000):
-        write(folder / f"{seed:04d}.csv", draws(1000, 10, seed), hex_states)
+    ((i, log_p),) = draws(1_000_000, FEW)
+    for n, shard in enumerate(zip(np.split(i, 1000), np.split(log_p, 1000), strict=True)):
+        write(folder / f"{n:04d}{suffix}", [shard], columns)
+
+
+def write_spaced(path, line):
+    """With this line after every row."""
+    write(path, draws(1_000_000, FEW), hex_states)
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\n" + line + b"\n"))
+
+
+def write_chains(path, walkers):
+    """Metropolis chains on the 8×8 Ising model, 2·10⁷ steps in all. The walkers take turns."""
+    steps = 20_000_000 // walkers
+    flags = f"--size 8 --beta 0.44 --chain --draws {steps}".split()
+    flags += ["--chains", str(walkers)] if walkers > 1 else []
+    command = [sys.executable, "-m", "blest", "simulate", "ising", *flags, "--quiet", "-o", path]
+    subprocess.run(command, check=True)
+    table = pyarrow.parquet.read_table(path)
+    if walkers > 1:
+        by_walker = np.argsort(table["chain"].to_numpy(), kind="stable")
+        table = table.take(by_walker.reshape(walkers, steps).T.ravel())
+    pyarrow.parquet.write_table(table.append_column("count", [np.ones(len(table), np.int64)]), path)
+
+
+def write_ladder(path, temperatures=24, rows=50_000):
+    """64 free spins in random fields, so that no two draws have the same energy."""
+    rng = np.random.default_rng(0)
+    fields = rng.normal(size=64)
+
+    def columns(beta):
+        up = rng.random((rows, 64)) * (1 + np.exp(-2 * beta * fields)) < 1
+        return {
+            "beta": np.full(rows, beta),
+            "state": np.packbits(up, axis=1).view(np.uint64).ravel(),
+            "count": np.ones(rows, np.int64),
+            "energy": -(2 * up - 1) @ fields,
+        }
+
+    write(path, zip(np.linspace(0.05, 0.6, temperatures)), columns)
 
 
 MAKERS = {
-    "many.parquet": lambda path: write(path, draws(20_000_000, 1_000_000)),
-    "few.parquet": lambda path: write(path, draws(20_000_000, 1.6)),
-    "many.csv": lambda path: write(path, draws(5_000_000, 1_000_000), hex_states),
-    "few.csv": lambda path: write(path, draws(5_000_000, 2.3), hex_states),
-    "tiny.csv": lambda path: write(path, draws(100, 10), hex_states),
-    "one.parquet": lambda path: write(path, draws(1_000_000, 10)),
-    "hundred.parquet": lambda path: write(path, draws(1_000_000, 10), many_observables),
-    "spins.parquet": lambda path: write(path, draws(1_000_000, 10), spin_columns),
-    "one.csv": lambda path: write(path, draws(1_000_000, 10), hex_states),
-    "shards": write_shards,
-    "fixed.parquet": lambda path: write(path, draws(20_000_000, 1000, top=10_000)),
-    "tenfold.parquet": lambda path: write(path, draws(200_000_000, 1000, top=10_000)),
-    "huge.parquet": lambda path: write(path, draws(40_000_000, 18_500_000)),
+    "many.parquet": lambda path: write(path, draws(20_000_000, MANY)),
+    "few.parquet": lambda path: write(path, draws(20_000_000, FEW)),
+    "many.csv": lambda path: write(path, draws(5_000_000, MANY), hex_states),
+    "few.csv": lambda path: write(path, draws(5_000_000, FEW), hex_states),
+    "tiny.csv": lambda path: write(path, draws(100, FEW), hex_states),
+    "one.parquet": lambda path: write(path, draws(1_000_000, FEW)),
+    "hundred.parquet": lambda path: write(path, draws(1_000_000, FEW), many_observables),
+    "spins.parquet": lambda path: write(path, draws(1_000_000, FEW), spin_columns),
+    "one.csv": lambda path: write(path, draws(1_000_000, FEW), hex_states),
+    "comments.csv": lambda path: write_spaced(path, b"# accepted"),
+    "blanks.csv": lambda path: write_spaced(path, b""),
+    "csv_shards": lambda path: write_shards(path, ".csv", hex_states),
+    "parquet_shards": lambda path: write_shards(path, ".parquet", integer_states),
+    "chain.parquet": lambda path: write_chains(path, 1),
+    "walkers.parquet": lambda path: write_chains(path, 32),
+    "ladder.parquet": write_ladder,
+    "tenfold.parquet": lambda path: write(path, draws(200_000_000, FEW)),
+    "huge.parquet": lambda path: write(path, draws(40_000_000, HUGE)),
 }
 
 if __name__ == "__main__":
