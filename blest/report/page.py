@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TextIO
 
 from blest.wording import shorten
@@ -13,6 +13,7 @@ _GAP = 2
 _LONGEST_NAME = 24
 _ASCII = str.maketrans(
     {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "β": "beta", "τ": "tau", "·": "*"}
+    | {"Δ": "delta"}
 )
 
 
@@ -40,10 +41,43 @@ def _fitted(text: str, width: int) -> str:
     return short
 
 
-def table(rows: Sequence[Sequence[Span]]) -> list[Line]:
+def heading(*titles: str) -> Line:
+    return [Span(title, "dim") for title in titles]
+
+
+def table(rows: Sequence[Sequence[Span]], together: Sequence[int] = ()) -> Iterator[Line]:
+    """Columns that do not fit get a further table. `together` has the sizes of their groups."""
+    longest, *widths = (max(_width(cell.text) for cell in own) for own in zip(*rows, strict=True))
+    parts = _side_by_side(widths, together, WIDTH - min(longest, _LONGEST_NAME))
+    for part in parts:
+        yield from [[]] * (part is not parts[0])
+        yield from _grid([[row[0], *(row[i + 1] for i in part)] for row in rows])
+
+
+def _side_by_side(widths: Sequence[int], together: Sequence[int], room: int) -> list[list[int]]:
+    """The columns of each table."""
+
+    def fit(columns: Sequence[int]) -> bool:
+        return sum(widths[i] + _GAP for i in columns) <= room
+
+    parts: list[list[int]] = []
+    end = 0
+    for size in together or [1] * len(widths):
+        group, end = [*range(end, end + size)], end + size
+        for piece in [group] if fit(group) else [[i] for i in group]:
+            if parts and fit(parts[-1] + piece):
+                parts[-1] += piece
+            else:
+                parts.append(piece)
+    return parts
+
+
+def _grid(rows: Sequence[Sequence[Span]]) -> list[Line]:
     """The first column holds names. A long one gets its own line; what does not fit wraps."""
     names = [_fitted(row[0].text, WIDTH) for row in rows]
-    indent = max(width for width in map(_width, names) if width <= _LONGEST_NAME) + _GAP
+    indent = (
+        max((width for width in map(_width, names) if width <= _LONGEST_NAME), default=0) + _GAP
+    )
     widths = [max(_width(row[i].text) for row in rows) for i in range(1, len(rows[0]))]
     indent = max(_GAP, min(indent, WIDTH - max(widths, default=0)))
     lines: list[Line] = []
@@ -59,7 +93,7 @@ def table(rows: Sequence[Sequence[Span]]) -> list[Line]:
     return lines
 
 
-def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> list[Line]:
+def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> Iterator[Line]:
     width = WIDTH - indent
     while True:  # some characters take two cells
         parts = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
@@ -67,12 +101,11 @@ def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> list[L
             break
         width -= 1
     labels = [label, *[""] * (len(parts) - 1)]
-    return [
-        [Span(a.ljust(indent), "dim"), Span(b, style)] for a, b in zip(labels, parts, strict=True)
-    ]
+    for a, b in zip(labels, parts, strict=True):
+        yield [Span(a.ljust(indent), "dim"), Span(b, style)]
 
 
-def as_text(lines: Sequence[Line]) -> str:
+def as_text(lines: Iterable[Line]) -> str:
     return "".join("".join(span.text for span in line).rstrip() + "\n" for line in lines)
 
 
@@ -86,7 +119,7 @@ def encodable(text: str, stream: TextIO) -> str:
     return text
 
 
-def show(lines: Sequence[Line], stream: TextIO) -> None:
+def show(lines: Iterable[Line], stream: TextIO) -> None:
     if not stream.isatty():
         stream.write(encodable(as_text(lines), stream))
         return

@@ -1,6 +1,7 @@
 """Numbers for people: rounded to their error, at any scale."""
 
 import math
+from collections.abc import Sequence
 from decimal import Context, Decimal
 
 _EXACT = Context(prec=800)
@@ -43,3 +44,20 @@ def ratio(value: float | None) -> str:
     if not 0.01 <= value < 1e6:
         return f"{value:.1e}" if value else "0"
     return f"{value:,.{max(0, 2 - math.floor(math.log10(max(value, 1))))}f}"
+
+
+def share(value: float | None) -> str:
+    """Near 1, enough digits to show what is missing."""
+    if value is None:
+        return NONE
+    digits = min(15, 2 - math.floor(math.log10(1 - value))) if 0 < value < 1 else 3
+    return f"{value:.{digits}g}"
+
+
+def told_apart(values: Sequence[float]) -> list[str]:
+    """With six digits, or as many more as it takes for different values to look different."""
+    for digits in range(6, _DOUBLE_DIGITS + 1):
+        texts = [f"{value:.{digits}g}" for value in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts

@@ -1,18 +1,19 @@
-"""The report that a person reads."""
+"""The report of an estimate, or of Z alone, that a person reads."""
 
 import math
 from collections.abc import Iterator
 
-from blest.analysis.result import Estimate, EstimateRecord, ZRecord
-from blest.report.page import Line, Span, paragraph, table
-from blest.report.rounding import NONE, interval, ratio, with_error
-from blest.report.verdict import Tone, blue_holds, verdict
+from blest.analysis.advice.advise import is_equation_1
+from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, ZRecord
+from blest.report import sections
+from blest.report.histogram_table import Entries, histogram_table, outside_lines, states_column
+from blest.report.page import Line, Page, Span, heading, paragraph, table
+from blest.report.rounding import NONE, share, with_error
+from blest.report.verdict import blue_holds, verdict
 from blest.warning_table import invalidating
-from blest.wording import counted, exponential, listing, shorten
+from blest.wording import exponential, shorten
 
-_ALARM, _CAUTION, _GOOD = "bold red", "yellow", "green"
-_STYLES = {Tone.ALARM: _ALARM, Tone.CAUTION: _CAUTION, Tone.GOOD: _GOOD}
-
+_MOST_COVARIANCES = 100  # quantities, beyond which only a program would read them
 _NO_Z = {
     "single-draw": "undetermined by a single draw",
     "no-repeats": "infinite: no state repeats",
@@ -20,48 +21,63 @@ _NO_Z = {
 }
 
 
-def report(result: ZRecord, messages: bool) -> list[Line]:
+def report(result: ZRecord, messages: bool) -> Page:
     """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
-    failed = invalidating(result.warnings)
+    failed = bool(invalidating(result.warnings))
     full = result if isinstance(result, EstimateRecord) else None
-    lines = [*(_estimates(full, failed) if full else []), *_verdict(result), []]
-    for label, text in _facts(result, bool(failed)):
-        lines += paragraph(label, text)
-    if messages:
-        for warning in result.warnings:
-            lines += paragraph("warning", f"{warning.code}: {warning.message}", _CAUTION)
-    elif result.warnings:
-        lines += paragraph("warnings", ", ".join(n.code for n in result.warnings), _CAUTION)
-    return [*lines, *(_covariance(full) if full else []), *trace(result)]
+    return [
+        *(_quantities(full, failed) if full else []),
+        *sections.verdict_lines(verdict(result)),
+        [],
+        *_facts(result, failed),
+        *sections.warning_lines(result.warnings, messages),
+        *(_covariance(full) if full else []),
+        *trace(result),
+    ]
 
 
-def _heading(*titles: str) -> list[Span]:
-    return [Span(title, "dim") for title in titles]
+def trace(result: ZRecord) -> Page:
+    return sections.trace_table(result.solver)
 
 
-def _estimates(result: EstimateRecord, failed: list[str]) -> list[Line]:
-    def row(name: str, e: Estimate) -> list[Span]:
-        blue = Span(with_error(e.blue, e.blue_stderr))
-        if failed:
-            value, mean = (NONE if x is None else f"{x:.6g}" for x in (e.value, e.blue))
-            blue = blue if blue_holds(result) else Span(f"{mean} ± ?")
-            return [Span(name), Span(f"{value} UNRELIABLE", _ALARM), blue]
-        worse = not result.trusted and e.gain is not None and e.gain < 1
-        estimate = Span(with_error(e.value, e.stderr), _CAUTION if worse else "bold")
-        gain = Span(ratio(e.gain) + " WORSE" * worse, _ALARM if worse else "")
-        return [Span(name), estimate, blue, gain, Span(interval(e.low, e.high, e.stderr))]
-
-    if not result.estimates:
-        return []
-    level = f"{100 * result.level:.12g}% interval"
-    titles = ("estimate", "BLUE") if failed else ("estimate", "BLUE", "gain", level)
-    rows = [row(name, estimate) for name, estimate in result.estimates.items()]
-    return [*table([_heading("observable", *titles), *rows]), []]
+def _quantities(result: EstimateRecord, failed: bool) -> Iterator[Line]:
+    if result.estimates:
+        titles = sections.titles_beside_blue("estimate", result.level, failed)
+        rows = [[Span(name), *_cells(result, e, failed)] for name, e in result.estimates.items()]
+        yield from [*table([heading("observable", *titles), *rows]), []]
+    if not failed and any(e.draws_needed for e in result.estimates.values()):
+        yield from [*_draws_needed(result), []]
+    for name, entries in result.histograms.items():
+        yield from [*_histogram(result, name, entries, failed), []]
 
 
-def _verdict(result: ZRecord) -> list[Line]:
-    text, tone = verdict(result)
-    return paragraph("verdict", text, _STYLES[tone])
+def _cells(result: ZRecord, e: Estimate | HistogramEntry, failed: bool) -> list[Span]:
+    return sections.beside_blue(e, failed, blue_holds(result), result.trusted)
+
+
+def _draws_needed(result: EstimateRecord) -> Iterator[Line]:
+    def cells(draws: int | None) -> list[Span]:
+        if draws is None:
+            return [Span(NONE), Span("")]
+        more = draws - result.N
+        return [Span(_draws(draws)), Span(_draws(more) if more > 0 else "none: reached")]
+
+    titles = heading("observable", f"draws for ± {result.precision:g}", "further draws")
+    rows = [[Span(name), *cells(e.draws_needed)] for name, e in result.estimates.items()]
+    return table([titles, *rows])
+
+
+def _draws(number: int) -> str:
+    return f"{number:,}" if number < 10**12 else f"{number:.1e}"
+
+
+def _histogram(result: ZRecord, name: str, entries: Entries, failed: bool) -> Iterator[Line]:
+    titles = heading(*sections.titles_beside_blue("probability", result.level, failed))
+    columns = [*map(list, zip(titles, *(_cells(result, e, failed) for e in entries), strict=True))]
+    states = states_column(entries, not failed)
+    yield from histogram_table(name, [entries], [*columns, *([states] if states else [])])
+    noise = " With Z given, that includes what the weights lack of 1." * is_equation_1(result)
+    yield from outside_lines([entries], noise)
 
 
 def _z(result: ZRecord, failed: bool) -> str:
@@ -78,54 +94,30 @@ def _z(result: ZRecord, failed: bool) -> str:
     return f"{z}, log Z = {with_error(log_z, error)}"
 
 
-def _share(value: float | None) -> str:
-    """Near 1, enough digits to show what is missing."""
-    if value is None:
-        return NONE
-    digits = min(15, 2 - math.floor(math.log10(1 - value))) if 0 < value < 1 else 3
-    return f"{value:.{digits}g}"
-
-
-def _facts(result: ZRecord, failed: bool) -> Iterator[tuple[str, str]]:
-    solver, columns = result.solver, result.columns
-    yield "Z", _z(result, failed)
-    draws, states = counted(result.N, "draw"), counted(result.M, "state")
-    yield "sample", f"N = {draws}, M = {states}, M′ = {result.M_prime:,} seen once"
+def _facts(result: ZRecord, failed: bool) -> Iterator[Line]:
+    yield from paragraph("Z", _z(result, failed))
+    yield from sections.sample_lines(result)
     if chain := result.chain:
         settings = f"gap {chain.gap:,}, burn-in {chain.burn_in:,}"
-        yield "chains", f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
-    independent = "" if chain else f", against Good–Turing's {_share(result.good_turing_mass)}"
-    yield "mass", f"P(S)/Z = {_share(result.sampled_mass)} sampled{independent}"
-    yield "method", f"{result.method}, regime {result.regime}"
-    if solver.residual is not None:
-        end = f"residual {solver.residual:.1g}, contraction rate {_share(solver.contraction)}"
-        yield "solver", f"{solver.name}, {counted(solver.iterations, 'iteration')}, {end}"
-    beta = "" if columns.beta is None else f" at β = {columns.beta:g}"
-    parts = [
-        f"state {listing(columns.state, 3)}",
-        f"count {listing([columns.count])}" if columns.count else "a draw per row",
-        f"{columns.mass_kind} {listing([columns.mass])}{beta}",
-        *([f"unused {listing(columns.unused, 4)}"] if columns.unused else []),
-    ]
-    yield "columns", "; ".join(parts)
+        yield from paragraph(
+            "chains", f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
+        )
+    independent = "" if chain else f", against Good–Turing's {share(result.good_turing_mass)}"
+    yield from paragraph("mass", f"P(S)/Z = {share(result.sampled_mass)} sampled{independent}")
+    yield from paragraph("method", f"{result.method}, regime {result.regime}")
+    yield from sections.solver_lines(result.solver)
+    yield from sections.columns_lines(result.columns)
 
 
 def _covariance(result: EstimateRecord) -> list[Line]:
     if not result.covariance:
         return []
+    if len(result.covariance) > _MOST_COVARIANCES:
+        text = "The covariance matrix is too large for a table. --json and --format csv have it."
+        return [[], *paragraph("", text, sections.CAUTION, 0)]
     rows = [
         [Span(name), *(Span(NONE if item is None else f"{item: .3e}") for item in row.values())]
         for name, row in result.covariance.items()
     ]
     titles = (" " + shorten(name, 18) for name in result.covariance)
-    return [[], *table([_heading("covariance", *titles), *rows])]
-
-
-def trace(result: ZRecord) -> list[Line]:
-    if not result.solver.trace:
-        return []
-    rows = [
-        [Span(str(i)), Span(f"{step.log_z: .16g}"), Span(f"{step.residual: .2e}")]
-        for i, step in enumerate(result.solver.trace)
-    ]
-    return [[], *table([_heading("iteration", " log Z", " residual"), *rows])]
+    return [[], *table([heading("covariance", *titles), *rows])]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from blest.options import Path
-from blest.report.page import Line, Span, paragraph, table
-from blest.report.plots import BLUE, GREY, ORANGE, RED, saved_figure
+from blest.report.page import Line, Span, heading, paragraph, table
+from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, saved_figure
 from blest.report.rounding import NONE, ratio, with_error
 from blest.study.trials import LOG_Z, Row
 
@@ -29,7 +29,7 @@ def report(rows: Sequence[Row], runs: int) -> list[Line]:
     for (system, draws), case in groupby(rows, lambda row: (row.system, row.draws)):
         lines += paragraph("", f"{system}; N = {draws:,}; {runs:,} runs", "bold", 0)
         for (name, exact), group in groupby(case, lambda row: (row.observable, row.exact)):
-            cells = [[Span(title, "dim") for title in _TITLES]]
+            cells = [heading(*_TITLES)]
             for row in group:
                 texts = (
                     row.estimator + (f" ({row.runs:,} runs)" if row.runs < runs else ""),

@@ -1,0 +1,121 @@
+"""What all figures share: the file, the colours, the title, and ticks that do not collide."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from blest import options
+from blest.analysis.result import ZRecord
+from blest.analysis.scan_result import ScanRecord
+from blest.arrays import Floats
+from blest.errors import UsageError
+from blest.report.output_files import written
+from blest.wording import quote, shorten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure, SubFigure
+
+BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#c1272d", "#777777"
+FIGURE_WIDTH, ROW_HEIGHT = 13.0, 3.4  # in inches
+
+_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps")
+_COLUMNS = 3
+_STYLE: dict[Any, Any] = {
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+}
+
+
+def check_plot(path: options.Path) -> None:
+    """Before a long read: will the plot be possible?"""
+    if _format(path) not in _FORMATS:
+        raise UsageError(f"--plot {quote(str(path))} needs a suffix such as .png, .svg or .pdf.")
+    try:
+        import matplotlib.figure  # noqa: F401
+    except ImportError:
+        raise UsageError(
+            "--plot needs matplotlib. Install blest with its extra: pip install '.[plot]'"
+        ) from None
+
+
+def _format(path: options.Path) -> str:
+    return Path(path).suffix[1:].lower()
+
+
+@contextmanager
+def saved_figure(path: options.Path, width: float, height: float) -> Iterator["Figure"]:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        for axes in figure.axes:
+            _space_ticks(axes.xaxis)
+            _space_ticks(axes.yaxis)
+        with written(path) as file:
+            figure.savefig(file, format=_format(path), dpi=130)
+
+
+def _space_ticks(axis: "Axis") -> None:
+    """matplotlib labels every minor tick of a short log axis, and takes all labels to be short."""
+    from matplotlib import ticker
+
+    if axis.get_scale() == "log":
+        low, high = np.log10(sorted(axis.get_view_interval()))
+        axis.set_minor_formatter(ticker.NullFormatter())
+        if high - low < 1:
+            axis.set_major_locator(ticker.MaxNLocator(4))
+            axis.set_major_formatter(ticker.ScalarFormatter())
+        elif high - low < 2:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+            axis.set_major_formatter("{x:g}")
+    elif isinstance(locator := axis.get_major_locator(), ticker.AutoLocator):
+        locator.set_params(nbins=5)
+
+
+def rows_for(panels: int) -> int:
+    return math.ceil(panels / _COLUMNS)
+
+
+def panel_grid(figure: "Figure | SubFigure", panels: int) -> list["Axes"]:
+    grid = figure.add_gridspec(rows_for(panels), min(panels, _COLUMNS))
+    return [figure.add_subplot(grid[i]) for i in range(panels)]
+
+
+def set_headline(figure: "Figure", result: ZRecord | ScanRecord) -> None:
+    title = f"N = {result.N:,},  M = {result.M:,},  M′ = {result.M_prime:,}"
+    if codes := ", ".join(warning.code for warning in result.warnings):
+        title += f"      {'warnings' if result.trusted else 'A CHECK FAILED'}: {codes}"
+    lines = textwrap.fill(title, 130, break_on_hyphens=False)
+    figure.suptitle(lines, color="black" if result.trusted else RED)
+
+
+def literal(text: str, width: int = 28) -> str:
+    """Users' text, short, and with no $ that would start a formula."""
+    return shorten(text, width).replace("$", r"\$")
+
+
+def floats(numbers: Iterable[float | None]) -> Floats:
+    """None becomes NaN, which is not drawn."""
+    return np.array([*numbers], np.float64)
+
+
+def leave_empty(axes: "Axes", why: str) -> None:
+    axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
