@@ -9,6 +9,7 @@ from blest.report.sections import figure
 from blest.wording import counted, printable
 
 _MOST_ROWS = 40
+_LABEL_DIGITS = 10
 _ROUNDING = 1e-9  # of a sum of probabilities
 
 Entries = Sequence[HistogramEntry]
@@ -17,22 +18,27 @@ Entries = Sequence[HistogramEntry]
 def labels_of(entries: Entries) -> list[str]:
     """A bin is named by its edges. Text is quoted where its ends would not show."""
     if bins := [entry.edges for entry in entries if entry.edges]:
-        edges = told_apart([*(low for low, _ in bins), bins[-1][1]])
+        edges = told_apart([*(low for low, _ in bins), bins[-1][1]], _LABEL_DIGITS)
         closers = [")"] * (len(bins) - 1) + ["]"]
         return [f"[{edges[i]}, {edges[i + 1]}{closer}" for i, closer in enumerate(closers)]
     labels = [entry.label for entry in entries]
     if floats := [label for label in labels if isinstance(label, float)]:
-        return told_apart(floats)
+        return told_apart(floats, _LABEL_DIGITS)
     texts = map(printable, map(str, labels))
     return [text if text and text == text.strip() else f"'{text}'" for text in texts]
 
 
 def _most_probable(histograms: Sequence[Entries]) -> list[int]:
-    """The places to show, of histograms with the same labels. Numbers keep their two ends."""
+    """The places to show, of histograms with the same labels.
+
+    Text comes likeliest first. Numbers stay in order, and keep their two ends.
+    """
     peaks = [max(e.value or 0.0 for e in same) for same in zip(*histograms, strict=True)]
-    if not isinstance(histograms[0][0].label, str):
+    numbers = not isinstance(histograms[0][0].label, str)
+    if numbers:
         peaks[0] = peaks[-1] = 2.0
-    return sorted(sorted(range(len(peaks)), key=lambda i: -peaks[i])[:_MOST_ROWS])
+    likeliest = sorted(range(len(peaks)), key=lambda i: -peaks[i])[:_MOST_ROWS]
+    return sorted(likeliest) if numbers else likeliest
 
 
 def states_column(entries: Entries, holds: bool) -> list[Span] | None:
@@ -57,7 +63,7 @@ def histogram_table(
         hidden = set(range(size)) - set(shown)
         mass = _extent([sum(own[i].value or 0.0 for i in hidden) for own in histograms])
         text = f"Not shown: {counted(len(hidden), 'rarer value')}, with {mass} of the probability."
-        yield from paragraph("", f"{text} --json and --format csv have all.", "dim", 0)
+        yield from paragraph("", f"{text} JSON and CSV have all.", "dim", 0)
 
 
 def outside_lines(histograms: Sequence[Entries], remark: str = "") -> Iterator[Line]:

@@ -54,9 +54,9 @@ def share(value: float | None) -> str:
     return f"{value:.{digits}g}"
 
 
-def told_apart(values: Sequence[float]) -> list[str]:
-    """With six digits, or as many more as it takes for different values to look different."""
-    for digits in range(6, _DOUBLE_DIGITS + 1):
+def told_apart(values: Sequence[float], fewest_digits: int = 6) -> list[str]:
+    """With as many digits as it takes for different values to look different."""
+    for digits in range(fewest_digits, _DOUBLE_DIGITS + 1):
         texts = [f"{value:.{digits}g}" for value in values]
         if len(set(texts)) == len(set(values)):
             break

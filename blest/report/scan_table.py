@@ -9,7 +9,13 @@ from blest.report import sections
 from blest.report.histogram_table import histogram_table, outside_lines, states_column
 from blest.report.page import Line, Page, Span, heading, paragraph, table
 from blest.report.rounding import NONE, told_apart
-from blest.report.scan_verdict import blue_holds_at, faults_of, scan_verdict, sound_differences
+from blest.report.scan_verdict import (
+    blue_holds_at,
+    faults_of,
+    scan_verdict,
+    sound_differences,
+    weak_links,
+)
 from blest.report.sections import ALARM, figure
 from blest.wording import quote, shorten
 
@@ -95,6 +101,8 @@ def _notes(result: ScanRecord) -> Iterator[Line]:
         text = f"is the difference from β = {betas[0]}, since log Z itself is unknown."
         if not points[0].trusted:
             text += " That point is untrusted, and so is every difference: start --at later."
+        elif weak_links(result):
+            text += " Across a poor overlap it has no error bar, or no value."
         yield from paragraph("", f"Δ log Z {text}", "dim", 0)
 
 

@@ -113,7 +113,7 @@ def _covariance(result: EstimateRecord) -> list[Line]:
     if not result.covariance:
         return []
     if len(result.covariance) > _MOST_COVARIANCES:
-        text = "The covariance matrix is too large for a table. --json and --format csv have it."
+        text = "The covariance matrix is too large for a table. JSON and CSV have it."
         return [[], *paragraph("", text, sections.CAUTION, 0)]
     rows = [
         [Span(name), *(Span(NONE if item is None else f"{item: .3e}") for item in row.values())]

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from blest.options import Path
 from blest.report.page import Line, Span, heading, paragraph, table
-from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, saved_figure
+from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, panel_grid, rows_for, saved_figure
 from blest.report.rounding import NONE, ratio, with_error
 from blest.study.trials import LOG_Z, Row
 
@@ -17,6 +17,8 @@ _STYLES = {
     "paper, known Z": (RED, "x--"),
     "ratio, known Z": ("#009e73", "1--"),
     "exact": ("black", "+:"),
+    "MBAR": (BLUE, "s-"),
+    "scan": (ORANGE, "o-"),
 }
 
 
@@ -50,8 +52,9 @@ def plot_study(rows: Sequence[Row], path: Path) -> None:
     rows = [row for row in rows if row.observable != LOG_Z]
     panels = list(dict.fromkeys((row.system, row.observable) for row in rows))
     several = len({row.draws for row in rows}) > 1
-    with saved_figure(path, max(6.5, 4.0 * len(panels)), 4.0) as figure:
-        all_axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    width = 6.5 if len(panels) == 1 else 4.0 * min(len(panels), 3)
+    with saved_figure(path, width, 0.6 + 3.4 * rows_for(len(panels))) as figure:
+        all_axes = panel_grid(figure, len(panels))
         for axes, panel in zip(all_axes, panels, strict=True):
             for estimator, (colour, style) in _STYLES.items():
                 own = [
@@ -65,7 +68,7 @@ def plot_study(rows: Sequence[Row], path: Path) -> None:
             if several:
                 axes.set(xscale="log", yscale="log", xlabel="N", ylabel=f"RMS error of {panel[1]}")
             else:
-                axes.set(xlabel=f"RMS error of {panel[1]} at N = {rows[0].draws:,}")
+                axes.set(xlabel=f"RMS error of {panel[1]}\nat N = {rows[0].draws:,}")
                 axes.invert_yaxis()
             axes.set_title(panel[0])
         if several:

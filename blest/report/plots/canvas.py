@@ -66,13 +66,13 @@ def saved_figure(path: options.Path, width: float, height: float) -> Iterator["F
         figure = Figure((width, height), layout="constrained")
         yield figure
         for axes in figure.axes:
-            _space_ticks(axes.xaxis)
-            _space_ticks(axes.yaxis)
+            _space_ticks(axes.xaxis, max(4, int(axes.bbox.width / figure.dpi * 1.5)))
+            _space_ticks(axes.yaxis, 5)
         with written(path) as file:
             figure.savefig(file, format=_format(path), dpi=130)
 
 
-def _space_ticks(axis: "Axis") -> None:
+def _space_ticks(axis: "Axis", intervals: int) -> None:
     """matplotlib labels every minor tick of a short log axis, and takes all labels to be short."""
     from matplotlib import ticker
 
@@ -80,13 +80,13 @@ def _space_ticks(axis: "Axis") -> None:
         low, high = np.log10(sorted(axis.get_view_interval()))
         axis.set_minor_formatter(ticker.NullFormatter())
         if high - low < 1:
-            axis.set_major_locator(ticker.MaxNLocator(4))
+            axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(ticker.ScalarFormatter())
         elif high - low < 2:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
             axis.set_major_formatter("{x:g}")
     elif isinstance(locator := axis.get_major_locator(), ticker.AutoLocator):
-        locator.set_params(nbins=5)
+        locator.set_params(nbins=intervals)
 
 
 def rows_for(panels: int) -> int:

@@ -13,6 +13,7 @@ from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, leave_empty, lite
 from blest.report.plots.histogram_panel import draw_histogram
 from blest.report.plots.trace_panel import draw_trace, traced_series
 from blest.report.rounding import ratio, with_error
+from blest.report.verdict import blue_holds
 from blest.stats.chains.visit_profile import visit_profile
 from blest.stats.independent.count_profile import count_profile
 from blest.warning_table import invalidating
@@ -65,7 +66,7 @@ def _estimates(axes: "Axes", result: EstimateRecord, valid: bool) -> None:
     )
     offset = (value - np.where(np.isnan(blue), value, blue)) / unit
     bars = {
-        "BLUE": (0 * blue, rows + 0.14, blue_stderr / unit, BLUE),
+        "BLUE": (0 * blue, rows + 0.14, blue_stderr / unit if blue_holds(result) else None, BLUE),
         "estimate": (
             offset,
             rows - 0.14,
@@ -94,12 +95,13 @@ def _counts(axes: "Axes", weighing: Weighing) -> None:
         _visits(axes, weighing, weighing.chains)
     else:
         t, seen, predicted, stderr = count_profile(weighing.blocks, weighing.model)
-        axes.plot(t, predicted, color=GREY, label="predicted")
+        axes.plot(t, predicted, "-" if len(t) > 1 else "_", ms=20, color=GREY, label="predicted")
         axes.errorbar(t, seen, stderr, fmt="o", color=ORANGE, ms=3, label="seen")
         axes.set(
             xscale="log", yscale="log", xlabel="N p / Z", ylabel="mean count of a sampled state"
         )
-        axes.set_ylim(bottom=0.7)
+        low, high = np.min([seen, predicted]), np.max([seen, predicted])
+        axes.set(xlim=(t[0] / 1.5, t[-1] * 1.5), ylim=(low / 1.5, high * 1.5))
         axes.legend()
 
 

@@ -1,5 +1,6 @@
 """A histogram in one panel: numbers along the x axis, or text down the side."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +9,12 @@ import numpy as np
 from blest.analysis.scan_result import ScanPoint
 from blest.arrays import Floats
 from blest.report.histogram_table import Entries, labels_of
-from blest.report.plots.canvas import BLUE, ORANGE, RED, floats, literal
+from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TEXTS = 14
+_MOST_TEXTS = 10
 _LOG_RANGE = 300  # of probabilities, beyond which a linear axis would hide the small ones
 
 
@@ -91,6 +92,8 @@ def _prepare(
         if wide:
             axes.set_yscale("log")
             axes.set_ylim(max(positive.min(), 1e-12 * positive.max()) / 3, 3 * positive.max())
+        else:
+            axes.axhline(0, color=GREY, lw=0.5)
         return histograms, [floats(float(e.label) for e in entries) for entries in histograms]
     every = [entry for entries in histograms for entry in entries]
     named = dict(zip((entry.label for entry in every), labels_of(every), strict=True))
@@ -98,7 +101,9 @@ def _prepare(
     shown = [*dict.fromkeys(entry.label for entry in every)][:_MOST_TEXTS]
     rest = f"\n(the likeliest {len(shown)} of {len(named):,})" * (len(shown) < len(named))
     axes.set(title=title + rest, xlabel="probability", ylim=(len(shown) - 0.4, -0.6))
-    axes.set_yticks(range(len(shown)), [literal(named[label]) for label in shown])
+    texts = [textwrap.fill(literal(named[label], 52), 30) for label in shown]
+    axes.set_yticks(range(len(shown)), texts, fontsize=8, linespacing=0.9)
+    axes.update_datalim([(0, 0)])
     kept = [[entry for entry in entries if entry.label in shown] for entries in histograms]
     return kept, [floats(shown.index(entry.label) for entry in entries) for entries in kept]
 

@@ -13,7 +13,7 @@ from blest.stats.blocks import Block, Blocks, sums_by
 from blest.stats.chains.recurrence import Run
 from blest.stats.independent.weights import Model
 
-_FEWEST_DRAWS = 10  # seen or predicted, for a bin to be more than noise
+_FEWEST_DRAWS = 50  # seen or predicted, for a bin to be more than noise
 
 
 class VisitProfile(NamedTuple):
