@@ -89,3 +89,7 @@ class Domain:
 
 def select(columns, index):
     return {name: np.asarray(values)[index] for name, values in columns.items()}
+
+
+def message(result, code):
+    return next(warning.message for warning in result.warnings if warning.code == code)

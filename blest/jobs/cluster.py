@@ -24,6 +24,7 @@ from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
 from blest.reading.files.sources import STDIN, Source
 from blest.reading.inputs import Inputs, row_source
+from blest.reading.roles import in_folders
 from blest.reading.schema import Schema
 from blest.reading.typed.parquet import ParquetFile
 from blest.records.columns import SampleColumns
@@ -73,7 +74,8 @@ def _read(shards: list[_Shard], setting: _Setting, ranges: int) -> list[Any]:
     found: list[list[Rows]] = [[] for _ in range(ranges)]
     try:
         for source, share, layout in shards:
-            with open_source(source, setting.options.reading, resources, share) as (table, _):
+            reading = in_folders(setting.options.reading, source.folders)
+            with open_source(source, reading, resources, share) as (table, _):
                 rows = row_source(table, layout)
                 # What a merged file remembers counts once, however many tasks share the file.
                 if rows.earlier and share[0]:

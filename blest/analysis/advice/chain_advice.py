@@ -13,13 +13,12 @@ def not_equilibrated(evidence: Evidence) -> str | None:
     drift, chain = evidence.drift, evidence.result.chain
     if chain is None or not evidence.fails(drift.score, drift.tests):
         return None
-    remedy = "They still drift halfway through: run them longer, with a --burn-in to match."
-    if drift.burn_in is not None:
-        remedy = f"Drop that start with --burn-in {chain.burn_in + drift.burn_in}."
+    remedy = "They drift for most of their length. Run them longer, with at least"
+    remedy = remedy if drift.too_short else "Drop that start with"
     return (
         f"{_series_name(evidence, drift.series)} is not the same in the first "
         f"{counted(drift.steps, 'step')} of the chains as later (score {drift.score:.1f}), so they "
-        f"did not start in equilibrium. {remedy}"
+        f"did not start in equilibrium. {remedy} --burn-in {chain.burn_in + drift.burn_in}."
     )
 
 

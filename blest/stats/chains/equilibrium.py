@@ -15,6 +15,7 @@ from blest.stats.scores import exceeds, threshold
 from blest.stats.tails import chi_square_score, jump_score, student_score
 
 _MANY_GROUPS = 8  # from which the spread between groups of chains gives an error bar
+_CUTS = 4  # as how many independent tests the cuts between early and late count
 _MATTERS = 1.0  # a shift of the sample mean by this many of its standard errors
 _SETTLED = 2.5  # a score below which no drift shows
 _OWN_TAUS = 100  # the length from which a chain has a τ of its own
@@ -28,7 +29,8 @@ class Drift(NamedTuple):
     tests: int = 1
     series: int = 0
     steps: int = 0  # the first so many
-    burn_in: int | None = None  # that would do, if any
+    burn_in: int = 0  # that would do
+    too_short: bool = False  # for that burn-in
 
 
 def find_drift(mixing: Mixing) -> Drift:
@@ -52,14 +54,14 @@ def find_drift(mixing: Mixing) -> Drift:
     if not (found := scores(0)).size:
         return Drift()
     cut, series = np.unravel_index(found.argmax(), found.shape)
-    drift = Drift(float(found.max()), found.size, int(series), int(STEP_EDGES[cut + 1]))
+    drift = Drift(float(found.max()), _CUTS * sums.series, int(series), int(STEP_EDGES[cut + 1]))
     if not exceeds(drift.score, drift.tests):
         return drift
     calm = max(_SETTLED, threshold(sums.series) - threshold() + _SETTLED)
-    settled = next((i for i in range(1, last) if scores(i).max(initial=0) < calm), None)
-    # A drift that just fails to show still biases, so take twice the steps if there are that many.
-    safe = None if settled is None else min(settled + 2, last - 1)
-    return drift._replace(burn_in=None if safe is None else int(STEP_EDGES[safe]))
+    settled = next((i for i in range(1, last) if scores(i).max(initial=0) < calm), last)
+    # A drift that just fails to show still biases. So take twice the steps, or thrice if they fit.
+    safe = min(settled + (3 if settled + 3 < last else 2), len(STEP_EDGES) - 1)
+    return drift._replace(burn_in=int(STEP_EDGES[safe]), too_short=safe > last)
 
 
 class _Noise(NamedTuple):

@@ -13,7 +13,7 @@ from blest.stats.chains.visits import STEP_BITS, chain_of, step_of, visit
 from blest.stats.frame import Frame, unit_of
 
 MOST_SQUARED = 16  # the first series, whose squares are summed too
-GROUPS = 32  # of chains, by their number, in the sums by step
+GROUPS = 128  # of chains, by their number, in the sums by step
 # Two bins an octave, since nobody knows how long equilibration takes.
 STEP_EDGES = np.unique([0, *(k << n for n in range(STEP_BITS) for k in (1, 3))])
 
