@@ -23,7 +23,7 @@ Bytes = NDArray[np.uint8]
 # By width, not by C name: `np.add.at` is 20 times slower if "long long" meets "long".
 _DTYPES = {
     pa.from_numpy_dtype(dtype).id: dtype
-    for dtype in map(np.dtype, "i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8".split())
+    for dtype in map(np.dtype, ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"])
 }
 
 

@@ -93,3 +93,9 @@ def select(columns, index):
 
 def message(result, code):
     return next(warning.message for warning in result.warnings if warning.code == code)
+
+
+def assert_alike(first, second, rel, **changed):
+    """Two records of numbers."""
+    for key, value in (vars(second) | changed).items():
+        assert getattr(first, key) == close(value, rel, 1e-13), key

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints, to_arrow, to_lists
+from blest.arrays import Floats, Ints, from_bytes, to_arrow, to_lists
 from blest.merged.metadata import new_metadata
 from blest.records.columns import SampleColumns, fold, split_component
-from blest.records.keys import typed_keys
+from blest.records.keys import take_keys, typed_keys
 from blest.records.rows import Rows, counts_of, sigma_of
 from blest.records.summary import RowSummary
 
@@ -48,16 +48,22 @@ class MergedLayout:
         self, columns: SampleColumns, kept: Ints, summary: RowSummary, key_type: pa.DataType
     ) -> None:
         """`kept` holds the positions of the observables to write."""
+        self._texts = {
+            columns.observables[i]: i for i in kept if columns.observables[i] in columns.textual
+        }
+        self._labels, kept = summary.labels, np.setdiff1d(kept, [*self._texts.values()])
         self._kept, self._key_type, self._values = kept, key_type, 1 + len(columns.observables)
         names = [columns.observables[i] for i in kept]
         self._columns, labels = list(_columns(names)), {}
         if len(self._columns) > _MOST_COLUMNS:
             self._columns, labels = [_Column(_PACKED, 0, len(kept))], {_PACKED: names}
-        dropped = set(map(fold, columns.observables)) - set(map(fold, names))
+        dropped = set(map(fold, columns.observables)) - set(map(fold, [*names, *self._texts]))
         chains = (
             summary.chains.picked([0, *(kept + 1)]) if summary.chains and summary.draws else None
         )
-        blank = new_metadata([c.name for c in self._columns], columns.varying, bool(chains))
+        blank = new_metadata(
+            [*(c.name for c in self._columns), *self._texts], columns.varying, bool(chains)
+        )
         self._metadata = blank._replace(
             labels=labels,
             hashed=columns.hashed,
@@ -75,12 +81,20 @@ class MergedLayout:
             metadata.logp_column: to_arrow(rows.values[0]),
             **{column.name: column.of(f) for column in self._columns},
         }
+        arrays |= {name: self._text(rows.values[1 + i]) for name, i in self._texts.items()}
         if metadata.spreads:
             sigma = sigma_of(rows)[self._kept]
             arrays |= {metadata.spreads[column.name]: column.of(sigma) for column in self._columns}
         if rows.visits is not None:
             arrays |= dict(zip(metadata.visit_columns, map(to_arrow, rows.visits), strict=True))
         return pa.Table.from_arrays([*arrays.values()], [*arrays], metadata=self._encoded)
+
+    def _text(self, codes: Floats) -> pa.Array:
+        distinct, index = np.unique(codes, return_inverse=True)
+        cells = from_bytes(
+            [self._labels[code].encode(errors="replace") for code in distinct.tolist()]
+        )
+        return take_keys(cells, index).view(pa.large_string())
 
     def empty_table(self) -> pa.Table:
         return self.table(Rows(to_arrow(np.zeros(0, np.uint64)), None, np.zeros((self._values, 0))))

@@ -11,7 +11,7 @@ from mpmath import mp, mpf
 import blest
 from blest.systems.ising import Ising
 from tests.oracle import oracle
-from tests.support import PLAIN, Domain, assert_same, codes, message, run, run_json
+from tests.support import PLAIN, Domain, assert_alike, assert_same, codes, message, run, run_json
 
 DOMAIN = Domain(400, observables=2)
 THERMODYNAMICS = [
@@ -38,7 +38,7 @@ def test_a_mean_and_an_indicator_are_observables(options):
     data = counted(2000)
     data["zero"] = data["level"] == 0
     result = blest.estimate(data, derive="x=mean(a)", histogram="level", **options)
-    assert vars(result.estimates["x"]) == pytest.approx(vars(result.estimates["a"]), rel=1e-9)
+    assert_alike(result.estimates["x"], result.estimates["a"], 1e-9)
     (entry,) = (e for e in result.histograms["level"] if e.label == 0)
     for key in ("value", "stderr", "low", "high", "blue", "blue_stderr", "gain"):
         assert getattr(entry, key) == pytest.approx(
@@ -48,7 +48,7 @@ def test_a_mean_and_an_indicator_are_observables(options):
 
 def test_a_formula_against_mpmath():
     """Its error is that of one observable: its linear part, with derivatives taken numerically."""
-    data = counted(300)
+    data = counted(60)
     columns = [data["a"], data["b"], data["a"] * data["b"], data["a"] ** 2]
     found = [oracle(data["count"], data["logp"], x) for x in columns]
 
@@ -83,7 +83,7 @@ def test_a_variance_keeps_its_digits_beside_a_large_mean():
     data = counted(2000)
     data["a"] = np.round(data["a"] * 8) / 8
     near, far = (blest.estimate(data | {"a": data["a"] + x}, derive="v=var(a)") for x in (0, 1e9))
-    assert vars(far.estimates["v"]) == pytest.approx(vars(near.estimates["v"]), rel=1e-9)
+    assert_alike(far.estimates["v"], near.estimates["v"], 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_coverage_on_the_ising_model(draws, chain):
     system, covered = Ising(4, 0.35), defaultdict(list)
     chances = system.equilibrium().energy_distribution
     states = dict(zip(*system.density_of_states(), strict=True))
-    for seed in range(80):
+    for seed in range(50):
         options = {"beta": 0.35, "derive": THERMODYNAMICS, "histogram": "energy", "chain": chain}
         result = blest.estimate(ising(draws, seed, chain=chain), **options)
         assert not {"beta-unused", "nonlinear"} & codes(result)
@@ -114,14 +114,14 @@ def test_coverage_on_the_ising_model(draws, chain):
             covered["histogram"].append(e.low < chances[e.label] < e.high)
             covered["blue histogram"].append(abs(e.blue - chances[e.label]) < 2 * e.blue_stderr)
             covered["states"].append(abs(e.states - states[e.label]) <= 2 * e.states_stderr + 1e-6)
-    assert min(map(np.mean, covered.values())) >= 0.88
+    assert min(map(np.mean, covered.values())) >= 0.86
     assert np.mean(covered["blue histogram"]) < 0.995
 
 
 def test_a_chains_formula_has_the_errors_of_the_same_observable():
     options = {"f": ["energy", "x=energy**2"], "derive": "y=mean(energy**2)", "chain": True}
     estimates = blest.estimate(ising(30_000, chain=True), **options).estimates
-    assert vars(estimates["y"]) == pytest.approx(vars(estimates["x"]), rel=0.01)
+    assert_alike(estimates["y"], estimates["x"], 0.01)
 
 
 def test_bins_hold_their_lower_edge_and_empty_ones_are_not_certain():

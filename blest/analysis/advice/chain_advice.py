@@ -44,6 +44,8 @@ def chain_too_short(evidence: Evidence) -> str | None:
     worst = int((needed * taus).argmax())
     if needed[worst] * taus[worst] <= N:
         return None
+    if needed[worst] < _FEWEST_TAUS:
+        remedy = "Run longer, or leave that observable out with --f."
     return (
         f"{run} is {N / taus[worst]:.3g} times the τ of {_series_name(evidence, worst)}, which is "
         f"{taus[worst]:.3g}. τ and the error bars need {needed[worst]} times τ. {remedy}"

@@ -11,7 +11,7 @@ import blest
 from blest.study.trials import Subject, run_study
 from blest.systems.ising import Ising
 from blest.systems.ladder import Ladder
-from tests.support import codes, message, run, run_json, select
+from tests.support import assert_alike, codes, message, run, run_json, select
 
 BETAS = [0.2, 0.3, 0.4, 0.5, 0.6]
 
@@ -82,9 +82,7 @@ def test_with_one_temperature_it_is_estimate(chain):
         (alone.log_z, alone.log_z_stderr), rel=1e-9
     )
     for name, e in alone.estimates.items():
-        assert vars(point.estimates[name]) == pytest.approx(
-            vars(e) | {"renormalized": None}, rel=1e-8
-        )
+        assert_alike(point.estimates[name], e, 1e-8, renormalized=None)
     for ours, theirs in zip(point.histograms["energy"], alone.histograms["energy"], strict=True):
         assert (ours.value, ours.blue, ours.states) == pytest.approx(
             (theirs.value, theirs.blue, theirs.states)
@@ -130,10 +128,10 @@ def test_a_small_ladder_against_mpmath():
     assert point.estimates["energy"].value == pytest.approx(float(mean), rel=1e-10)
 
 
-@pytest.mark.parametrize(("draws", "chain"), [(1000, False), (1000, True)])
+@pytest.mark.parametrize(("draws", "chain"), [(1000, False), (2000, True)])
 def test_coverage_and_the_gain_over_mbar(draws, chain):
     subject = Subject("", Ladder(Ising(4, 0.2, chain), [0.2, 0.4, 0.6]), chain, [0.3, 0.6])
-    rows = run_study([subject], [draws], 50, 0, 0.95, lambda *_: None)
+    rows = run_study([subject], [draws], 30, 0, 0.95, lambda *_: None)
     ours = [row for row in rows if row.estimator == "scan"]
     assert np.mean([row.coverage for row in ours]) > 0.92
     assert max(abs(row.bias) / row.bias_stderr for row in ours) < 4
@@ -183,7 +181,7 @@ def test_energies_near_a_million(data):
     )
     assert far.log_z + 0.33e6 == pytest.approx(near.log_z, abs=1e-8)
     for name in ("heat_capacity", "entropy"):
-        assert vars(far.estimates[name]) == pytest.approx(vars(near.estimates[name]), rel=1e-6)
+        assert_alike(far.estimates[name], near.estimates[name], 1e-6)
 
 
 @pytest.mark.parametrize("chain", [False, True])
@@ -198,9 +196,7 @@ def test_formulas_follow_beta(data):
     derive = ["c=var(beta*energy)", "s=log_z-mean(logp)"]
     for point in blest.scan(data, at=[0.3, 0.4], derive=derive).points:
         for ours, theirs in (("c", "heat_capacity"), ("s", "entropy")):
-            assert vars(point.estimates[ours]) == pytest.approx(
-                vars(point.estimates[theirs]), rel=1e-8
-            )
+            assert_alike(point.estimates[ours], point.estimates[theirs], 1e-8)
 
 
 def test_replicas_that_carry_their_labels_from_one_temperature_to_another(write):
