@@ -10,6 +10,7 @@ from blest.stats.blocks import Block
 from blest.stats.reach import Reach
 
 _BELOW_ONE = 1 - 2.0**-53
+_SMALL_PI = 2.0**-18  # below it, three terms give log(1 − π) to the last bit
 _SMALL_T, _SERIES_TERMS = 0.1, 8  # on either side of this t, m − 1 is good to 1e-13
 
 
@@ -51,7 +52,7 @@ class Terms(NamedTuple):
 
 def terms(log_pi: Floats, N: float) -> Terms:
     pi = np.minimum(np.exp(log_pi), _BELOW_ONE)
-    rest = np.exp((N - 1) * np.log1p(-pi))
+    rest = np.exp((N - 1) * _log_complement(pi))
     t, miss = N * pi, rest * (1 - pi)
     # t/q − 1 cancels at small t, and is 0/0 where π underflows.
     excess = t / np.maximum(1 - miss, _SMALL_T / 2) - 1
@@ -60,6 +61,14 @@ def terms(log_pi: Floats, N: float) -> Terms:
     excess[small] = shortfall / (1 - shortfall)
     m = 1 + excess
     return Terms(N, pi, t / m, rest, m, excess, miss)
+
+
+def _log_complement(pi: Floats) -> Floats:
+    """log(1 − π). Where states are many, nearly all are light, and a series is much faster."""
+    logs = ((pi * (-1 / 3) - 1 / 2) * pi - 1) * pi
+    heavy = np.flatnonzero(pi > _SMALL_PI)
+    logs[heavy] = np.log1p(-pi.take(heavy))
+    return logs
 
 
 def _shortfall(t: Floats, N: float) -> Floats:
