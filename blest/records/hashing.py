@@ -18,6 +18,7 @@ from blest.arrays import (
     text_buffers,
     to_numpy,
 )
+from blest.records.keys import same_as_next, take_keys
 
 Words = NDArray[np.uint64]
 
@@ -26,12 +27,21 @@ _STIR = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _MOST_DIGITS = 20
 _COMMON_ROWS = 2**13
+_PROBE, _IN_RUNS = 2**12, 0.5  # if more of the first keys repeat the last, each run is hashed once
 
 
 def group(keys: pa.Array) -> tuple[Ints, Ints]:
     """One row for each distinct key, and every row's position among those."""
     if pa.types.is_integer(keys.type):
         return _group_words(to_numpy(keys).view(np.uint64))
+    if len(keys) > _PROBE and same_as_next(keys[:_PROBE]).mean() > _IN_RUNS:
+        starts = np.append(0, np.flatnonzero(~same_as_next(keys)) + 1)
+        chosen, index = _group_text(take_keys(keys, starts))
+        return starts.take(chosen), np.repeat(index, np.diff(starts, append=len(keys)))
+    return _group_text(keys)
+
+
+def _group_text(keys: pa.Array) -> tuple[Ints, Ints]:
     if (cells := fixed_width(keys)) is not None:
         chosen, index = _group_words(_multilinear(cells))
         wide = cells.view(np.uint64) if cells.shape[1] % 8 == 0 else cells

@@ -40,6 +40,11 @@ class Rows(NamedTuple):
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self if part is not None)
 
+    def without_ones(self) -> "Rows":
+        """Counts that are all 1 cost time and memory at every step, and say nothing."""
+        ones = self.counts is not None and self.counts.max(initial=1) == 1
+        return self._replace(counts=None) if ones else self
+
     def take(self, index: Ints) -> "Rows":
         return self._each(take_keys(self.keys, index), lambda part: part.take(index, axis=-1))
 

@@ -76,10 +76,10 @@ def write_spaced(path, line):
     path.write_bytes(path.read_bytes().replace(b"\n", b"\n" + line + b"\n"))
 
 
-def write_chains(path, walkers):
-    """Metropolis chains on the 8×8 Ising model, 2·10⁷ steps in all. The walkers take turns."""
+def write_chains(path, size, walkers):
+    """Metropolis chains on the Ising model, 2·10⁷ steps in all. The walkers take turns."""
     steps = 20_000_000 // walkers
-    flags = f"--size 8 --beta 0.44 --chain --draws {steps}".split()
+    flags = f"--size {size} --beta 0.44 --chain --draws {steps}".split()
     flags += ["--chains", str(walkers)] if walkers > 1 else []
     command = [sys.executable, "-m", "blest", "simulate", "ising", *flags, "--quiet", "-o", path]
     subprocess.run(command, check=True)
@@ -121,8 +121,9 @@ MAKERS = {
     "blanks.csv": lambda path: write_spaced(path, b""),
     "csv_shards": lambda path: write_shards(path, ".csv", hex_states),
     "parquet_shards": lambda path: write_shards(path, ".parquet", integer_states),
-    "chain.parquet": lambda path: write_chains(path, 1),
-    "walkers.parquet": lambda path: write_chains(path, 32),
+    "chain.parquet": lambda path: write_chains(path, 6, 1),
+    "lattice.parquet": lambda path: write_chains(path, 8, 1),
+    "walkers.parquet": lambda path: write_chains(path, 6, 32),
     "ladder.parquet": write_ladder,
     "tenfold.parquet": lambda path: write(path, draws(200_000_000, FEW)),
     "huge.parquet": lambda path: write(path, draws(40_000_000, HUGE)),

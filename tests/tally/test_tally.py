@@ -37,6 +37,15 @@ def test_grouping_many_integers(distinct, arrange):
     assert len(chosen) == len(np.unique(words))
 
 
+@pytest.mark.parametrize("pattern", ["{:08d}", "{}"])
+def test_grouping_text_that_comes_in_runs(pattern):
+    rng = np.random.default_rng(0)
+    numbers = np.repeat(rng.integers(500, size=3000), rng.geometric(0.2, 3000))
+    chosen, index = hashing.group(from_bytes([pattern.format(n).encode() for n in numbers]))
+    assert (numbers[chosen][index] == numbers).all()
+    assert len(chosen) == len(set(numbers))
+
+
 def test_keys_that_share_a_hash_stay_apart(monkeypatch):
     monkeypatch.setattr(hashing, "_multilinear", lambda text: np.zeros(len(text), np.uint64))
     assert len(hashing.group(from_bytes([b"ab", b"cd", b"ab"]))[0]) == 2

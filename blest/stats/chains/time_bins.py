@@ -15,7 +15,7 @@ from blest.stats.frame import Frame, unit_of
 MOST_SQUARED = 16  # the first series, whose squares are summed too
 GROUPS = 128  # of chains, by their number, in the sums by step
 # Two bins an octave, since nobody knows how long equilibration takes.
-STEP_EDGES = np.unique([0, *(k << n for n in range(STEP_BITS) for k in (1, 3))])
+STEP_EDGES = np.sort([0, *(k << n for n in range(STEP_BITS) for k in (1, 3))])
 
 _MOST_BINS, _FEWEST_BINS, _MOST_SUMS = 2**12, 2**9, 2**20
 
