@@ -64,10 +64,16 @@ def test_links(page):
 
 
 def test_the_sample_data_meets_its_exact_answers():
-    rows = re.findall(r"\| `(.*)` \| `(\w+)` \| (\S+) \|", (SAMPLES / "README.md").read_text())
+    row = r"\| `(.*)` \|(?: ([\d.]+) \|)? `(\w+)` \| (\S+) \|"
+    rows = re.findall(row, (SAMPLES / "README.md").read_text())
     assert {row[0] for row in rows} == {file.name for file in SAMPLES.iterdir()} - {"README.md"}
-    for file, quantity, exact in rows:
-        record = blest.estimate(SAMPLES / file, chain="chain" in file, strict=True).to_dict()
+    for file, beta, quantity, exact in rows:
+        if beta:
+            (record,) = blest.scan(SAMPLES / file, at=[float(beta)], strict=True).to_dict()[
+                "points"
+            ]
+        else:
+            record = blest.estimate(SAMPLES / file, chain="chain" in file, strict=True).to_dict()
         found = record["estimates"].get(
             quantity, {"value": record["log_z"], "stderr": record["log_z_stderr"]}
         )
