@@ -1,9 +1,11 @@
 import itertools
+import os
 
-import pandas as pd
 import pytest
 from hypothesis import settings
 
+# Before NumPy is imported: the tests run side by side, and BLAS would take every core in each.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
@@ -12,6 +14,8 @@ pytest.register_assert_rewrite("tests.support")
 @pytest.fixture
 def write(tmp_path):
     """Write text, bytes, or columns (as CSV or Parquet, by the name) to a new file."""
+    import pandas as pd
+
     numbers = itertools.count()
 
     def to_file(content, name=None):

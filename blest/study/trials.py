@@ -142,7 +142,7 @@ def _scan(
     mbar, ours = (run_scan(Inputs(data), options).points for data in (unrelated, table))
     for rival, point in zip(mbar, ours, strict=True):
         answers = exact[point.beta]
-        for name, truth in (answers.means | answers.derived).items():
+        for name, truth in {**answers.means, **answers.derived}.items():
             for estimator, found in (
                 (("MBAR", rival), ("scan", point)) if name in point.estimates else ()
             ):
