@@ -1,19 +1,27 @@
-"""Text laid out for 80 columns, with styles that only a terminal shows."""
+"""Text laid out for 80 columns, with styles that only a terminal shows.
 
+rich does the layout. It is imported late, since JSON and CSV need none. Text reaches it only as
+`Text`, in which nothing is markup.
+"""
+
+import io
 import os
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TextIO
+from typing import TYPE_CHECKING, NamedTuple, TextIO
 
 from blest.wording import shorten
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.table import Table
 
 WIDTH = 80
 
 _GAP = 2
-_LONGEST_NAME = 24
+_NAME_WIDTH = 20  # a name is not folded to less than this to make room for numbers
 _ASCII = str.maketrans(
-    {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "β": "beta", "τ": "tau", "·": "*"}
-    | {"Δ": "delta"}
+    {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "·": "*"}
+    | {"β": "beta", "τ": "tau", "Δ": "delta"}
 )
 
 
@@ -26,32 +34,27 @@ Line = list[Span]
 Page = list[Line]
 
 
-def _width(text: str) -> int:
-    if all(ord(char) < 0x300 or ord(char) in _ASCII for char in text):
-        return len(text)
-    from rich.cells import cell_len
-
-    return cell_len(text)
-
-
-def _fitted(text: str, width: int) -> str:
-    room = width
-    while _width(short := shorten(text, room)) > width:
-        room -= 1
-    return short
-
-
 def heading(*titles: str) -> Line:
     return [Span(title, "dim") for title in titles]
 
 
 def table(rows: Sequence[Sequence[Span]], together: Sequence[int] = ()) -> Iterator[Line]:
-    """Columns that do not fit get a further table. `together` has the sizes of their groups."""
-    longest, *widths = (max(_width(cell.text) for cell in own) for own in zip(*rows, strict=True))
-    parts = _side_by_side(widths, together, WIDTH - min(longest, _LONGEST_NAME))
+    """The first column holds names, which may fold. Columns that do not fit get a further table.
+
+    `together` divides the other columns into groups of those sizes, to be kept side by side.
+    """
+    from rich.cells import cell_len
+
+    names = [Span(shorten(row[0].text, WIDTH), row[0].style) for row in rows]
+    columns = [*zip(*rows, strict=True)][1:]
+    longest, *widths = (max(cell_len(cell.text) for cell in own) for own in (names, *columns))
+    parts = _side_by_side(widths, together, WIDTH - min(longest, _NAME_WIDTH))
     for part in parts:
+        own = [widths[i] for i in part]
+        room = max(2, WIDTH - sum(own) - _GAP * len(own))
+        cells = zip(names, *(columns[i] for i in part), strict=True)
         yield from [[]] * (part is not parts[0])
-        yield from _grid([[row[0], *(row[i + 1] for i in part)] for row in rows])
+        yield from _lines(_grid([min(longest, room), *own], cells, _GAP))
 
 
 def _side_by_side(widths: Sequence[int], together: Sequence[int], room: int) -> list[list[int]]:
@@ -72,41 +75,37 @@ def _side_by_side(widths: Sequence[int], together: Sequence[int], room: int) -> 
     return parts
 
 
-def _grid(rows: Sequence[Sequence[Span]]) -> list[Line]:
-    """The first column holds names. A long one gets its own line; what does not fit wraps."""
-    names = [_fitted(row[0].text, WIDTH) for row in rows]
-    indent = (
-        max((width for width in map(_width, names) if width <= _LONGEST_NAME), default=0) + _GAP
-    )
-    widths = [max(_width(row[i].text) for row in rows) for i in range(1, len(rows[0]))]
-    indent = max(_GAP, min(indent, WIDTH - max(widths, default=0)))
-    lines: list[Line] = []
-    for name, row in zip(names, rows, strict=True):
-        lines.append([Span(name, row[0].style)])
-        end, start = _width(name), indent
-        for cell, width in zip(row[1:], widths, strict=True):
-            if end + _GAP > start or start + width > WIDTH:
-                lines.append([])
-                end, start = 0, indent
-            lines[-1] += [Span(" " * (start - end)), cell]
-            end, start = start + _width(cell.text), start + width + _GAP
-    return lines
-
-
 def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> Iterator[Line]:
-    width = WIDTH - indent
-    while True:  # some characters take two cells
-        parts = textwrap.wrap(text, width, break_on_hyphens=False) or [""]
-        if max(map(_width, parts)) <= WIDTH - indent:
-            break
-        width -= 1
-    labels = [label, *[""] * (len(parts) - 1)]
-    for a, b in zip(labels, parts, strict=True):
-        yield [Span(a.ljust(indent), "dim"), Span(b, style)]
+    cells = [Span(label, "dim"), Span(text, style)]
+    start = 0 if indent else 1
+    yield from _lines(_grid([indent, WIDTH - indent][start:], [cells[start:]], 0))
+
+
+def _grid(widths: Sequence[int], rows: Iterable[Sequence[Span]], gap: int) -> "Table":
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    columns = (Column(width=width, overflow="fold") for width in widths)
+    grid = Table(*columns, box=None, show_header=False, padding=(0, gap, 0, 0), pad_edge=False)
+    for row in rows:
+        grid.add_row(*(Text(*cell) for cell in row))
+    return grid
+
+
+def _lines(content: "RenderableType") -> Iterator[Line]:
+    from rich.console import Console
+
+    # With a size of its own, nothing depends on the terminal or the environment.
+    console = Console(file=io.StringIO(), width=WIDTH, height=1, force_jupyter=False)
+    for segments in console.render_lines(content, pad=False):
+        line = [Span(text, str(style or "")) for text, style, _ in segments]
+        while line and not line[-1].text.strip():
+            line.pop()
+        yield [*line[:-1], *(Span(text.rstrip(), style) for text, style in line[-1:])]
 
 
 def as_text(lines: Iterable[Line]) -> str:
-    return "".join("".join(span.text for span in line).rstrip() + "\n" for line in lines)
+    return "".join("".join(span.text for span in line) + "\n" for line in lines)
 
 
 def encodable(text: str, stream: TextIO) -> str:
