@@ -96,7 +96,7 @@ def histogram_of(
             HistogramEntry(
                 label=label,
                 **own,
-                **beside_blue(own["stderr"], blue.value[i], blue.stderr[i]),
+                **beside_blue(own["stderr"], blue.value[i], blue.stderr[i] or None),
                 states=finite(states),
                 states_stderr=finite(states * float(domain.stderr[i]))
                 if domain and states

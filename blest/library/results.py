@@ -16,13 +16,18 @@ from blest.report.flat_rows import (
     scan_rows,
     summary_row,
 )
-from blest.report.page import Page, as_text
+from blest.report.page import Page, Span, as_text
 from blest.report.terminal import report
 
 if TYPE_CHECKING:
     import pandas as pd
 
 R = TypeVar("R", bound="_Shown")
+
+
+def _reworded(span: Span) -> Span:
+    """Advice is always in colour, and users' own labels never are."""
+    return span._replace(text=with_keywords_for_flags(span.text)) if span.style else span
 
 
 class _Shown:
@@ -34,7 +39,7 @@ class _Shown:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return with_keywords_for_flags(as_text(self._report())).rstrip()
+        return as_text([[*map(_reworded, line)] for line in self._report()]).rstrip()
 
     def _repr_html_(self) -> str:
         import html

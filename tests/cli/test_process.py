@@ -262,6 +262,7 @@ def test_an_ascii_terminal():
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
 def test_a_plain_run_imports_nothing_heavy(name, write):
     command = [sys.executable, "-X", "importtime", *BLEST[1:], "estimate", write(PLAIN, name)]
+    command.append("--json")  # a table needs rich
     log = subprocess.run(
         command, capture_output=True, text=True, env=ENVIRONMENT, check=True
     ).stderr

@@ -177,7 +177,10 @@ def _resting_on_few(point: PoolPoint) -> list[str]:
     }
     few = [
         name
-        for name, parts in (*own.items(), *point.histograms.items())
+        for name, parts in (
+            *own.items(),
+            *((f"{n}[…]", entries) for n, entries in point.histograms.items()),
+        )
         if any(
             part.value is not None and part.stderr != 0 and rests_on_few(part.effective_states)
             for part in parts
