@@ -10,11 +10,10 @@ from blest.errors import UsageError
 from blest.options import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
+from blest.reading.files.shards import Shard, joined
 from blest.reading.files.sources import Source, find_sources, without_markers
 from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
-from blest.reading.text.shards import joined
-from blest.reading.text.text_file import Shard, TextFile
 from blest.reading.typed.in_memory import MemoryTable, is_records
 from blest.records.rows import Piece, RowSource
 from blest.resources import Resources
@@ -104,10 +103,9 @@ class Inputs:
     def row_sources(self, schema: Schema, resources: Resources) -> Iterator[RowSource]:
         def sources() -> Iterator[tuple[RowSource, Shard | None]]:
             for table, layout, _ in self.opened(schema, resources):
-                if isinstance(table, TextFile) and not schema.options.chain:
-                    yield row_source(table, layout), table.shard(layout)
-                else:  # chains end where their files do
-                    yield row_source(table, layout), None
+                # Chains end where their files do.
+                alone = schema.options.chain or len(self.sources) < 2
+                yield row_source(table, layout), None if alone else table.shard(layout)
 
         for source in joined(sources(), resources.piece // 8):
             yield source._replace(pieces=self._reported(source.pieces))

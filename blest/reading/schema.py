@@ -9,6 +9,7 @@ from blest.options import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
 from blest.reading.files.folders import Folder
+from blest.reading.files.shards import Shard
 from blest.reading.planning.layouts import lay_out, with_temperature
 from blest.reading.planning.plan import Plan, Precedent, find_parts, make_plan, with_folders
 from blest.reading.planning.recipes import Cell, Computed, Recipe, parts_of
@@ -35,6 +36,9 @@ class Table(Protocol):
     def metadata(self) -> Metadata | None: ...
 
     def pieces(self, layout: Layout) -> Iterator[Piece]: ...
+
+    def shard(self, layout: Layout) -> Shard | None:
+        """All its rows, if they are few. Its pieces still give them too."""
 
 
 class _Admitted(NamedTuple):

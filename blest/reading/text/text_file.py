@@ -1,9 +1,8 @@
 """A delimited text file: find its dialect, then parse it chunk by chunk."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
-from typing import NamedTuple
 
 import pyarrow as pa
 
@@ -13,6 +12,7 @@ from blest.reading.cells import Cells, Layout
 from blest.reading.convert import convert
 from blest.reading.faults import judge
 from blest.reading.files.byte_stream import Stream
+from blest.reading.files.shards import Shard
 from blest.reading.roles import Column
 from blest.reading.text import arrow_parser, sieve
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks
@@ -71,7 +71,7 @@ class TextFile:
                     return lines, guessed
         return lines, guessed
 
-    def shard(self, layout: Layout) -> "Shard | None":
+    def shard(self, layout: Layout) -> Shard | None:
         """All its rows, if it is small and has no comments among them."""
         assert self._dialect is not None
         if len(self._head[0].data) > _SHARD_BYTES:
@@ -80,7 +80,15 @@ class TextFile:
         chunk = self._head[0].from_line(self._dialect.first_line)
         if len(self._head) > 1 or chunk.unterminated or b"#" in chunk.data:
             return None
-        return Shard(ChunkParser(self._dialect, layout, self._options, self.name), chunk)
+        dialect, lines = self._dialect, chunk.last_line - chunk.line + 1
+        form = dialect.delimiter, dialect.notation, dialect.comments
+        return Shard(chunk, lines, len(chunk.data), layout, form, partial(self._joined, layout))
+
+    def _joined(self, layout: Layout, parts: Sequence[Chunk]) -> Batch | None:
+        assert self._dialect is not None
+        lines = sum(part.last_line - part.line + 1 for part in parts)
+        whole = Chunk(b"".join(part.data for part in parts), 1, lines)
+        return ChunkParser(self._dialect, layout, self._options, self.name).by_arrow(whole)
 
     def pieces(self, layout: Layout) -> Iterator[Piece]:
         assert self._dialect is not None
@@ -95,7 +103,7 @@ class TextFile:
 
 class ChunkParser:
     def __init__(self, dialect: Dialect, layout: Layout, options: ReadOptions, name: str) -> None:
-        self.dialect, self.layout, self._name = dialect, layout, name
+        self._dialect, self._layout, self._name = dialect, layout, name
         self._line_parser = LineParser(dialect, layout, options, name)
 
     def batches(self, chunk: Chunk, findings: tuple[Finding, ...]) -> Iterator[Batch]:
@@ -114,44 +122,39 @@ class ChunkParser:
             yield self._by_line(chunk)
 
     def by_arrow(self, chunk: Chunk) -> Batch | None:
-        if len(self.dialect.columns) > arrow_parser.WIDEST:
+        if len(self._dialect.columns) > arrow_parser.WIDEST:
             return None
         data = chunk.data
         repeats = sieve.mostly_repeats(data)
-        plain = not repeats and not sieve.has_comments(data, self.dialect.comments)
+        plain = not repeats and not sieve.has_comments(data, self._dialect.comments)
         cells = self._cells(data) if plain else None
         if cells is None:
-            lines = sieve.rows(data, self.dialect, self._line_parser)
+            lines = sieve.rows(data, self._dialect, self._line_parser)
             if lines is None or (plain and len(lines) == chunk.last_line - chunk.line + 1):
                 return None
             if not len(lines):
-                return convert(self._line_parser.cells([]), self.layout).batch
+                return convert(self._line_parser.cells([]), self._layout).batch
             lines, order = sieve.distinct(lines) if repeats else (lines, None)
             if (cells := self._cells(sieve.text_of(lines), order)) is None:
                 return None
-        converted = convert(cells, self.layout)
+        converted = convert(cells, self._layout)
         return None if converted.faults else converted.batch
 
     def _cells(self, data: bytes, order: pa.Array | None = None) -> Cells | None:
-        if (text := arrow_parser.plain_text(data, self.dialect)) is None:
+        if (text := arrow_parser.plain_text(data, self._dialect)) is None:
             return None
-        split = partial(arrow_parser.split, text, order, self.dialect, self.layout)
+        split = partial(arrow_parser.split, text, order, self._dialect, self._layout)
         return split(typed=True) or split(typed=False)
 
     def _by_line(self, chunk: Chunk) -> Batch:
         split = self._line_parser.split(chunk)
-        batch, faults, bad_rows = convert(self._line_parser.cells(split.rows), self.layout)
+        batch, faults, bad_rows = convert(self._line_parser.cells(split.rows), self._layout)
         faults = split.faults + [f._replace(position=split.lines[f.position]) for f in faults]
         bad_rows += len(split.faults)
-        skipped = judge(faults, bad_rows, f"{self._name}, line", self.layout.skip_bad_rows)
+        skipped = judge(faults, bad_rows, f"{self._name}, line", self._layout.skip_bad_rows)
         findings = [*batch.findings, *split.findings, *skipped]
         last = chunk.last_line
         is_row = split.lines[-1:] == [last] and all(f.position != last for f in faults)
         if chunk.unterminated and is_row:  # its last number may have lost digits
             findings.append(Finding("unterminated-line", f"{self._name}, line {last}"))
         return batch._replace(findings=pool_findings(findings))
-
-
-class Shard(NamedTuple):
-    parser: ChunkParser
-    chunk: Chunk

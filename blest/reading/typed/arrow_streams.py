@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from blest.errors import InputError
 from blest.reading.files.byte_stream import Stream
-from blest.reading.typed.arrow_types import decoded, decoded_bytes
+from blest.reading.typed.arrow_types import concatenated, decoded_bytes
 from blest.reading.typed.flatbuffer import end_of_blocks
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
@@ -33,7 +33,7 @@ def streamed(
         size += len(batch)
     sample = [pa.nulls(0, field.type) for field in schema]
     if head:
-        sample = [a[:SAMPLE_ROWS] for a in _joined([b[:SAMPLE_ROWS].columns for b in head])]
+        sample = [a[:SAMPLE_ROWS] for a in concatenated([b[:SAMPLE_ROWS].columns for b in head])]
 
     def runs(columns: Sequence[int]) -> Iterator[Run]:
         whole = chain((head.pop(0) for _ in range(len(head))), rest)
@@ -85,14 +85,8 @@ def numbered(batches: Iterable[Arrays], first_row: int) -> Iterator[RecordBatch]
             parts.append(arrays)
             rows += len(arrays[0])
         if rows and (arrays is None or rows >= _SMALL_ROWS):
-            yield RecordBatch(_joined(parts), range(first_row, first_row + rows))
+            yield RecordBatch(concatenated(parts), range(first_row, first_row + rows))
             parts, first_row, rows = [], first_row + rows, 0
-
-
-def _joined(parts: Sequence[Arrays]) -> Arrays:
-    if len(parts) == 1:
-        return parts[0]
-    return [pa.concat_arrays([*map(decoded, column)]) for column in zip(*parts, strict=True)]
 
 
 def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:

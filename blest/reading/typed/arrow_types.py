@@ -1,7 +1,7 @@
 """Arrow's many types, brought down to the few that cells come in."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -151,3 +151,10 @@ def wide_integers(array: pa.Array, signed: bool) -> pa.Array:
         wide[:, 2:] = wide[:, 1:2] >> 63
     valid = array.is_valid().buffers()[1] if array.null_count else None
     return pa.Array.from_buffers(pa.decimal256(39, 0), len(array), [valid, pa.py_buffer(wide)])
+
+
+def concatenated(parts: Sequence[Sequence[pa.Array]]) -> Sequence[pa.Array]:
+    """Several sets of the same columns, one below the other."""
+    if len(parts) == 1:
+        return parts[0]
+    return [pa.concat_arrays([*map(decoded, column)]) for column in zip(*parts, strict=True)]

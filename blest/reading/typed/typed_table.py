@@ -10,9 +10,18 @@ import pyarrow as pa
 from blest.errors import BlestError, InputError
 from blest.merged.metadata import read_metadata
 from blest.reading.cells import Layout
+from blest.reading.files.shards import Shard
 from blest.reading.files.sources import cannot_read
 from blest.reading.roles import Column
-from blest.reading.typed.arrow_types import PARTS, complex_part, decoded, field_names, is_complex
+from blest.reading.typed.arrow_types import (
+    PARTS,
+    complex_part,
+    concatenated,
+    decoded,
+    decoded_bytes,
+    field_names,
+    is_complex,
+)
 from blest.reading.typed.record_batches import NUMBER_ARRAYS, RecordBatch, checked, describe
 from blest.records.rows import Batch, Piece
 from blest.warning_table import Finding
@@ -45,6 +54,8 @@ class Contents(NamedTuple):
     first_cells: Callable[[int], pa.Array] | None = None
     unit: str = "row"
     findings: Sequence[Finding] = ()
+    # All rows of these columns, if they are few and `runs` can still give them afterwards.
+    at_once: Callable[[Sequence[int]], Sequence[pa.Array] | None] = lambda _: None
 
 
 def damage(name: str, what: str) -> Explain:
@@ -115,18 +126,38 @@ class TypedTable:
             return list(origin.of(self._contents.first_cells(origin.stored)).to_pylist())
 
     def pieces(self, layout: Layout) -> Iterator[Piece]:
-        stored = sorted({self._origins[i].stored for i in layout.used})
         with self._explained():
-            for run in self._contents.runs(stored):
-                yield partial(self._batches, run, stored, layout)
+            for run in self._contents.runs(self._stored(layout)):
+                yield partial(self._batches, run, layout)
                 self.done = run.done
+
+    def shard(self, layout: Layout) -> Shard | None:
+        with self._explained():
+            arrays = None if self.metadata else self._contents.at_once(self._stored(layout))
+            if not arrays:
+                return None
+            size, types = sum(map(decoded_bytes, arrays)), [array.type for array in arrays]
+        return Shard(arrays, len(arrays[0]), size, layout, types, partial(self._joined, layout))
+
+    def _joined(self, layout: Layout, parts: Sequence[Sequence[pa.Array]]) -> Batch | None:
+        def read() -> Iterator[RecordBatch]:
+            arrays = concatenated(parts)
+            yield RecordBatch(arrays, range(len(arrays[0])))
+
+        try:
+            return next(self._batches(Run(read), layout))
+        except InputError:
+            return None
+
+    def _stored(self, layout: Layout) -> list[int]:
+        return sorted({self._origins[i].stored for i in layout.used})
 
     def _found(self, run: Run) -> Iterator[RecordBatch]:
         with self._explained():
             yield from run.read()
 
-    def _batches(self, run: Run, stored: Sequence[int], layout: Layout) -> Iterator[Batch]:
-        origins = {i: self._origins[i] for i in layout.used}
+    def _batches(self, run: Run, layout: Layout) -> Iterator[Batch]:
+        stored, origins = self._stored(layout), {i: self._origins[i] for i in layout.used}
         for found in self._found(run):
             by_place = dict(zip(stored, found.arrays, strict=True))
             with self._explained(_LATE_ERRORS):

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from blest.arrays import to_arrow
 from blest.reading.typed.arrow_streams import Arrays, numbered, runs_of
-from blest.reading.typed.arrow_types import decoded_bytes, is_numeric, wide_integers
+from blest.reading.typed.arrow_types import concatenated, decoded_bytes, is_numeric, wide_integers
 from blest.reading.typed.parquet import wide_parquet
 from blest.reading.typed.parquet.footer import open_reader, read_footer
 from blest.reading.typed.parquet.group_sizes import GroupSize, constant, group_size
@@ -58,9 +58,8 @@ class ParquetFile(TypedTable):
         self.row_groups: int = footer.metadata.num_row_groups
         self._rows = [footer.metadata.row_group(i).num_rows for i in range(self.row_groups)]
         rows, names, metadata = sum(self._rows), footer.schema.names, footer.metadata.metadata
-        return Contents(
-            names, self._sample(), bool(rows), self._runs, metadata, (rows,), first_cells=self._head
-        )
+        contents = Contents(names, self._sample(), bool(rows), self._runs, metadata, (rows,))
+        return contents._replace(first_cells=self._head, at_once=self._at_once)
 
     def _sample(self) -> list[pa.Array]:
         """Few rows of lists, as each may be huge. Text needs more, to tell numbers from labels."""
@@ -97,6 +96,14 @@ class ParquetFile(TypedTable):
                 reader.set_batch_size(max(1, min(step, room * len(batch) // max(size, 1))))
             pairs = zip(columns, arrays, strict=True)
             yield [wide_integers(a, wide[i]) if i in wide else a for i, a in pairs]
+
+    def _at_once(self, columns: Sequence[int]) -> Arrays | None:
+        if not isinstance(self._file, pa.BufferReader) or sum(self._rows) > _MANY_ROWS:
+            return None
+        bundles = list(self._bundles(range(self.row_groups), self._leaves(columns)))
+        if len(bundles) != 1 or bundles[0][1].size > self._resources.piece:
+            return None
+        return concatenated(list(self._read(bundles[0][0], columns, _MANY_ROWS)))
 
     def _runs(self, columns: Sequence[int]) -> Iterator[Run]:
         piece, total = self._resources.piece, max(sum(self._rows), 1)

@@ -1,5 +1,7 @@
 """Many small files give what one file of their rows gives, and keep their own faults."""
 
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 import blest
@@ -44,3 +46,30 @@ def test_a_fault_names_its_own_shard(write):
 )
 def test_doubts_about_one_shard_are_voiced(change, code, write):
     assert code in codes(blest.estimate(shards(write, change)))
+
+
+def parquet_shards(folder, change=lambda table: table):
+    tables = [pa.table(ROWS).slice(i, 30) for i in range(0, len(LINES), 30)]
+    tables[30] = change(tables[30])
+    for i, table in enumerate(tables):
+        pyarrow.parquet.write_table(table, folder / f"{i}.parquet", row_group_size=20)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda table: table,
+        lambda table: table.select([2, 1, 0]),
+        lambda table: table.set_column(0, "state", table["state"].cast(pa.string())),
+        lambda table: table.append_column("count", [[1] * 30]),
+    ],
+)
+def test_parquet_shards_equal_the_whole(change, tmp_path):
+    assert_same(blest.estimate(parquet_shards(tmp_path, change)), blest.estimate(ROWS))
+
+
+def test_a_fault_names_its_own_parquet_shard(tmp_path):
+    folder = parquet_shards(tmp_path, lambda t: t.set_column(2, "f", [[1.0] * 29 + [None]]))
+    with pytest.raises(blest.InputError, match=r"30\.parquet, row 30, column 'f'"):
+        blest.estimate(folder)

@@ -1,0 +1,71 @@
+"""Small files of one layout as one source: each step then costs once for all of them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from blest.reading import state_keys
+from blest.reading.cells import Layout
+from blest.records.rows import Batch, RowSource
+
+_LEFT_ALONE = 16  # so few files cost little, and a message about them can name each
+_OVERHEAD = 2**15  # bytes that a waiting file holds besides its rows
+
+
+class Shard(NamedTuple):
+    """All the rows of a small file, not yet judged."""
+
+    content: Any
+    rows: int
+    size: int  # in bytes
+    layout: Layout
+    form: object  # what else two shards must share to be joined
+    # The batch that the contents of such shards make together. None if any row has a fault.
+    join: Callable[[Sequence[Any]], Batch | None]
+
+
+def joined(sources: Iterable[tuple[RowSource, Shard | None]], size: int) -> Iterator[RowSource]:
+    """The sources in their order, with runs of shards joined up to about `size` bytes."""
+    run: list[tuple[RowSource, Shard]] = []
+    held = 0
+    for number, (source, shard) in enumerate(sources):
+        if run and not (shard and held < size and _traits(run[0][1]) == _traits(shard)):
+            yield _as_one(run)
+            run, held = [], 0
+        if shard and number >= _LEFT_ALONE:
+            run.append((source, shard))
+            held += shard.size + _OVERHEAD
+        else:
+            yield source
+    if run:
+        yield _as_one(run)
+
+
+def _traits(shard: Shard) -> tuple[object, ...]:
+    return shard.form, *(p.tolist() if isinstance(p, np.ndarray) else p for p in shard.layout)
+
+
+def _as_one(run: list[tuple[RowSource, Shard]]) -> RowSource:
+    first, last = run[0][0], run[-1][0]
+    name = first.name if len(run) == 1 else f"the files from {first.name} to {last.name}"
+    return first._replace(name=name, pieces=[partial(_batches, run)])
+
+
+def _batches(run: list[tuple[RowSource, Shard]]) -> Iterator[Batch]:
+    """All at once if every row is good. Else one by one, so that a fault has its place."""
+    shards = [shard for _, shard in run]
+    edges = list(accumulate((shard.rows for shard in shards), initial=0))
+    batch = shards[0].join([shard.content for shard in shards])
+    if batch and batch.rows.size == edges[-1]:
+        keys = [batch.rows.keys[start:stop] for start, stop in pairwise(edges)]
+        # These two are judged by a file's first rows and by its last.
+        one_spelling = len(set(map(state_keys.spelling, keys))) == 1
+        if one_spelling and not any(map(state_keys.names_totals, keys)):
+            yield batch
+            return
+    for source, _ in run:
+        for piece in source.pieces:
+            yield from piece()
