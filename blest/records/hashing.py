@@ -27,6 +27,8 @@ _STIR = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _MOST_DIGITS = 20
 _COMMON_ROWS = 2**13
+# Places from 0 to 2³⁰, at no fixed step: rows may be sorted, and chains' labels take turns.
+_SCATTERED = (np.arange(_COMMON_ROWS) << 17) + np.arange(_COMMON_ROWS) * 81_007 % 2**17
 _PROBE, _IN_RUNS = 2**12, 0.5  # if more of the first keys repeat the last, each run is hashed once
 
 
@@ -62,11 +64,10 @@ def _slots(words: Words, bits: int) -> Ints:
 
 def _group_words(words: Words) -> tuple[Ints, Ints]:
     if len(words) >= 8 * _COMMON_ROWS:
-        # From all over the rows, so that each call takes its share of them even if they are sorted.
-        stride = len(words) // _COMMON_ROWS
-        common, _ = _group_words(words[::stride].copy())
+        sample = _SCATTERED * len(words) >> 30
+        common, _ = _group_words(words.take(sample))
         if len(common) < _COMMON_ROWS // 2:
-            return _group_around(words, common * stride)
+            return _group_around(words, sample.take(common))
     rows = np.arange(len(words))
     leader = _leaders(words, rows)
     chosen = np.flatnonzero(leader == rows)

@@ -18,7 +18,7 @@ from blest.tally.state_table import load
 
 T = TypeVar("T")
 
-_BLOCK_VALUES = 2**18  # so that the temporaries of a statistic stay small
+_BLOCK_VALUES = 2**19  # so that the temporaries of a statistic stay small
 _FEWEST_STATES = 16
 
 

@@ -106,6 +106,7 @@ def shapes(folder):
         return blest(folder / name, *flags)
 
     derive = [flag for formula in FORMULAS for flag in ("--derive", formula)]
+    ising = ["--f", "energy", "--f", "*magnetization"]
     # For each baseline, the cases that are set against it.
     races = [
         {
@@ -138,8 +139,8 @@ def shapes(folder):
             "a chain of 2·10⁷ steps": of("chain.parquet", "--chain"),
         },
         {
-            "its file without `--chain`": of("walkers.parquet", "--chain-column", ""),
-            "32 interleaved walkers": of("walkers.parquet", "--chain"),
+            "its file without `--chain`": of("walkers.parquet", *ising),
+            "32 interleaved walkers": of("walkers.parquet", *ising, "--chain"),
         },
     ]
     header("case", "seconds", "MB", "baseline", "its seconds", "its MB", "ratio")

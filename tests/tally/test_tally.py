@@ -37,6 +37,13 @@ def test_grouping_many_integers(distinct, arrange):
     assert len(chosen) == len(np.unique(words))
 
 
+def test_grouping_labels_that_take_turns():
+    labels = np.arange(2**18) % 1024
+    chosen, index = hashing.group(pa.array(labels))
+    assert len(chosen) == 1024
+    assert (labels[chosen][index] == labels).all()
+
+
 @pytest.mark.parametrize("pattern", ["{:08d}", "{}"])
 def test_grouping_text_that_comes_in_runs(pattern):
     rng = np.random.default_rng(0)

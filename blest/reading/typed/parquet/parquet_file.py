@@ -156,7 +156,7 @@ class ParquetFile(TypedTable):
             starts = range(0, len(columns), width)
             parts = (self._read(groups, columns[i : i + width], step) for i in starts)
             return wide_parquet.rejoined(parts, self._resources.scratch)
-        if found.even:
+        if found.even or found.size <= 2 * piece:  # or even all of it would do no harm
             return self._sparing(groups, columns, step)
         return self._read(groups, columns, min(step, _UNEVEN_ROWS), piece // 2)
 
