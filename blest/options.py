@@ -109,6 +109,13 @@ class Options(NamedTuple):
     output: OutputOptions
     resources: ResourceOptions
 
+    @property
+    def can_vary(self) -> bool:
+        """Whether --varying-f would go with these."""
+        own = self.analysis
+        asked = own.covariance, own.derive, own.histogram, own.precision
+        return not any([self.tally.chain, self.reading.scan, *asked])
+
 
 STAGES = (ReadOptions, TallyOptions, AnalysisOptions, OutputOptions, ResourceOptions)
 DEFAULTS: Mapping[str, Any] = {

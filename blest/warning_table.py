@@ -23,6 +23,7 @@ class WarningKind(NamedTuple):
     message: str = "{text}"
     verdict: str = ""  # the remedy in a few words, for a grave warning
     lasting: bool = False  # it casts doubt on the rows themselves, so a merged file remembers it
+    strict: bool = True  # it fails a run under --strict
 
 
 _NOTE, _WORSE, _ESTIMATE, _ALL = Gravity
@@ -34,13 +35,30 @@ WARNINGS = {
         "States are written in different ways, such as {text}. One state written in two ways "
         "counts as two, which makes Z and the estimates wrong. Write them all in one way.",
         "States are written in more than one way: write them alike.",
+        lasting=True,
     ),
     "column-role": WarningKind(
         _ALL, verdict="A column may be in the wrong role: name it.", lasting=True
     ),
+    "copied-draws": WarningKind(
+        _ALL,
+        "The same run of draws stands {text}, which chance does not explain. A copy counts as a "
+        "repeat, which makes Z too small and every error bar too narrow. Look for jobs with one "
+        "seed, a restart that overlaps, or a file beside its copy or its merged form.",
+        "Some draws are copies of others: remove them.",
+    ),
+    "table-of-states": WarningKind(
+        _ALL, verdict="The rows look like a table of states, not draws."
+    ),
+    "draws-dropped": WarningKind(
+        _ALL, verdict="Too much was skipped for the error bar: mend the bad rows."
+    ),
     "correlated": WarningKind(_ALL, verdict="The draws are correlated: use --chain."),
     "not-equilibrated": WarningKind(
-        _ALL, verdict="The start is out of equilibrium: use --burn-in."
+        _ALL, verdict="The start is out of equilibrium: use --burn-in.", lasting=True
+    ),
+    "rejections-missing": WarningKind(
+        _ALL, verdict="Rejected steps seem to be left out: write every step."
     ),
     "counts-disagree": WarningKind(_ESTIMATE, verdict="The counts do not follow p: check p or β."),
     "z-disagrees": WarningKind(
@@ -57,6 +75,7 @@ WARNINGS = {
     "rounding-matters": WarningKind(
         _ALL, verdict="Rows of one state differ by more than the error bar."
     ),
+    "few-digits": WarningKind(_ESTIMATE, verdict="The mass has too few digits: write more."),
     "worse-than-blue": WarningKind(_WORSE),
     "no-repeats": WarningKind(_NOTE),
     "few-states": WarningKind(_NOTE),
@@ -81,11 +100,7 @@ WARNINGS = {
     "duplicate-input": WarningKind(
         _NOTE, "{text}{more} was named twice, and read once. Name each file once."
     ),
-    "column-varies": WarningKind(
-        _NOTE,
-        "Left out {text}, which varies between rows of one state. Choose observables with --f, or "
-        "average within states with --varying-f.",
-    ),
+    "column-varies": WarningKind(_NOTE),
     "mass-varies": WarningKind(
         _NOTE,
         "{text} That is within the default tolerance, but changes p by over 1%. Write the mass "
@@ -115,7 +130,9 @@ WARNINGS = {
         "cells.",
     ),
     "no-observables": WarningKind(
-        _NOTE, "There is no observable in {text}, so only Z is estimated. Name one with --f."
+        _NOTE,
+        "There is no observable in {text}, so only Z is estimated. Name one with --f.",
+        strict=False,
     ),
     "beta-unused": WarningKind(_NOTE, "--beta was not used: {text}."),
     "chain-dropped": WarningKind(
@@ -138,7 +155,10 @@ WARNINGS = {
     ),
 }
 
-# Not a warning by itself: one way in which states are written. Two ways are `state-spelling`.
+# Not warnings: the draws in skipped rows whose counts could be read, and the number of those rows.
+SKIPPED_DRAWS, COUNTED_SKIPS = "skipped:draws", "skipped:counted"
+PADDED = "padded"  # not a warning: a state that was trimmed, which may explain a conflict
+# Not a warning by itself: one way in which hashed states were written. Two are `state-spelling`.
 SPELLING = "spelling:"
 
 
@@ -166,13 +186,15 @@ def pool_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
 
 
 def is_lasting(code: str) -> bool:
-    return code.startswith(SPELLING) or (code in WARNINGS and WARNINGS[code].lasting)
+    return code.startswith((SPELLING, "skipped:", "suspect:")) or (
+        code in WARNINGS and WARNINGS[code].lasting
+    )
 
 
 def worded(findings: Iterable[Finding]) -> tuple[WarningMessage, ...]:
     found = {finding.code: finding for finding in pool_findings(findings)}
     spellings = [found[code].text for code in found if code.startswith(SPELLING)]
-    if len(spellings) > 1:
+    if len(spellings) > 1 and "state-spelling" not in found:
         found["state-spelling"] = Finding("state-spelling", " and ".join(spellings[:2]))
 
     def message(code: str, text: str, times: int) -> str:
@@ -193,6 +215,10 @@ def with_gravity(warnings: Iterable[WarningMessage], *gravities: Gravity) -> lis
 def invalidating(warnings: Iterable[WarningMessage]) -> list[str]:
     """The codes after which neither the estimate nor its error bar means anything."""
     return with_gravity(warnings, Gravity.ESTIMATE, Gravity.ALL)
+
+
+def failing_strict(warnings: Iterable[WarningMessage]) -> list[WarningMessage]:
+    return [warning for warning in warnings if WARNINGS[warning.code].strict]
 
 
 def are_harmless(warnings: Iterable[WarningMessage]) -> bool:

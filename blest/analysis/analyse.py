@@ -96,7 +96,7 @@ def analyse(
         histograms=measured.histograms,
         precision=finite(options.precision),
     )
-    evidence = Evidence(result, sample, weighing, measured, drift, request, samples)
+    evidence = Evidence(result, sample, weighing, measured, drift, request, options, samples)
     warnings = worded(advise(evidence))
     result = replace(result, warnings=warnings, trusted=are_harmless(warnings))
     return Analysis(result, weighing, quantities, measured)

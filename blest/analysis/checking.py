@@ -13,6 +13,7 @@ from blest.stats.chains.equilibrium import Drift, disagreement, find_drift
 from blest.stats.frame import Frame
 from blest.stats.independent import count_checks
 from blest.stats.independent.fitted_power import fit_counts
+from blest.stats.independent.serial import likeness
 from blest.stats.reach import Form
 from blest.stats.scores import Scores, exceeds
 from blest.tally.sample import Sample
@@ -33,12 +34,13 @@ def run_checks(sample: Sample, quantities: Quantities, weighing: Weighing, slack
         power = fit_counts(weighing.blocks, weighing.census)
     known = weighing.weighting.form is not Form.SOLVED
     drift = find_drift(chains.mixing) if chains else Drift()
-    adjacency = count_checks.adjacency_score(weighing.census, *sample.summary.order)
+    adjacency = count_checks.adjacency_score(weighing.census, *sample.summary.order[:2])
     checks = Checks(
         mass=finite(scores.mass),
         singletons=finite(scores.singletons),
         pearson=finite(scores.pearson),
         adjacency=None if chains else finite(adjacency),
+        serial=_serial_score(sample),
         given_z=finite(_z_score(weighing, slack)) if known else None,
         between_chains=finite(disagreement(chains.mixing)) if chains else None,
         drift=finite(drift.score),
@@ -49,6 +51,13 @@ def run_checks(sample: Sample, quantities: Quantities, weighing: Weighing, slack
         fitted_beta=None if beta is None else finite(power.value * beta),
     )
     return Checked(checks, drift)
+
+
+def _serial_score(sample: Sample) -> float | None:
+    if not sample.summary.neighbours.rows or not sample.summary.order.neighbours:
+        return None
+    pairs = sample.summary.neighbours.marks().data.T
+    return finite(likeness(pairs[:1], pairs[1:2]).score[0])
 
 
 def _count_scores(weighing: Weighing, quantities: Quantities) -> Scores:

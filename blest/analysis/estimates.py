@@ -8,7 +8,7 @@ import numpy as np
 
 from blest.analysis.histograms import Histogram
 from blest.analysis.point import Figures
-from blest.analysis.result import Estimate, HistogramEntry, finite
+from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, finite
 from blest.arrays import Floats
 from blest.stats.tails import quantile
 
@@ -105,3 +105,10 @@ def histogram_of(
             )
         )
     return tuple(entries)
+
+
+def finest_share(result: EstimateRecord) -> float:
+    """The least error bar, as a share of the draws that could move its estimate so far."""
+    errors = [] if result.log_z_stderr is None else [result.log_z_stderr]
+    gain = max((e.gain or 1.0 for e in result.estimates.values()), default=1.0)
+    return float(min([(gain * result.N) ** -0.5, *errors]))

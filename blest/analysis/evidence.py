@@ -6,6 +6,7 @@ from blest.analysis.measuring import Measurement
 from blest.analysis.quantities import Request
 from blest.analysis.result import EstimateRecord
 from blest.analysis.weighing import Weighing
+from blest.options import AnalysisOptions
 from blest.stats.chains.equilibrium import Drift
 from blest.stats.scores import exceeds
 from blest.tally.sample import Sample
@@ -18,6 +19,7 @@ class Evidence(NamedTuple):
     measured: Measurement
     drift: Drift
     request: Request
+    options: AnalysisOptions
     samples: int = 1  # that are judged together, as the temperatures of a scan are
 
     def fails(self, score: float | None, tests: int = 1, *, two_sided: bool = True) -> bool:

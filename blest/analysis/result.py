@@ -71,6 +71,7 @@ class Checks:
     singletons: float | None = None
     pearson: float | None = None
     adjacency: float | None = None
+    serial: float | None = None
     given_z: float | None = None
     between_chains: float | None = None
     drift: float | None = None
@@ -138,7 +139,9 @@ class EstimateRecord(ZRecord):
 
 
 def without_estimates(record: EstimateRecord) -> ZRecord:
-    return ZRecord(**{own.name: getattr(record, own.name) for own in fields(ZRecord)})
+    kept = {own.name: getattr(record, own.name) for own in fields(ZRecord)}
+    kept["warnings"] = tuple(w for w in record.warnings if w.code != "no-observables")
+    return ZRecord(**kept)
 
 
 def plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ from blest.reading.inputs import Inputs, Progress
 from blest.report import page
 from blest.report.output_files import written
 from blest.report.page import Line
-from blest.warning_table import WarningMessage
+from blest.warning_table import WarningMessage, failing_strict
 from blest.wording import quote
 
 _PATIENCE = 1.0  # seconds before progress is shown
@@ -94,6 +94,6 @@ def warn(warnings: Sequence[WarningMessage], quiet: bool, strict: bool) -> None:
         wrapped = page.paragraph("", text, "yellow", 0)
         with suppress(OSError):
             page.show(wrapped if sys.stderr.isatty() else [[page.Span(text)]], sys.stderr)
-    if strict and warnings:
+    if strict and (warnings := failing_strict(warnings)):
         codes = ", ".join(warning.code for warning in warnings)
         raise StrictError(f"--strict was given, and there are warnings: {codes}.")

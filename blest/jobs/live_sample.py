@@ -19,7 +19,7 @@ from blest.reading.typed import draws
 from blest.reading.typed.in_memory import MemoryTable
 from blest.records.columns import SampleColumns
 from blest.records.rows import Batch, RowSource, concat
-from blest.records.summary import check_total
+from blest.records.summary import check_total, heaviest_written
 from blest.resources import find_resources
 from blest.tally.gridded import MIXTURE, Gridded
 from blest.tally.sample import Sample, checked_sample
@@ -119,11 +119,13 @@ class LiveSample:
         self.options = self.options._replace(tally=replace(self.options.tally, chain=chain))
         self._schema, self._layout, self._singles = schema, None, None
 
-    def sample(self, name: str = "the accumulator") -> Sample:
+    def sample(self, name: str = "the accumulator", can_vary: bool = True) -> Sample:
         self._flush()
         tally, tolerance = self._tally, self.options.tally.tolerance
         columns = replace(self.columns, observables=[MIXTURE]) if self.gridded else self.columns
-        sample = checked_sample(name, columns, tally.states(), tally.summary, tolerance)
+        sample = checked_sample(
+            name, columns, tally.states(), tally.summary, tolerance, can_vary and not self.gridded
+        )
         return (
             sample._replace(columns=self.columns, kept=sample.kept[:0]) if self.gridded else sample
         )
@@ -147,7 +149,8 @@ class LiveSample:
             rows = self.gridded.absorb(concat(parts)) if self.gridded else concat(parts)
             findings = pool_findings(found for batch in waiting for found in batch.findings)
             labels = {code: text for batch in waiting for code, text in batch.labels.items()}
-            piece = partial(iter, [Batch(rows, findings, labels)])
+            unhashed = heaviest_written(*(batch.unhashed for batch in waiting))
+            piece = partial(iter, [Batch(rows, findings, labels, unhashed=unhashed)])
             source = RowSource("the accumulator", [piece], self.columns.varying, continued=True)
             self._tally.add([source], self.columns)
 

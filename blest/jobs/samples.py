@@ -24,7 +24,9 @@ from blest.tally.tally import Tally
 def read_sample(inputs: Inputs, options: Options, schema: Schema | None = None) -> Iterator[Sample]:
     schema = schema or Schema(options.reading)
     with _tallied(inputs, options, schema) as (states, summary):
-        yield checked_sample(inputs.name, schema.columns, states, summary, options.tally.tolerance)
+        yield checked_sample(
+            inputs.name, schema.columns, states, summary, options.tally.tolerance, options.can_vary
+        )
 
 
 @contextmanager

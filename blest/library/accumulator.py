@@ -152,7 +152,9 @@ class Accumulator:
             if options.get(name):
                 self._refuse_grid(f"asked for {'a ' * (name == 'covariance')}{name}")
         check_exports(chosen.output, None)
-        sample = with_observables(live.sample(), chosen.reading.f, chosen.analysis.beta)
+        sample = with_observables(
+            live.sample(can_vary=chosen.can_vary), chosen.reading.f, chosen.analysis.beta
+        )
         analysis = analyse(sample, chosen.analysis, live.gridded.grid if live.gridded else None)
         return handed_over(Result, export(sample, analysis, chosen.output), chosen.output)
 

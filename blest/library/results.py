@@ -18,6 +18,7 @@ from blest.report.flat_rows import (
 )
 from blest.report.page import Page, Span, as_text
 from blest.report.terminal import report
+from blest.warning_table import failing_strict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,6 +105,6 @@ def handed_over(kind: type[R], record: Any, options: OutputOptions) -> R:
     warnings = tuple(
         replace(w, message=with_keywords_for_flags(w.message)) for w in record.warnings
     )
-    if options.strict and warnings:
+    if options.strict and failing_strict(warnings):
         raise StrictError("\n".join(f"{w.code}: {w.message}" for w in warnings))
     return kind(**vars(record) | {"warnings": warnings})

@@ -1,24 +1,22 @@
 """What format version 2 adds to the metadata: the chains' lengths, and their sums over time."""
 
-import base64
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from blest.merged.packing import decoded, encoded
 from blest.stats.chains.time_bins import MOST_SQUARED, BinSums, TimeSums
 from blest.stats.frame import Frame
 
 
 def encode_chains(chains: TimeSums, observables: Sequence[str]) -> dict[str, Any]:
     def bins(of: BinSums) -> dict[str, str]:
-        return {"starts": _encoded(of.starts, "<i8"), "sums": _encoded(of.sums, "<f8")}
+        return {"starts": encoded(of.starts, "<i8"), "sums": encoded(of.sums, "<f8")}
 
     return {
         "burn_in": chains.burn_in,
-        "lengths": _encoded(chains.lengths, "<i8"),
+        "lengths": encoded(chains.lengths, "<i8"),
         "observables": list(observables),
         "centre": chains.frame.centre.tolist(),
         "unit": chains.frame.unit.tolist(),
@@ -32,19 +30,10 @@ def decode_chains(record: Mapping[str, Any]) -> tuple[TimeSums, list[str]]:
     series = 1 + len(observables)
 
     def bins(of: Mapping[str, str]) -> BinSums:
-        starts, rows = _decoded(of["starts"], "<i8"), 1 + series + min(series, MOST_SQUARED)
-        return BinSums(starts, _decoded(of["sums"], "<f8").reshape(rows, len(starts)))
+        starts, rows = decoded(of["starts"], "<i8"), 1 + series + min(series, MOST_SQUARED)
+        return BinSums(starts, decoded(of["sums"], "<f8").reshape(rows, len(starts)))
 
     frame = Frame(*(np.array(record[key], float).reshape(series) for key in ("centre", "unit")))
     by_time, by_step = bins(record["by_time"]), bins(record["by_step"])
-    lengths = _decoded(record["lengths"], "<i8")
+    lengths = decoded(record["lengths"], "<i8")
     return TimeSums(lengths, frame, by_time, by_step, int(record["burn_in"])), observables
-
-
-def _encoded(array: NDArray[Any], kind: str) -> str:
-    """zlib also gives the array a checksum, which Parquet's footer lacks."""
-    return base64.b64encode(zlib.compress(array.astype(kind).tobytes(), 1)).decode()
-
-
-def _decoded(text: str, kind: str) -> NDArray[Any]:
-    return np.frombuffer(zlib.decompress(base64.b64decode(text)), kind).astype(kind[1:])

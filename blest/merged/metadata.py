@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from blest.errors import InputError
 from blest.merged.chain_sums import decode_chains, encode_chains
+from blest.merged.sketches import encode_sketches, with_sketches
 from blest.records.summary import RowOrder, RowSummary
 from blest.warning_table import Finding, is_lasting
 from blest.wording import printable
@@ -73,7 +74,7 @@ def read_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> Metada
     try:
         record = json.loads(metadata[KEY])
         if (version := record["format_version"]) <= NEWEST_VERSION:
-            return _parsed(record)
+            return _parsed(record, source)
     except (ValueError, LookupError, TypeError, OverflowError, AttributeError, zlib.error):
         raise InputError(
             f"{source} has damaged blest metadata. Merge it again from its inputs."
@@ -84,16 +85,17 @@ def read_metadata(metadata: Mapping[bytes, bytes] | None, source: str) -> Metada
     )
 
 
-def _parsed(record: Mapping[str, Any]) -> Metadata:
+def _parsed(record: Mapping[str, Any], source: str) -> Metadata:
     own = {name: _typed(record[name], kind) for name, kind in _COLUMN_FIELDS.items()}
     for names in (own["left_out"], *own["labels"].values()):
         for name in names:
             _typed(name, str)
+    summary = with_sketches(_summary(record), record.get("sketches", {}), source)
     if record["format_version"] < 2:
-        return Metadata(**own, summary=_summary(record))
+        return Metadata(**own, summary=summary)
     chains, series = decode_chains(record["chains"])
     first, last = (_typed(name, str) for name in record["visit_columns"])
-    summary = _summary(record)._replace(chains=chains, series=series)
+    summary = summary._replace(chains=chains, series=series)
     return Metadata(**own, visit_columns=[first, last], summary=summary)
 
 
@@ -109,14 +111,17 @@ def _summary_fields(summary: RowSummary) -> dict[str, Any]:
         "repeats": summary.order.repeats,
         "remarks": [finding for finding in summary.findings if is_lasting(finding.code)],
         "gaps": dict(summary.gaps),
+        "in_sorted": summary.order.in_sorted,
+        "sketches": encode_sketches(summary),
     }
 
 
 def _summary(record: Mapping[str, Any]) -> RowSummary:
     """Without the draws, which are counted as the rows are read."""
     findings = _typed(record["remarks"], list)
+    order = record["neighbours"], record["repeats"], record.get("in_sorted", 0)
     return RowSummary(
-        order=RowOrder(_typed(record["neighbours"], int), _typed(record["repeats"], int)),
+        order=RowOrder(*(_typed(number, int) for number in order)),
         findings=tuple(Finding(str(a), printable(str(b)), int(n)) for a, b, n in findings),
         gaps={name: float(gap) for name, gap in record["gaps"].items()},
     )

@@ -15,12 +15,16 @@ from blest.reading.numbers import Notation
 from blest.reading.planning.recipes import Computed, cells_in
 from blest.reading.planning.thermometers import differ
 from blest.reading.row_values import RowValues
+from blest.records.hashing import group
 from blest.records.keys import as_bytes
 from blest.records.rows import Batch, Rows
-from blest.warning_table import SPELLING, Finding
+from blest.records.sketch import least
+from blest.records.summary import MOST_UNHASHED
+from blest.warning_table import COUNTED_SKIPS, PADDED, SKIPPED_DRAWS, SPELLING, Finding
 from blest.wording import quote
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
+_COMPARED, _LONGEST_NOTED = 8, 1024  # of a hashed state: values, and bytes
 
 Suspect = tuple[Bools, Callable[[BadRow], Fault]]  # bad rows, and the words for one
 
@@ -55,9 +59,24 @@ def convert(cells: Cells, layout: Layout) -> Converted:
         faults += _fatal_formulas(BadRow(cells, layout, rows, found, 0), drawn)
         rows = rows.take(np.flatnonzero(kept := drawn & ~bad))
     findings = _findings(cells, rows, layout)
-    if layout.digest:
-        rows = rows._replace(keys=state_keys.digests(rows.keys))
-    return Converted(Batch(rows, findings, found.labels, kept), faults, int(bad.sum()))
+    if keys.padded:
+        findings += (Finding(PADDED, quote(keys.padded)),)
+    if counts is not None and len(bad) and len(lost := counts[bad & (counts > 0)].tolist()):
+        findings += (Finding(SKIPPED_DRAWS, "", sum(lost)), Finding(COUNTED_SKIPS, "", len(lost)))
+    batch = Batch(rows, findings, found.labels, kept)
+    return Converted(_hashed(batch) if layout.digest else batch, faults, int(bad.sum()))
+
+
+def _hashed(batch: Batch) -> Batch:
+    """A few heavy states are noted as written, since digests hide one that is written twice."""
+    rows = batch.rows
+    distinct = group(rows.keys)[0] if rows.size else np.zeros(0, np.int64)
+    heavy = rows.take(distinct.take(least(-rows.values[0].take(distinct), MOST_UNHASHED)))
+    states = zip(as_bytes(heavy.keys).to_pylist(), heavy.values[:_COMPARED].T.tolist(), strict=True)
+    return batch._replace(
+        rows=rows._replace(keys=state_keys.digests(rows.keys)),
+        unhashed={key: values for key, values in states if len(key) <= _LONGEST_NOTED},
+    )
 
 
 def _placed(
@@ -128,7 +147,7 @@ def _findings(cells: Cells, rows: Rows, layout: Layout) -> tuple[Finding, ...]:
         findings.append(Finding("float-state", name))
     if not layout.merged and state_keys.names_totals(rows.keys):
         findings.append(Finding("total-row", quote(rows.keys[-1].as_py())))
-    if not layout.merged and (spelling := state_keys.spelling(rows.keys)):
+    if layout.digest and not layout.merged and (spelling := state_keys.spelling(rows.keys)):
         findings.append(Finding(SPELLING + spelling, quote(as_bytes(rows.keys[:1])[0].as_py())))
     counted = rows.counts is not None and rows.counts.max(initial=0) > 1
     if layout.varying and counted and rows.sigma is None and len(rows.values) > 1:

@@ -42,6 +42,7 @@ class Keys(NamedTuple):
     keys: pa.Array
     missing: Bools | None = None
     damaged: Bools | None = None  # digits have been lost
+    padded: bytes | None = None  # a state that was trimmed, where padding may have a meaning
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -117,7 +118,8 @@ def keys_of(columns: Sequence[pa.Array], *, trim: bool, from_text: bool) -> Keys
 
     text = [as_bytes(part.keys) for part in parts]
     joined = pc.binary_join_element_wise(*text, from_bytes([b","])[0], null_handling="replace")
-    return Keys(joined, any_of([p.missing for p in parts]), any_of([p.damaged for p in parts]))
+    missing, damaged = any_of([p.missing for p in parts]), any_of([p.damaged for p in parts])
+    return Keys(joined, missing, damaged, next((p.padded for p in parts if p.padded), None))
 
 
 def any_of(masks: list[Bools | None]) -> Bools | None:
@@ -143,14 +145,18 @@ def _part(column: pa.Array, trim: bool, from_text: bool, joined: bool) -> Keys:
 
 
 def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joined: bool) -> Keys:
-    offsets, data = text_buffers(keys)
+    (offsets, data), padded = text_buffers(keys), None
     if trim and len(data):
         ends = data.take(np.concatenate([offsets[:-1], offsets[1:] - 1]), mode="clip")
         if (ends.view(np.int8) <= ord(" ")).any():  # a control, a space, or not ASCII
             import pyarrow.compute as pc
 
+            written, widths = keys, np.diff(offsets)
             keys = pc.utf8_trim(keys.view(pa.large_string()), PADDING).view(pa.large_binary())
             offsets, data = text_buffers(keys)
+            padding = widths - np.diff(offsets)
+            if np.ptp(padding) and np.ptp(widths):  # which no delimiter or alignment explains
+                padded = written[int(padding.argmax())].as_py()
     missing = offsets[:-1] == offsets[1:] if from_text else None
     damaged = None
     if textual and ((data == ord("+")).any() or data[:1].tobytes() == b"["):
@@ -159,7 +165,7 @@ def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joine
         damaged = np.array(verdicts)[to_numpy(encoded.indices)]
     if joined and ((data == ord(",")) | (data == ord("\\"))).any():
         keys = from_bytes([_escape(key or b"") for key in keys.to_pylist()])
-    return Keys(keys, missing, damaged)
+    return Keys(keys, missing, damaged, padded)
 
 
 def _looks_damaged(key: bytes) -> bool:

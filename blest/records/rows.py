@@ -103,6 +103,7 @@ class Batch(NamedTuple):
     findings: tuple[Finding, ...] = ()
     labels: Mapping[float, str] = {}  # what the numbers in the rows' text columns stand for
     kept: Bools | None = None  # which of the rows that were read these are, unless all
+    unhashed: Mapping[bytes, Sequence[float]] = {}  # as in `RowSummary`
 
 
 # A stretch of input that any thread can turn into batches.

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES
+from blest.records.sketch import Neighbours, Windows
 from blest.stats.blocks import add
 from blest.stats.chains.time_bins import TimeSums
 from blest.warning_table import Finding, pool_findings
@@ -14,6 +15,7 @@ V = TypeVar("V")
 
 MOST_DRAWS = 2**63 - 1
 MOST_TEMPERATURES = 1000
+MOST_UNHASHED = 512
 _MOST_LABELS = 16 * MOST_VALUES  # in all text columns together, which bounds their memory
 LOG_P = ""  # its name among the gaps, which no observable has
 
@@ -30,6 +32,7 @@ def check_total(draws: int) -> int:
 class RowOrder(NamedTuple):
     neighbours: int = 0  # pairs of adjacent single draws
     repeats: int = 0  # those of one state
+    in_sorted: int = 0  # single draws in sorted rows, no two of them alike
 
 
 def check_temperatures(number: int) -> None:
@@ -45,9 +48,12 @@ class RowSummary(NamedTuple):
     draws: int = 0
     order: RowOrder = RowOrder()
     findings: tuple[Finding, ...] = ()
+    windows: Windows = Windows()
+    neighbours: Neighbours = Neighbours()
     # For each value, how far a state's rows differed within the tolerance, averaged over draws.
     gaps: Mapping[str, float] = {}
     labels: Mapping[float, str] = {}  # what the numbers in text columns stand for
+    unhashed: Mapping[bytes, Sequence[float]] = {}  # under --hash: heavy states, with their values
     chains: TimeSums | None = None
     series: Sequence[str] = ()  # of chains that were stored: the observables that they summed
     ensembles: Mapping[float, "RowSummary"] = {}  # of a scan: that of the rows at each β
@@ -65,11 +71,23 @@ class RowSummary(NamedTuple):
             draws=check_total(self.draws + other.draws),
             order=add(self.order, other.order),
             findings=pool_findings(self.findings + other.findings),
+            windows=self.windows.plus(other.windows),
+            neighbours=self.neighbours.plus(other.neighbours),
             gaps=_merged(self.gaps, other.gaps, max),
             labels=_checked_labels(_merged(self.labels, other.labels, min)),
+            unhashed=heaviest_written(self.unhashed, other.unhashed),
             chains=both or self.chains or other.chains,
             ensembles=ensembles,
         )
+
+
+def heaviest_written(*parts: Mapping[bytes, Sequence[float]]) -> Mapping[bytes, Sequence[float]]:
+    states = {key: values for part in parts for key, values in part.items()}
+    if len(states) <= MOST_UNHASHED:
+        return states
+    return {
+        key: states[key] for key in sorted(states, key=lambda k: (states[k], k))[-MOST_UNHASHED:]
+    }
 
 
 def _merged(a: Mapping[K, V], b: Mapping[K, V], both: Callable[[V, V], V]) -> Mapping[K, V]:

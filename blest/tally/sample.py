@@ -8,7 +8,8 @@ from blest.arrays import Ints
 from blest.records.columns import SampleColumns
 from blest.records.keys import plainest_type, types_holding
 from blest.records.summary import RowSummary
-from blest.tally.agreement import check_agreement
+from blest.tally.inspection.agreement import check_agreement
+from blest.tally.inspection.spelling import spelt_twice, spelt_twice_among
 from blest.tally.states import StateBlocks, States
 
 
@@ -18,6 +19,7 @@ class Sample(NamedTuple):
     states: States
     kept: Ints  # the positions of the observables that are functions of the state
     summary: RowSummary
+    can_vary: bool = False  # nothing that was asked for rules out --varying-f, so it may be advised
 
     @property
     def draws(self) -> int:
@@ -39,7 +41,18 @@ class Sample(NamedTuple):
 
 
 def checked_sample(
-    name: str, columns: SampleColumns, states: States, summary: RowSummary, tolerance: float | None
+    name: str,
+    columns: SampleColumns,
+    states: States,
+    summary: RowSummary,
+    tolerance: float | None,
+    can_vary: bool = False,
 ) -> Sample:
-    kept, seen = check_agreement(states, columns, summary.draws, tolerance)
-    return Sample(name, columns, states, kept, summary.plus(seen))
+    can_vary = can_vary and not summary.chains
+    kept, seen = check_agreement(states, columns, summary, tolerance, can_vary)
+    if columns.hashed:
+        spelt = spelt_twice_among(summary.unhashed, columns.varying)
+    else:
+        spelt = spelt_twice(states, columns.varying)
+    summary = summary.plus(seen).plus(RowSummary(findings=tuple(spelt)))
+    return Sample(name, columns, states, kept, summary, can_vary)

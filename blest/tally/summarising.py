@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
-from blest.records.rows import Batch, RowSource
+from blest.records.keys import same_as_next
+from blest.records.rows import Batch, Rows, RowSource
 from blest.records.summary import RowOrder, RowSummary
-from blest.tally.order import order_of
+from blest.tally.inspection.order import neighbours_of, order_of
+from blest.tally.inspection.windows import windows_of
 from blest.tally.temperatures import by_temperature
 
 
@@ -20,9 +22,15 @@ class Origin(NamedTuple):
 
 
 def summarise(batch: Batch, origin: Origin) -> RowSummary:
-    summary = RowSummary(findings=batch.findings, labels=batch.labels)
+    summary = RowSummary(findings=batch.findings, labels=batch.labels, unhashed=batch.unhashed)
     for beta, rows in by_temperature(batch.rows):
-        independent = not origin.tallied and rows.visits is None
-        order = order_of(rows) if independent else RowOrder()
-        summary = summary.plus(RowSummary(rows.draws, order).at(beta))
+        own = RowSummary(rows.draws) if origin.tallied else _in_order(rows, origin.name)
+        summary = summary.plus(own.at(beta))
     return summary
+
+
+def _in_order(rows: Rows, name: str) -> RowSummary:
+    same = same_as_next(rows.keys)
+    order = order_of(rows, same) if rows.visits is None else RowOrder()
+    windows, neighbours = windows_of(rows, same, name), neighbours_of(rows, order, name)
+    return RowSummary(rows.draws, order, windows=windows, neighbours=neighbours)

@@ -1,17 +1,20 @@
 """Warnings about the statistics: what was seen, and what to do given the flags already passed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from blest.analysis.advice.chain_advice import chain_too_short, chains_disagree, not_equilibrated
+from blest.analysis.advice.copies import copied_draws
+from blest.analysis.advice.few_digits import few_digits
+from blest.analysis.advice.row_order import correlated, sorted_table, warm_up
+from blest.analysis.advice.standing import standing
+from blest.analysis.advice.wrong_mass import counts_disagree, rejections_missing
 from blest.analysis.estimates import rests_on_few
 from blest.analysis.evidence import Evidence
 from blest.analysis.result import ZRecord
 from blest.records.summary import LOG_P
 from blest.stats.independent.forecast import FURTHEST
-from blest.warning_table import Finding
+from blest.warning_table import Finding, Gravity, invalidating, with_gravity, worded
 from blest.wording import counted, listing, quote
-
-# After these, neither the estimate nor its error bar means anything.
 
 _ROUNDING = 1e-13
 # An estimated gain is noisy. Only equation 1 with a given Z can be systematically worse than BLUE.
@@ -23,42 +26,22 @@ def is_equation_1(result: ZRecord) -> bool:
     return result.regime == "known-z" and result.method == "paper"
 
 
-def _correlated(evidence: Evidence) -> str | None:
-    if not evidence.fails(evidence.result.checks.adjacency, two_sided=False):
+def _copied(evidence: Evidence) -> str | None:
+    """The steps of a chain that was not declared one may recur by chance."""
+    if evidence.fails(evidence.result.checks.adjacency, two_sided=False):
         return None
-    neighbours, repeats = evidence.sample.summary.order
-    expected = neighbours * evidence.weighing.census.collision
-    return (
-        f"{repeats:,} draws repeat the one before, where independent draws would give "
-        f"{expected:,.0f}. The estimate and both error bars are then wrong. If the rows are a "
-        "Markov chain in time order, use --chain."
-    )
+    pairs = evidence.weighing.census.pairs / 2
+    return copied_draws(evidence.sample.summary, pairs, evidence.samples)
 
 
-def _counts_disagree(evidence: Evidence) -> str | None:
-    checks = evidence.result.checks
-    tests = len(checks.observables)
-    differing = [name for name, score in checks.observables.items() if evidence.fails(score, tests)]
-    seen = {
-        "they do not grow in step with p": evidence.fails(checks.mass),
-        "the number of states seen once is off": evidence.fails(checks.singletons),
-        "they scatter too widely": evidence.fails(checks.pearson, two_sided=False),
-        f"BLUE is too far from the estimate of {listing(differing, 3)}": bool(differing),
-    }
-    if not any(seen.values()):
-        return None
-    fitted = ""
-    if checks.fitted_power is not None and evidence.fails(checks.mass):
-        beta = "" if checks.fitted_beta is None else f"; β would be {checks.fitted_beta:.3g}"
-        fitted = f" They best follow p^{checks.fitted_power:.3g}{beta}."
-    chain = (
-        "raise --burn-in"
-        if evidence.result.chain
-        else "use --chain if the draws are a Markov chain"
-    )
+def _not_equilibrated(evidence: Evidence) -> str | None:
+    """The start of a chain that was not declared one differs from the rest by chance."""
+    if evidence.result.chain:
+        return not_equilibrated(evidence)
     return (
-        f"The counts are not those of draws from p: {'; '.join(filter(seen.get, seen))}.{fitted} "
-        f"Do not use the estimate or Z. Check p (or β), {chain}, or rely on BLUE."
+        None
+        if evidence.fails(evidence.result.checks.adjacency, two_sided=False)
+        else warm_up(evidence)
     )
 
 
@@ -82,7 +65,8 @@ def _rounding_matters(evidence: Evidence) -> str | None:
         gap = evidence.sample.summary.gaps.get(name, 0.0)
         if stderr and gap > max(stderr, _ROUNDING * max(abs(value or 0.0), name == LOG_P)):
             own = "log p" if name == LOG_P else quote(name)
-            remedy = "" if name == LOG_P else ", or average it with --varying-f"
+            can_vary = name != LOG_P and evidence.sample.can_vary
+            remedy = ", or average it with --varying-f" * can_vary
             return (
                 f"Rows of one state differ in {own} by {gap:.2g} on average. That is within the "
                 f"tolerance, but above the error bar, {stderr:.2g}. Write it more exactly{remedy}."
@@ -175,31 +159,39 @@ def _no_forecast(evidence: Evidence) -> str | None:
     )
 
 
+def _no_observables(evidence: Evidence) -> str | None:
+    result = evidence.result
+    return None if result.estimates or result.histograms else evidence.sample.name
+
+
 # The code in blest.warning_table, and the function that gives its text or None.
 _CHECKS: dict[str, Callable[[Evidence], str | None]] = {
-    "correlated": _correlated,
-    "not-equilibrated": not_equilibrated,
-    "counts-disagree": _counts_disagree,
+    "copied-draws": _copied,
+    "table-of-states": sorted_table,
+    "correlated": correlated,
+    "not-equilibrated": _not_equilibrated,
+    "rejections-missing": rejections_missing,
+    "counts-disagree": counts_disagree,
     "z-disagrees": _z_disagrees,
     "chains-disagree": chains_disagree,
     "chain-too-short": chain_too_short,
     "rounding-matters": _rounding_matters,
+    "few-digits": few_digits,
     "worse-than-blue": _worse_than_blue,
     "no-repeats": _no_repeats,
     "few-states": _few_states,
     "nonlinear": _nonlinear,
     "no-forecast": _no_forecast,
+    "no-observables": _no_observables,
 }
 
 
-def advise(evidence: Evidence) -> Iterator[Finding]:
+def advise(evidence: Evidence) -> list[Finding]:
     """What the statistics show, and those of the readers' findings that still stand."""
-    for code, check in _CHECKS.items():
-        if text := check(evidence):
-            yield Finding(code, text)
     uses_beta = any(derived.uses_beta for derived in evidence.request.derived)
-    burn_in = evidence.result.chain.burn_in if evidence.result.chain else 0
-    for finding in evidence.sample.summary.findings:
-        answered = {"beta-unused": uses_beta, "not-equilibrated": burn_in >= finding.times}
-        if not answered.get(finding.code):
-            yield finding
+    found = [Finding(code, text) for code, check in _CHECKS.items() if (text := check(evidence))]
+    found += standing(evidence.sample.summary.findings, [evidence.result], uses_beta)
+    # Where the draws or the counts are in doubt, so is the comparison with BLUE, and BLUE itself.
+    warnings = worded(found)
+    doubted = with_gravity(warnings, Gravity.ALL) or "counts-disagree" in invalidating(warnings)
+    return [finding for finding in found if not (doubted and finding.code == "worse-than-blue")]

@@ -104,8 +104,7 @@ def _member(sample: Sample, options: AnalysisOptions, ensembles: int) -> Member:
 
 
 def _findings(whole: Sample, members: Sequence[Member]) -> Iterator[Finding]:
-    burn_in = min(member.result.chain.burn_in if member.result.chain else 0 for member in members)
-    return standing(whole.summary.findings, burn_in, uses_beta=True)
+    return standing(whole.summary.findings, [member.result for member in members], uses_beta=True)
 
 
 def _one_for_each_code(doubts: Sequence[Doubt]) -> tuple[WarningMessage, ...]:

@@ -41,7 +41,6 @@ def read():
         findings = [*inputs.findings, *(one for batch in batches for one in batch.findings)]
         labels = {code: text for batch in batches for code, text in batch.labels.items()}
         found = {finding.code: finding.text for finding in findings}
-        found = {code: text for code, text in found.items() if not code.startswith("spelling")}
         return Read(concat([b.rows for b in batches]), schema.columns, found, labels, sources)
 
     return rows_of

@@ -1,4 +1,4 @@
-"""What the order of the rows says: how often a draw repeats the one before it."""
+"""What the order of the rows says: how often a draw repeats the one before, or is like it."""
 
 from itertools import pairwise
 
@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from blest.arrays import Bools, Ints, text_buffers, to_numpy
 from blest.records.hashing import group
-from blest.records.keys import same_as_next, take_keys
+from blest.records.keys import take_keys
 from blest.records.rows import Rows
+from blest.records.sketch import Neighbours
 from blest.records.summary import RowOrder
 from blest.stats.frame import unit_of
 
@@ -16,17 +17,51 @@ _PROBE = 128
 _NEARLY_SINGLE = 1.1  # draws for each row
 _FAR, _FEW_VALUES, _CLEARLY = 16, 16, 6.0  # runs; columns; standard errors
 _SORTED = 0.2  # a chain moves up as often as down; sorted rows turn back more rarely than this
+_FEWEST_TURNS = 9  # that chance takes in one direction less than once in a million times
+_PAIRS, _GOLDEN = 1024, 0.6180339887498949
+_EARLY = np.concatenate([np.arange(16), *(np.arange(16, 32) << i for i in range(32))])
 
 
-def order_of(rows: Rows) -> RowOrder:
-    """Counted rows tell nothing, and nor do rows that someone has sorted or grouped."""
+def order_of(rows: Rows, same: Bools) -> RowOrder:
+    """Counted rows tell nothing, and nor do rows that someone has sorted or grouped.
+
+    `same` tells which rows have the state of the next.
+    """
     if rows.size < 2 or rows.draws > _NEARLY_SINGLE * rows.size:
         return RowOrder()
-    same = same_as_next(rows.keys)
     repeats = int(np.count_nonzero(same))
     if repeats and (_sorted(rows, same) or (_grouped(rows.keys, same) and not _creeps(rows, same))):
         return RowOrder()
+    if not repeats and _distinct_and_sorted(rows):
+        return RowOrder(in_sorted=rows.size if rows.counts is None else 0)
     return RowOrder(rows.size - 1, repeats)
+
+
+def neighbours_of(rows: Rows, order: RowOrder, name: str) -> Neighbours:
+    """Pairs from all over the rows, and more from their start."""
+    if not (order.neighbours or order.in_sorted) or rows.draws > rows.size:
+        return Neighbours()
+    size = rows.size - 1
+    # Where repeats are common they tell of correlation, and more cheaply.
+    wanted = _PAIRS // 4 if order.repeats > _PAIRS else _PAIRS
+    stride = -(-size // wanted)
+    # Uneven steps, or temperatures that take turns could all be met at the same turn.
+    turns = np.arange(16, size // stride)
+    later = turns * stride + (turns**2 * _GOLDEN % 1 * stride).astype(np.int64)
+    at = np.append(_EARLY[: np.searchsorted(_EARLY, min(size, 16 * stride))], later)
+    rank = (at + 1) * _GOLDEN % 1 / np.clip(at / 16, 1, stride)
+    values = rows.values[:_FEW_VALUES]
+    data = np.stack([values[:, at].T, values[:, at + 1].T], axis=2).reshape(len(at), -1)
+    return Neighbours.of(name, rows.size, rank, at, data)
+
+
+def _distinct_and_sorted(rows: Rows) -> bool:
+    """By the state or by p. Without repeats, no other value can be told from a counter."""
+    at = np.arange(0, rows.size - 1, max(1, rows.size // _PROBE))
+    before, after = rows.values[0, at], rows.values[0, at + 1]
+    turns = [(up, len(at) - up) for up in _rises(rows.keys, at)]
+    turns.append((int((after > before).sum()), int((after < before).sum())))
+    return any(min(up, down) <= _SORTED * (up + down - _FEWEST_TURNS) for up, down in turns)
 
 
 def _of_state(rows: Rows, same: Bools) -> Ints:

@@ -1,6 +1,8 @@
 """A state has one mass, and one value of each observable. Do its rows agree on them?"""
 
 import functools
+import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,15 @@ from blest.records.rows import Rows, counts_of, highs_of
 from blest.records.summary import LOG_P, RowSummary
 from blest.stats.blocks import dot
 from blest.tally.states import States
-from blest.warning_table import Finding
+from blest.warning_table import PADDED, Finding
 from blest.wording import exponential, listing, quote
 
 # However large f's offset, it counts for no more than this many times f's range,
 _MOST_RANGES = 1000
 _ROUNDING = 1e-12  # unless the default tolerance would then not even allow for this
 _NOTICEABLE = 0.01  # in log p
+# A large number that ends in zeros, or has an exponent, may have passed through a float.
+_ROUNDED = re.compile(rb"-?(?=\d{15})\d+000(\.0+)?|-?\d\.\d{3,}[eE]\+?\d+")
 
 
 class _Scale(NamedTuple):
@@ -81,50 +85,103 @@ def _joined(a: _Differences, b: _Differences) -> _Differences:
 
 
 def check_agreement(
-    states: States, columns: SampleColumns, draws: int, tolerance: float | None
+    states: States,
+    columns: SampleColumns,
+    summary: RowSummary,
+    tolerance: float | None,
+    can_vary: bool,
 ) -> tuple[Ints, RowSummary]:
     """Refuse a conflict. Return the positions of the observables that stay, and what was seen."""
     found = _Differences({}, None, np.zeros(1 + len(columns.observables)))
     if any(list(states.map(lambda rows: rows.highs is not None))):
         scale = functools.reduce(_pooled, states.map(_scale_of))
         of = functools.partial(
-            _differences, scale, TOLERANCE if tolerance is None else tolerance, draws
+            _differences, scale, TOLERANCE if tolerance is None else tolerance, summary.draws
         )
         found = functools.reduce(_joined, states.map(of))
-    if 0 in found.conflicts:
-        raise InputError(
-            f"{_mass_conflict(found.conflicts[0], columns)}\nRuns at different temperatures cannot "
-            "be pooled, and two states cannot share a hash. If this is rounding, raise --tolerance."
-        )
+    merger = functools.partial(
+        _merger, {finding.code: finding.text for finding in summary.findings}
+    )
+    if conflict := found.conflicts.get(0):
+        why = merger(conflict) or _why_masses_differ(conflict, columns)
+        raise InputError(f"{_mass_conflict(conflict, columns)}\n{why}")
     names = columns.observables
-    stays = [_stays(name, found.conflicts.get(i + 1), columns) for i, name in enumerate(names)]
+    conflicts = [found.conflicts.get(i + 1) for i in range(len(names))]
+    stays = [
+        _stays(name, conflict, columns, conflict and merger(conflict), can_vary)
+        for name, conflict in zip(names, conflicts, strict=True)
+    ]
     findings = []
     if found.noticeable and tolerance is None:
         findings.append(Finding("mass-varies", _mass_conflict(found.noticeable, columns)))
     if dropped := [name for name, stay in zip(names, stays, strict=True) if not stay]:
-        findings.append(Finding("column-varies", listing(dropped)))
+        text = (
+            f"Left out {listing(dropped)}, which varies between rows of one state. Choose "
+            f"observables with --f{', or average within states with --varying-f' * can_vary}."
+        )
+        findings.append(Finding("column-varies", text))
     gaps = {
         name: gap for name, gap in zip([LOG_P, *names], found.gaps.tolist(), strict=True) if gap
     }
     return np.flatnonzero(stays), RowSummary(findings=tuple(findings), gaps=gaps)
 
 
-def _stays(name: str, conflict: _Conflict | None, columns: SampleColumns) -> bool:
+def _merger(findings: Mapping[str, str], conflict: _Conflict) -> str | None:
+    """What may have made one state of two, if anything did."""
+    if PADDED in findings:
+        return (
+            f"Spaces around a state are trimmed, as in {findings[PADDED]}. If they tell states "
+            "apart, pass --keep-padding."
+        )
+    if "float-state" in findings or _ROUNDED.fullmatch(conflict.state):
+        return (
+            "The states may have lost digits in a float or a spreadsheet, which merges distinct "
+            "ones. Write them again, as integers or as text."
+        )
+    return None
+
+
+def _why_masses_differ(conflict: _Conflict, columns: SampleColumns) -> str:
+    gap, size = conflict.high - conflict.low, max(1.0, abs(conflict.low))
+    if gap < min(0.1, _NOTICEABLE * size):
+        return (
+            "If it was rounded in different ways, write it with more digits, or raise --tolerance. "
+            "Runs at different temperatures cannot be pooled."
+        )
+    if columns.mass_kind == "energy":
+        return "A state has one energy. Check that --state names all of it, and with all digits."
+    return (
+        "Runs at different temperatures are pooled only by blest scan. Otherwise check that "
+        "--state names all of the state, and that it has lost no digits. If this is rounding, "
+        "raise --tolerance."
+    )
+
+
+def _stays(
+    name: str,
+    conflict: _Conflict | None,
+    columns: SampleColumns,
+    merger: str | None,
+    can_vary: bool,
+) -> bool:
     if conflict is None and fold(name) not in columns.left_out:
         return True
     if not columns.insisted_on(name):
         return False
     if conflict is None:
+        remedy = "Merge the originals again with --varying-f." if can_vary else "Leave it out."
         raise InputError(
-            f"A merged input left out {quote(name)}, because it varies within a state.\n"
-            "Merge the originals again with --varying-f."
+            f"A merged input left out {quote(name)}, because it varies within a state.\n{remedy}"
         )
-    remedy = (
-        "use an Accumulator(varying_f=True)" if columns.from_accumulator else "pass --varying-f"
-    )
+    remedy = "make it a part of the state, or leave it out"
+    if can_vary:
+        remedy = (
+            "use an Accumulator(varying_f=True)" if columns.from_accumulator else "pass --varying-f"
+        )
     raise InputError(
-        f"{_says(conflict, name, repr(conflict.low), repr(conflict.high), columns)}\nIf it is "
-        f"noisy, or varies within a cell, {remedy}. If this is rounding, raise --tolerance."
+        f"{_says(conflict, name, repr(conflict.low), repr(conflict.high), columns)}\n"
+        f"{merger + ' ' if merger else ''}If it is noisy, or varies within a cell, {remedy}. If "
+        "this is rounding, raise --tolerance."
     )
 
 

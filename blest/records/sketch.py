@@ -1,0 +1,129 @@
+"""Bounded samples of places in a stream of rows, which can be joined end to end.
+
+Each place, a *mark*, has a rank between 0 and 1, and those of least rank stay. Where the rank is a
+hash of the rows there, a copy of those rows stays whenever they do. Marks lie closer together at
+the start of each input and at both ends of the stream, where warm-up and restarts are.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blest.arrays import Floats, Ints
+
+WINDOWS = (16, 32, 64)  # rows
+
+_MOST_PARTS = 64
+_NEAREST, _FLAT = 4, 16  # density is even within so many rows of an end, and past 1/16 of all rows
+
+
+class Marks(NamedTuple):
+    rank: Floats
+    at: Ints  # the row in the stream
+    place: Ints  # the row in its input
+    source: NDArray[Any]  # the name of that input
+    data: Floats  # a row for each mark
+
+    def take(self, index: Ints) -> "Marks":
+        return Marks._make(part.take(index, axis=0) for part in self)
+
+
+def priority(rank: Floats, at: Ints, place: Ints, rows: int) -> Floats:
+    distance = np.minimum(np.minimum(at, rows - at), np.minimum(_FLAT * place, rows // _FLAT))
+    return np.asarray(rank * (distance + _NEAREST))
+
+
+def least(values: Floats, most: int) -> Ints:
+    return np.argpartition(values, most)[:most] if len(values) > most else np.arange(len(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    MOST: ClassVar[int] = 4096
+
+    parts: tuple[Marks, ...] = ()
+    rows: int = 0
+    inputs: int = 0
+    first: str = ""  # the names of the first and the last input
+    last: str = ""
+    last_rows: int = 0
+
+    @classmethod
+    def of(cls, name: str, rows: int, rank: Floats, at: Ints, data: Floats) -> Self:
+        source = np.empty(len(at), object)
+        source.fill(name)
+        return cls((Marks(rank, at, at, source, data),), rows, 1, name, name, rows)
+
+    def named(self, name: str) -> Self:
+        """As the sketch of a merged file, which stands for all its inputs."""
+        parts = (part._replace(source=np.full(len(part.at), name, object)) for part in self.parts)
+        return replace(self, parts=tuple(parts))
+
+    def marks(self) -> Marks:
+        width = min(part.data.shape[1] for part in self.parts)
+        parts = (part._replace(data=part.data[:, :width]) for part in self.parts)
+        return Marks(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def plus(self, other: Self) -> Self:
+        if not self.rows or not other.rows:
+            return self if self.rows else other
+        goes_on = self.last == other.first != ""
+        before = self.last_rows * goes_on
+        later = (
+            part._replace(
+                at=part.at + self.rows, place=part.place + before * (part.place == part.at)
+            )
+            for part in other.parts
+        )
+        both = type(self)(
+            (*self.parts, *later),
+            self.rows + other.rows,
+            self.inputs + other.inputs - goes_on,
+            self.first,
+            other.last,
+            other.last_rows + before * (other.inputs == 1),
+        )
+        size = sum(len(part.at) for part in both.parts)
+        crowded = size > 2 * self.MOST or len(both.parts) > _MOST_PARTS
+        return both.thinned(self.MOST) if crowded else both
+
+    def thinned(self, most: int) -> Self:
+        marks = self.marks()
+        order = priority(marks.rank, marks.at, marks.place, self.rows)
+        if len(order) > most:
+            order[self._precious(marks, most // 8)] = -1
+        return replace(self, parts=(marks.take(least(order, most)),))
+
+    def _precious(self, marks: Marks, most: int) -> Ints:
+        """The marks that stay whatever their rank."""
+        return marks.at[:0]
+
+
+class Neighbours(Sketch):
+    """Pairs of successive draws. A mark has both values of log p, then of each observable."""
+
+    MOST = 2048
+
+
+class Windows(Sketch):
+    """Runs of successive draws. For each length a mark holds a fingerprint, and then its bits.
+
+    The bits say how rarely chance repeats the run. They are 0 where the rows ended too soon.
+    """
+
+    def _precious(self, marks: Marks, most: int) -> Ints:
+        """Those that recur, with all that start alike, so that it shows where they part."""
+        _, family, sizes = np.unique(marks.data[:, 0], return_inverse=True, return_counts=True)
+        shared = np.flatnonzero(sizes.take(family) > 1)
+        family, bits = family.take(shared), np.zeros(len(sizes))
+        np.maximum.at(bits, family, recurring_bits(marks.data[shared]).max(axis=1))
+        return shared.take(np.lexsort([family, -bits.take(family)])[:most])
+
+
+def recurring_bits(data: Floats) -> Floats:
+    """For each window and length, its bits if another is the same, and otherwise 0."""
+    prints, bits = np.hsplit(data, 2)
+    _, index, times = np.unique(prints.ravel(), return_inverse=True, return_counts=True)
+    return np.asarray(bits * (times.take(index) > 1).reshape(bits.shape))

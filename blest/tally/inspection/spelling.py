@@ -1,0 +1,177 @@
+"""Is one state written in two ways? Two spellings read as one number, and have one p and one f."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+import pyarrow as pa
+
+from blest.arrays import Bools, Floats, Ints, from_bytes, text_buffers, to_numpy
+from blest.records.keys import as_bytes
+from blest.records.rows import Rows
+from blest.tally.inspection.heaviest import heaviest
+from blest.tally.states import States
+from blest.warning_table import Finding
+from blest.wording import quote
+
+_STATES, _MORE_STATES = 2**12, 2**19
+_MOST_ALIKE = 8  # keys with one reading
+_MOSTLY = 0.8  # of the pairs that read alike have the same values, if they are spellings
+_SURE = 14.0  # −log of the chance of so many ties, for readings that often meet by accident
+
+_BRACKETS = b"[](){}<>|'\" "
+_PARTS = re.compile(rb"[\s,;:_|\\\[\]()]+")
+_NUMBER = re.compile(rb"[+-]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})(e[+-]?\d{1,3})?")
+_HEX = re.compile(rb"(?:0x)?([0-9a-f]+)")
+_WORDS = {b"true": 1, b"false": 0}
+_MARKS = [
+    *map(re.compile, [rb"^0\d", rb"[\s_]", rb",", rb"\.0+$", rb"^[\[(]", rb"^0[xb]", rb"^\+"])
+]
+_OPPOSITES = [(rb"[A-F]", rb"[a-f]"), (rb"^-\d+$", rb"^1\d{19}$")]
+
+
+def spelt_twice(states: States, varying: bool) -> Iterator[Finding]:
+    if (forms := list(states.map(_forms))) and not set.intersection(*forms):
+        rows = heaviest(states, _STATES)
+        pairs = _pairs(rows)
+        # Where p is flat, the two spellings of a state may not both be among the heaviest.
+        unsettled = rows.size == _STATES and not any(map(_is_plain, pairs))
+        if unsettled and _look_mixed(rows.keys.to_pylist()):
+            rows = heaviest(states, _MORE_STATES)
+            pairs = _pairs(rows)
+        yield from _judged(rows, pairs, varying)
+
+
+def spelt_twice_among(states: Mapping[bytes, Sequence[float]], varying: bool) -> Iterator[Finding]:
+    """Of the few states that were kept as written when all were hashed."""
+    if states:
+        rows = Rows(from_bytes([*states]), None, np.array([*states.values()]).T)
+        yield from _judged(rows, {} if _forms(rows) else _pairs(rows), varying)
+
+
+def _forms(rows: Rows) -> set[Hashable]:
+    """The forms that all these keys have. Within one of them, a state has only one spelling."""
+    if pa.types.is_integer(rows.keys.type):
+        values = to_numpy(rows.keys)
+        low, high = int(values.min(initial=0)), int(values.max(initial=0))
+        holds = {"plain": low >= 0, "int32": high < 2**31, "int64": low < -(2**31)}
+        return {form for form in holds if holds[form]}
+    offsets, data = text_buffers(rows.keys)
+    if not len(data):
+        return set()
+    widths, low, high = np.diff(offsets), int(data.min()), int(data.max())
+    forms: set[Hashable] = set()
+    if low >= ord(",") and high <= ord("9") and (low > ord(".") or ord(".") not in data):
+        first, second = (data.take(offsets[:-1] + i, mode="clip") for i in (0, 1))
+        if not ((first == ord("0")) & (widths > 1) & (second != ord(","))).any():
+            lists = low == ord(",") and np.count_nonzero(data == ord(",")) >= rows.size
+            forms |= {"lists"} if lists else {"plain"} if low >= ord("0") else set()
+    if widths.min() == widths.max():
+        cells = data.reshape(rows.size, -1)
+        gaps = cells * (cells < ord("0")) if low < ord("0") else cells[:1, :0]
+        upper = high >= ord("A") and ((data - ord("A")) < 26).any()
+        holds = {"upper": high < ord("a"), "lower": not upper}
+        if (gaps == gaps[0]).all():
+            forms |= {(case, cells.shape[1], gaps[0].tobytes()) for case in holds if holds[case]}
+        if high > 127:
+            forms.add(("bytes", cells.shape[1]))
+    return forms
+
+
+def _readings(key: bytes) -> Iterator[tuple[str, Hashable]]:
+    """What the key may stand for, each with the base or the notation in which it was read."""
+    text = key.strip(_BRACKETS).lower()
+    parts = _PARTS.split(text)
+    if len(parts) > 1:
+        bits = b"".join(parts)
+        if bits and not bits.translate(None, b"01"):
+            yield "binary", int(bits, 2)
+        else:
+            numbers = tuple(map(_number, parts))
+            if set(numbers) <= {0, 1}:
+                yield "binary", int("".join(map(str, numbers)), 2)
+            yield "list", tuple(p if n is None else n for p, n in zip(parts, numbers, strict=True))
+        return
+    if (bits := text.removeprefix(b"0b")) and not bits.translate(None, b"01"):
+        yield "binary", int(bits, 2)
+    if (number := _number(text)) is not None:
+        yield "decimal", number
+        if isinstance(number, int) and number < 0:
+            yield from (("wrapped", number + 2**n) for n in (32, 64) if number >= -(2 ** (n - 1)))
+    # Short words in mixed case, such as the genotypes Aa and aA, are no numbers.
+    if (match := _HEX.fullmatch(text.replace(b"-", b"") if len(text) == 36 else text)) and (
+        len(text) > 2 or key == text
+    ):
+        yield "hexadecimal", int(match[1], 16)
+
+
+def _number(text: bytes) -> int | float | None:
+    if not _NUMBER.fullmatch(text):
+        return _WORDS.get(text)
+    whole, _, decimals = text.partition(b".")
+    if whole.lstrip(b"+-").isdigit() and not decimals.strip(b"0"):
+        return int(whole)
+    value = float(text)
+    return int(value) if value.is_integer() else value
+
+
+def _pairs(rows: Rows) -> dict[frozenset[str], set[tuple[int, int]]]:
+    """The rows with different keys that read alike, by the ways in which the two were read."""
+    alike = defaultdict(list)
+    for key, row in {key: row for row, key in enumerate(as_bytes(rows.keys).to_pylist())}.items():
+        for way, reading in _readings(key):
+            alike[reading].append((key, row, way))
+    pairs = defaultdict(set)
+    for found in (found for found in alike.values() if len(found) > 1):
+        for (_, i, first), (_, j, second) in combinations(sorted(found)[:_MOST_ALIKE], 2):
+            if i != j:
+                pairs[frozenset([first, second])].add((i, j))
+    return pairs
+
+
+def _judged(
+    rows: Rows, pairs: dict[frozenset[str], set[tuple[int, int]]], varying: bool
+) -> Iterator[Finding]:
+    values, keys = rows.values[: 1 if varying else None], as_bytes(rows.keys)
+    for ways in sorted(pairs, key=sorted):
+        i, j = np.array(sorted(pairs[ways])).T
+        tied = _close(values[:, i], values[:, j]).all(axis=0)
+        if tied.mean() >= _MOSTLY and (_is_plain(ways) or _surprise(values, i[tied]) > _SURE):
+            shown = min(
+                (-values[0, a], keys[a].as_py(), keys[b].as_py())
+                for a, b in zip(i[tied], j[tied], strict=True)
+            )
+            yield Finding("state-spelling", f"{quote(shown[1])} and {quote(shown[2])}")
+            return
+
+
+def _is_plain(ways: frozenset[str]) -> bool:
+    """Readings in different bases also meet by accident, as 10 and a do."""
+    return len(ways) == 1 or ways == {"decimal", "wrapped"}
+
+
+def _close(a: Floats, b: Floats) -> Bools:
+    """Two files may round differently. Log p has an arbitrary offset, which excuses little."""
+    allowed = 1e-5 * np.maximum(np.abs(a), np.abs(b)) + 1e-6
+    allowed[0] = np.minimum(allowed[0], 1e-3)
+    return np.asarray(np.abs(a - b) <= allowed)
+
+
+def _surprise(values: Floats, tied: Ints) -> float:
+    shares = (_close(values, values[:, [i]]).all(axis=0).mean() for i in tied[:64])
+    return -sum(map(math.log, shares))
+
+
+def _look_mixed(keys: list[bytes]) -> bool:
+    """Whether they are numbers, of which only some are padded, spaced, signed and so on."""
+    if not all(next(_readings(key), None) for key in keys[::16]):
+        return False
+
+    def have(pattern: re.Pattern[bytes]) -> int:
+        return sum(map(bool, map(pattern.search, keys)))
+
+    opposed = any(all(have(re.compile(one)) for one in pair) for pair in _OPPOSITES)
+    return opposed or any(0 < have(mark) < len(keys) for mark in _MARKS)

@@ -1,0 +1,122 @@
+"""Fingerprints of some runs of successive draws, by which a copy of them shows.
+
+Every row costs only a few steps on the bits of its log p, which pick the places, the *anchors*.
+States are hashed at the anchors alone. Copied rows have the same anchors wherever they stand.
+"""
+
+import numpy as np
+
+from blest.arrays import Bools, Floats, Ints
+from blest.records.hashing import Words, hashes
+from blest.records.keys import take_keys
+from blest.records.rows import Rows
+from blest.records.sketch import WINDOWS, Windows, least, priority
+
+_ANCHORS, _TWINS = 96, 32  # in a batch: those of least rank, and those that recur within it
+_EDGE = 512  # rows at either end, all of which may be anchors
+_CONTEXT = 8  # rows, whose hashes of one byte make a word
+_SPARSE, _DENSE = 1 / 128, 1 / 3  # the share of rows among which twins are looked for
+_RARE_REPEATS = 1e-3
+_STEP = 2**15  # rows, so that temporaries stay in the cache
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.cumprod(np.full(WINDOWS[-1], 0xD6E8FEB86659FD93, np.uint64))
+_LOW = np.uint64(2**56 - 1)
+
+
+def windows_of(rows: Rows, same: Bools, name: str) -> Windows:
+    """`same` tells which rows have the state of the next. A chain's stay in a state is one row."""
+    repeats, log_p, counts, starts = np.count_nonzero(same), rows.values[0], rows.counts, None
+    if rows.visits is not None and repeats:
+        starts = np.flatnonzero(np.append(True, ~same))
+        log_p = log_p.take(starts)
+        counts = (
+            np.diff(starts, append=rows.size) if counts is None else np.add.reduceat(counts, starts)
+        )
+    size = len(log_p)
+    words = log_p.view(np.uint64)
+    if (log_p[:_EDGE] == log_p[0]).all():  # p may be uniform
+        words = hashes(rows.keys if starts is None else take_keys(rows.keys, starts), 0)
+    if counts is not None:
+        words = words + (counts - 1).view(np.uint64) * _ODD
+    # A few copies matter only where repeats are rare, and there the tally takes far longer anyway.
+    rank, anchors = _anchors(words, _DENSE if repeats < _RARE_REPEATS * size else _SPARSE)
+
+    index = anchors[:, None] + np.arange(WINDOWS[-1])
+    inside = index < size
+    index = np.minimum(index, size - 1)
+    wanted = index if starts is None else starts.take(index)
+    if rows.size <= index.size:
+        states = hashes(rows.keys, 1).take(wanted)
+    else:
+        states = hashes(take_keys(rows.keys, wanted.ravel()), 1).reshape(index.shape)
+    data = _described(states, None if counts is None else counts.take(index), inside)
+    # Only a whole table ends where its copy does.
+    data[:, len(WINDOWS) :] *= inside[:, np.subtract(WINDOWS, 1)] | (anchors == 0)[:, None]
+    return Windows.of(name, size, rank, anchors, data)
+
+
+def _anchors(words: Words, share: float) -> tuple[Floats, Ints]:
+    size = len(words)
+    small = np.zeros(size + 2 * _CONTEXT, np.uint8)
+    for at in range(0, size, _STEP):
+        part = words[at : at + _STEP] * _ODD
+        small[at : at + len(part)] = part.view(np.uint8)[7::8]
+    context: Words = np.ndarray(size + _CONTEXT, "<u8", small, strides=(1,))
+
+    def hashed(at: Ints) -> Words:
+        """Its top byte depends on the first rows alone, like the choice of the candidates."""
+        near = context[at] * _ODD
+        return np.asarray(near ^ (((near >> np.uint64(29)) + context[at + _CONTEXT]) * _ODD & _LOW))
+
+    limit = np.uint64(int(share * 2**8) << 56)
+    found = [np.arange(min(size, _EDGE))]
+    for at in range(_EDGE, size - _EDGE, _STEP):
+        found.append(
+            at + np.flatnonzero(context[at : min(at + _STEP, size - _EDGE)] * _ODD < limit)
+        )
+    candidates = np.concatenate([*found, np.arange(max(size - _EDGE, _EDGE), size)])
+    codes = hashed(candidates)
+    ordered = np.sort(codes)
+    twice = ordered[1:][ordered[1:] == ordered[:-1]]
+
+    # Far from the ends, only the least ranks have a chance.
+    likely = codes <= ordered[min(_ANCHORS, len(ordered) - 1)]
+    likely[: 4 * _EDGE] = likely[-4 * _EDGE :] = True
+    at, rank = candidates[likely], codes[likely] * 2.0**-64
+    chosen = [found[0][:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
+    for code in _rarest(twice):
+        chosen.append(candidates[codes == code][: _TWINS // 4])
+    anchors = np.unique(np.concatenate(chosen))
+    return hashed(anchors).astype(np.float64) * 2.0**-64, anchors
+
+
+def _rarest(twice: Words) -> Words:
+    """A few of the codes that recur. Those that recur most often are the likeliest to be chance."""
+    if not len(twice):
+        return twice
+    codes, times = np.unique(twice, return_counts=True)
+    return codes.take(np.argsort(times, kind="stable")[: _TWINS // 4])
+
+
+def _described(states: Words, counts: Ints | None, inside: Bools) -> Floats:
+    """Each window's fingerprints and bits.
+
+    Whatever p is, and even in sorted rows, a state has a given count c with a chance of at most
+    about 1/√(2πc). Staying in a state, or stepping straight back to one, may be all but certain.
+    """
+    news = inside.copy()
+    news[:, 1:] &= states[:, 1:] != states[:, :-1]
+    news[:, 2:] &= states[:, 2:] != states[:, :-2]
+    each = np.log2(2 * np.pi) / 2
+    if counts is None:
+        bits = news * each
+    else:
+        bits = (news | (inside & (counts > 1))) * (each + np.log2(counts) / 2)
+        states = states + (counts - 1).view(np.uint64) * _ODD
+    mixed = (states ^ (states >> np.uint64(31))) * _MIXERS * inside
+    starts = [0, *WINDOWS[:-1]]
+    prints = np.add.reduceat(mixed, starts, axis=1).cumsum(axis=1) + _MIXERS[: len(WINDOWS)]
+    # One count follows from the others and their total.
+    totals = np.add.reduceat(bits, starts, axis=1).cumsum(axis=1) - bits.max(axis=1)[:, None]
+    return np.hstack([prints >> np.uint64(11), np.maximum(np.round(totals), 0)])
