@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from run import header, row
 
 import blest
 
@@ -39,7 +40,9 @@ def wide_f(states=100_000, components=10_000):
     direct = sum(weights[i] @ field(i) for i in batches)
     error = np.abs(direct - [e.value for e in result.estimates.values()]).max()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-    print(f"grid, M = {result.M:,}, {components:,} components: {peak:.0f} MB, error {error:.0e}")
+    case = f"`grid=True`, {result.M:,} states with {components:,} components"
+    whole = 8 * states * components / 1e9
+    return case, f"{peak:.0f} MB in place of {whole:.0f} GB, within {error:.0e} of the direct sum"
 
 
 def single_draws(draws=500_000):
@@ -51,7 +54,8 @@ def single_draws(draws=500_000):
             plain.setdefault(state, [0, -1.0, 1.5])[0] += 1
 
     ours = seconds(lambda: [accumulator.add(state, -1.0, 1.5) for state in states])
-    print(f"one draw: {1e6 * ours / draws:.1f} µs, {ours / seconds(by_hand):.0f} times a bare dict")
+    cost = f"{1e6 * ours / draws:.1f} µs, or {ours / seconds(by_hand):.0f} times a bare dict"
+    return "`Accumulator.add`, one draw at a time", cost
 
 
 def exact_weights(states=1_000_000):
@@ -63,10 +67,11 @@ def exact_weights(states=1_000_000):
         "f": t,
     }
     paper, exact = (seconds(lambda m=m: blest.estimate(data, method=m)) for m in ("paper", "exact"))
-    print(f"exact, M = {states:,}: {exact:.1f} s, {exact / paper:.1f} times the paper's weights")
+    cost = f"{exact:.1f} s, or {exact / paper:.0f} times the paper's weights"
+    return f'`method="exact"`, {states:,} states that all differ in p', cost
 
 
 if __name__ == "__main__":
-    wide_f()
-    single_draws()
-    exact_weights()
+    header("case", "cost")
+    for case in (wide_f, single_draws, exact_weights):  # the first reads the peak memory
+        row(*case())

@@ -163,16 +163,27 @@ def scan(folder):
 
 
 def memory(folder):
-    flags = [], ["--threads", "1"], ["--memory", "512M", "--scratch", folder]
-    timings = [once(blest(folder / "huge.parquet", *more)) for more in flags]
-    reference = json.loads(timings[0].output)["estimates"]["f"]["value"]
-    header("flags", "M", "seconds", "MB", "result")
-    for more, timing in zip(flags, timings, strict=True):
-        result = json.loads(timing.output)
-        change = abs(result["estimates"]["f"]["value"] - reference)
-        same = "the same bits" if timing.output == timings[0].output else f"within {change:.0e}"
-        words = (f"`{' '.join(more[:2])}`", same) if more else ("none", "")
-        row(words[0], f"{result['M']:,}", *timing.cells(), words[1])
+    tight = ["--memory", "512M", "--scratch", folder]
+    cases = {
+        "4·10⁷ independent draws": (blest(folder / "huge.parquet"), [["--threads", "1"], tight]),
+        "2·10⁷ steps on 8×8 spins": (blest(folder / "lattice.parquet", "--chain"), [tight]),
+    }
+    header("input", "M", "flags", "seconds", "MB", "log Z and the means")
+    for name, (command, variants) in cases.items():
+        plain = once(command)
+        M = f"{json.loads(plain.output)['M']:,}"
+        row(name, M, "none", *plain.cells(), "")
+        for flags in variants:
+            timing = once([*command, *flags])
+            pairs = zip(values_in(plain.output), values_in(timing.output), strict=True)
+            change = max(abs(a - b) for a, b in pairs)
+            same = f"within {change:.0e}" if change else "the same bits"
+            row("the same", M, f"`{' '.join(flags[:2])}`", *timing.cells(), same)
+
+
+def values_in(output):
+    result = json.loads(output)
+    return [result["log_z"], *(estimate["value"] for estimate in result["estimates"].values())]
 
 
 def cluster(folder):
