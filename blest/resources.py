@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -14,6 +12,7 @@ from blest.errors import UsageError
 from blest.limits import MIB as MIB
 from blest.limits import granted_cores, granted_memory, ulimits
 from blest.options import ResourceOptions
+from blest.threads import map_on_threads
 from blest.wording import quote
 
 A = TypeVar("A")
@@ -45,25 +44,7 @@ class Resources(NamedTuple):
         return max(1, min(self.threads, self.memory // (8 * self.piece)))
 
     def map(self, function: Callable[[A], B], items: Iterable[A]) -> Iterator[B]:
-        """`map` on threads, in order, with no more work in flight than they can use."""
-        items = iter(items)
-        first = list(islice(items, min(self.workers, 2)))
-        if len(first) < 2:
-            yield from map(function, chain(first, items))
-            return
-        from concurrent.futures import ThreadPoolExecutor
-
-        pool = ThreadPoolExecutor(self.workers)
-        try:
-            running = deque(pool.submit(function, first.pop(0)) for _ in range(2))
-            for item in items:
-                running.append(pool.submit(function, item))
-                if len(running) > self.workers:
-                    yield running.popleft().result()
-            while running:
-                yield running.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return map_on_threads(function, items, self.workers)
 
 
 def find_resources(options: ResourceOptions) -> Resources:

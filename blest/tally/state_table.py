@@ -28,6 +28,7 @@ class StateTable:
         self._partitioned: list[Partitioned] = []
         self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
         self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
+        self._patience = _PATIENCE
         self._file: SpillFile | None = None
         # The bytes in each of those, and on disk when that last had no state twice.
         self._loose_bytes = self._partitioned_bytes = self._reduced_bytes = self._distinct_bytes = 0
@@ -41,7 +42,7 @@ class StateTable:
             self._loose_bytes += rows.nbytes
             if self._loose_bytes > min(2 * _LOOSE, held // 2):
                 self._reduce_loose(keep=min(_LOOSE, held // 4))
-        patience = max(_LEAST_WAITING, _PATIENCE * self._reduced_bytes)
+        patience = max(_LEAST_WAITING, self._patience * self._reduced_bytes)
         if self._partitioned_bytes > min(patience, held - self._reduced_bytes):
             self._reduce_partitioned()
             if self._reduced_bytes > held // 2:
@@ -63,6 +64,8 @@ class StateTable:
         return [*chain.from_iterable(self._spilled)]
 
     def _queue(self, partitioned: Partitioned) -> None:
+        # A chain's rows have shrunk manyfold on their way here, so reducing often costs little.
+        self._patience = _PATIENCE if partitioned.rows.visits is None else 1
         self._partitioned.append(partitioned)
         self._partitioned_bytes += partitioned.rows.nbytes
 

@@ -110,13 +110,13 @@ class ParquetFile(TypedTable):
         start, end = (self.row_groups * (self._share[0] + i) // self._share[1] for i in (0, 1))
         row = 1 + sum(self._rows[:start])
         for groups, found in self._bundles(range(start, end), self._leaves(columns)):
-            step = max(1, min(BATCH_ROWS, found.rows * piece // max(2 * found.size, 1)))
+            step = max(1, min(BATCH_ROWS, found.rows * piece // max(4 * found.size, 1)))
             if found.size <= piece:
                 read = partial(self._whole, groups, columns, step, row, found.rows)
                 yield Run(read, (row - 1 + found.rows) / total)
             else:  # too large for one piece, so it is decoded here and handed out in parts
                 parts = self._in_parts(groups, columns, step, found)
-                yield from runs_of(self._checked(parts), piece // 2, row, total)
+                yield from runs_of(self._checked(parts), piece // 4, row, total)
             row += found.rows
 
     def _bundles(self, groups: range, leaves: Sequence[int]) -> Iterator[tuple[range, GroupSize]]:
