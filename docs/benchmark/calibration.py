@@ -1,13 +1,17 @@
 """False alarms and coverage over many valid samples: the tables of checks.md and varying-f.md.
 
-Usage: python docs/benchmark/calibration.py [RUNS]
+Usage: python docs/benchmark/calibration.py [RUNS [TABLE...]], with the tables named as their functions
 """
 
 import sys
 
 import numpy as np
+import pyarrow as pa
 
 import blest
+from blest.systems.glass import Glass
+from blest.systems.ising import Ising
+from blest.systems.power_law import PowerLaw
 
 RANKS = np.arange(1.0, 3001)
 SHAPES = (
@@ -44,23 +48,67 @@ def valid_runs(draws, runs):
 
 
 def share(flags):
-    return f"{np.mean(flags):.1%}" if len(flags) >= 100 else "–"
+    return f"{np.mean(flags):.1%}"
+
+
+def missed(low, high, truth):
+    return low is not None and not low - 1e-9 <= truth <= high + 1e-9
+
+
+def misses(result, means):
+    """For each observable: is the truth outside its interval, with no warning?"""
+    few = any(w.code == "few-states" for w in result.warnings)
+    for name, truth in means.items():
+        e = result.estimates[name]
+        warned = (e.effective_states or 0) <= 10 and few
+        yield result.trusted and not warned and missed(e.low, e.high, truth)
+
+
+def misses_z(result, truth):
+    warned = not result.trusted or any("log Z" in w.message for w in result.warnings)
+    return not warned and missed(result.log_z_low, result.log_z_high, truth)
 
 
 def independent(runs):
     print("| N | false alarms | normal f | indicator | heavy-tailed f | log Z |")
     for draws in (10, 100, 1000, 10**4, 10**6, 10**9):
-        alarms, covered = [], ([], [], [], [])
+        alarms, of_f, of_z = [], [], []
         for result, means in valid_runs(draws, runs):
             alarms.append(not result.trusted)
-            for k, e in enumerate(result.estimates.values()):
-                if (e.effective_states or 0) > 10:
-                    covered[(k >= 50) + (k >= 90)].append(e.low <= means[k] <= e.high)
-            if result.log_z_low is not None and all(
-                "log Z" not in w.message for w in result.warnings
-            ):
-                covered[3].append(result.log_z_low <= 0 <= result.log_z_high)
-        print(f"| {draws:,} | " + " | ".join(map(share, (alarms, *covered))) + " |", flush=True)
+            of_f.append([*misses(result, dict(zip(result.estimates, means, strict=True)))])
+            of_z.append(misses_z(result, 0))
+        columns = alarms, *np.hsplit(np.array(of_f), [50, 90]), of_z
+        print(f"| {draws:,} | " + " | ".join(map(share, columns)) + " |", flush=True)
+
+
+# The system, its draws, and the number of inputs that they are cut into.
+SYSTEMS = {
+    "Ising 2×2": (Ising(2, 0.3), 2000, 1),
+    "Ising 8×8, no repeats": (Ising(8, 0.2), 2000, 1),
+    "glass 4×4": (Glass(4, 0.8), 5000, 1),
+    "power law": (PowerLaw(1.0, 0.5), 5000, 1),
+    "Ising 3×3, a chain": (Ising(3, 0.3, chain=True), 10_000, 1),
+    "Ising 4×4, 16 chains": (Ising(4, 0.3, chain=True, chains=16), 32_000, 1),
+    "Ising 3×3, in 1,000 inputs": (Ising(3, 0.4), 5000, 1000),
+    "Ising 8×8, in 1,000 inputs": (Ising(8, 0.2), 40_000, 1000),
+}
+
+
+def systems(runs):
+    print("| sample | N | runs | false alarms | observables | log Z |")
+    for name, (system, draws, inputs) in SYSTEMS.items():
+        exact, alarms, of_f, of_z = system.exact(), [], [], []
+        for seed in range(runs if inputs == 1 else runs // 20):
+            table = pa.concat_tables(system.sample(draws, np.random.default_rng(seed)))
+            parts = [table.slice(at, draws // inputs) for at in range(0, draws, draws // inputs)]
+            result = blest.estimate(parts, chain=getattr(system, "chain", False))
+            alarms.append(not result.trusted)
+            of_f += misses(result, exact.means)
+            of_z.append(misses_z(result, exact.log_z))
+            if not result.trusted:
+                print(name, seed, *(w.message for w in result.warnings), file=sys.stderr)
+        shares = " | ".join(map(share, (alarms, of_f, of_z)))
+        print(f"| {name} | {draws:,} | {len(alarms):,} | {shares} |", flush=True)
 
 
 def binned(runs):
@@ -78,5 +126,6 @@ def binned(runs):
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
-    independent(count)
-    binned(count)
+    for table in (independent, systems, binned):
+        if table.__name__ in sys.argv[2:] or not sys.argv[2:]:
+            table(count)

@@ -15,13 +15,12 @@ from blest.records.sketch import WINDOWS, Windows, least, priority
 _ANCHORS, _TWINS = 96, 32  # in a batch: those of least rank, and those that recur within it
 _EDGE = 512  # rows at either end, all of which may be anchors
 _CONTEXT = 8  # rows, whose hashes of one byte make a word
-_SPARSE, _DENSE = 1 / 128, 1 / 3  # the share of rows among which twins are looked for
+_SPARSE, _DENSE = 1 / 256, 1 / 4  # the share of rows among which twins are looked for
 _RARE_REPEATS = 1e-3
 _STEP = 2**15  # rows, so that temporaries stay in the cache
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _MIXERS = np.cumprod(np.full(WINDOWS[-1], 0xD6E8FEB86659FD93, np.uint64))
-_LOW = np.uint64(2**56 - 1)
 
 
 def windows_of(rows: Rows, same: Bools, name: str) -> Windows:
@@ -58,24 +57,25 @@ def windows_of(rows: Rows, same: Bools, name: str) -> Windows:
 
 def _anchors(words: Words, share: float) -> tuple[Floats, Ints]:
     size = len(words)
-    small = np.zeros(size + 2 * _CONTEXT, np.uint8)
+    small, mixed = np.zeros(size + 2 * _CONTEXT, np.uint8), np.empty(min(size, _STEP), np.uint64)
     for at in range(0, size, _STEP):
-        part = words[at : at + _STEP] * _ODD
+        part = np.multiply(words[at : at + _STEP], _ODD, out=mixed[: size - at])
         small[at : at + len(part)] = part.view(np.uint8)[7::8]
+    top = small
+    for shift, factor in ((1, 29), (2, 83), (4, 141)):  # a byte's hash of the next eight rows
+        top = top[:-shift] * np.uint8(factor) + top[shift:]
     context: Words = np.ndarray(size + _CONTEXT, "<u8", small, strides=(1,))
+    context = context.copy() if share > _SPARSE else context  # aligned words are quicker to pick
 
     def hashed(at: Ints) -> Words:
-        """Its top byte depends on the first rows alone, like the choice of the candidates."""
+        """Of the next sixteen rows, under the byte by which the candidates are chosen."""
         near = context[at] * _ODD
-        return np.asarray(near ^ (((near >> np.uint64(29)) + context[at + _CONTEXT]) * _ODD & _LOW))
+        rest = ((near ^ (near >> np.uint64(29))) + context[at + _CONTEXT]) * _ODD
+        return np.asarray(top[at].astype(np.uint64) << np.uint64(56) | rest >> np.uint64(8))
 
-    limit = np.uint64(int(share * 2**8) << 56)
-    found = [np.arange(min(size, _EDGE))]
-    for at in range(_EDGE, size - _EDGE, _STEP):
-        found.append(
-            at + np.flatnonzero(context[at : min(at + _STEP, size - _EDGE)] * _ODD < limit)
-        )
-    candidates = np.concatenate([*found, np.arange(max(size - _EDGE, _EDGE), size)])
+    eligible = top[:size] < int(share * 2**8)
+    eligible[:_EDGE] = eligible[-_EDGE:] = True
+    candidates = np.flatnonzero(eligible)
     codes = hashed(candidates)
     ordered = np.sort(codes)
     twice = ordered[1:][ordered[1:] == ordered[:-1]]
@@ -84,7 +84,7 @@ def _anchors(words: Words, share: float) -> tuple[Floats, Ints]:
     likely = codes <= ordered[min(_ANCHORS, len(ordered) - 1)]
     likely[: 4 * _EDGE] = likely[-4 * _EDGE :] = True
     at, rank = candidates[likely], codes[likely] * 2.0**-64
-    chosen = [found[0][:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
+    chosen = [candidates[:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
     for code in _rarest(twice):
         chosen.append(candidates[codes == code][: _TWINS // 4])
     anchors = np.unique(np.concatenate(chosen))
