@@ -14,7 +14,7 @@ from blest.merged.metadata import new_metadata
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
 from blest.reading.typed.in_memory import as_table
-from blest.reading.typed.python_values import as_array
+from blest.reading.typed.python_values import as_array, as_numpy, is_array
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 from blest.wording import listing, quote
@@ -40,7 +40,7 @@ def _is_complex(values: Any) -> bool:
     if isinstance(values, _SCALARS):
         return False
     try:
-        return np.asarray(values).dtype.kind == "c"
+        return as_numpy(values).dtype.kind == "c"
     except (TypeError, ValueError, RuntimeError):
         return False  # `numeric` says what is wrong
 
@@ -49,7 +49,7 @@ def _real_parts(f: Mapping[Any, Any]) -> dict[Any, Any]:
     parts = []
     for name, values in f.items():
         if _is_complex(values):
-            array = np.asanyarray(values)
+            array = as_numpy(values)
             parts += [(f"{name}_real", array.real), (f"{name}_imag", array.imag)]
         else:
             parts.append((name, values))
@@ -67,7 +67,7 @@ def _same_names(names: Iterable[object]) -> InputError:
 def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
     """The arguments of `add` as one draw, if they are one, or a plain batch of one."""
     if isinstance(log_p, float):
-        return states, log_p, f, count
+        return as_numpy(states) if is_array(states) else states, log_p, f, count
     columns = [states, *f.values(), [None] if count is None else count]
     if log_p.shape != (1,) or not all(map(_holds_one, columns)):
         return None
@@ -83,7 +83,7 @@ def _holds_one(column: Any) -> bool:
 
 def numeric(values: Any, name: object) -> Floats:
     try:
-        array = np.asanyarray(values)
+        array = as_numpy(values)
         if array.dtype.kind not in "biufO":
             raise TypeError
         return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
@@ -134,7 +134,7 @@ def batch_table(
 
 
 def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
-    array = np.asanyarray(values) if hasattr(values, "__array__") else np.array(values, object)
+    array = as_numpy(values) if is_array(values) else np.array(values, object)
     if array.shape[:2] != shape:
         raise InputError(
             f"logp has the shape {shape}, and {quote(name)} has {array.shape}. Give one logp for "
@@ -144,7 +144,7 @@ def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _labels(chain: Any, shape: tuple[int, ...]) -> pa.Array:
-    labels, rows = np.asarray(chain), math.prod(shape)
+    labels, rows = as_numpy(chain), math.prod(shape)
     if labels.shape != shape[: labels.ndim] or (not labels.ndim and len(shape) > 1 < shape[0]):
         raise InputError(
             f"logp has the shape {shape}, and chain has {labels.shape}. Give one label for each "

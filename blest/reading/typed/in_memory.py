@@ -23,7 +23,7 @@ from blest.reading.typed.ndarrays.array_table import array_contents, with_poster
 from blest.reading.typed.ndarrays.hdf5 import group_contents
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, in_memory
 from blest.reading.typed.ndarrays.numpy_files import loaded_npz
-from blest.reading.typed.python_values import as_array, as_numpy, is_single
+from blest.reading.typed.python_values import as_array, as_numpy, is_array, is_single
 from blest.reading.typed.typed_table import Contents, TypedTable
 from blest.wording import quote
 
@@ -111,7 +111,7 @@ def _columns(data: Mapping[Any, Any]) -> Arrays:
     for key, values in data.items():
         if nested and isinstance(values, list | tuple):
             values = _stacked(values)
-        elif hasattr(values, "__array__") and not hasattr(values, "to_frame"):
+        elif is_array(values) and not hasattr(values, "to_frame"):
             values = values if isinstance(values, pa.Array | pa.ChunkedArray) else as_numpy(values)
         elif is_single(values):
             values = np.asarray(values)
@@ -135,7 +135,7 @@ def _stacked(chains: Sequence[Any]) -> Any:
             "Every column holds lists, and their lengths differ.\n"
             "Give chains of unequal lengths as a list of tables, one for each."
         )
-    if all(hasattr(chain, "__array__") for chain in chains):
+    if all(map(is_array, chains)):
         arrays = list(map(as_numpy, chains))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
             return np.stack(arrays)

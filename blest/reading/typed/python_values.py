@@ -1,7 +1,7 @@
 """From Python's and NumPy's values to Arrow arrays."""
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import KeysView, Mapping, Sequence, Set
 from contextlib import suppress
 from typing import Any
 
@@ -16,11 +16,16 @@ from blest.reading.typed.arrow_types import PARTS
 from blest.wording import quote
 
 
+def is_array(values: Any) -> bool:
+    """Whether `as_numpy` takes this. NetKet's local estimators speak only JAX's protocol."""
+    return hasattr(values, "__array__") or hasattr(values, "__jax_array__")
+
+
 def is_single(values: Any) -> bool:
     """Whether this is one value, where there should be one for each row."""
     if isinstance(values, str | bytes):
         return True
-    protocols = "__iter__", "__len__", "__array__", "__arrow_c_array__"
+    protocols = "__iter__", "__len__", "__array__", "__jax_array__", "__arrow_c_array__"
     return getattr(values, "ndim", 1) == 0 or not any(hasattr(values, name) for name in protocols)
 
 
@@ -34,12 +39,12 @@ def as_array(values: Any, name: str) -> pa.Array:
         return _inferred(values)  # pandas' own types, such as categories, are known to Arrow
     if hasattr(values, "__arrow_c_array__"):
         return pa.array(values)
-    if isinstance(values, Mapping | Set):
+    if isinstance(values, Mapping | Set) and not isinstance(values, KeysView):
         raise InputError(
             f"Column {quote(name)} is a {type(values).__name__}, whose order is not that of the "
             "rows. Give a list or an array."
         )
-    if hasattr(values, "__array__"):
+    if is_array(values):
         values = as_numpy(values)
     if is_single(values):
         raise InputError(f"Column {quote(name)} is a single value. Give one for each row.")
@@ -47,10 +52,16 @@ def as_array(values: Any, name: str) -> pa.Array:
 
 
 def as_numpy(values: Any) -> NDArray[Any]:
-    if isinstance(values, np.ma.MaskedArray):
+    if type(values) is np.ndarray or isinstance(values, np.ma.MaskedArray):
         return values
+    if hasattr(values, "__jax_array__"):
+        values = values.__jax_array__()
     if hasattr(values, "detach"):  # a tensor that tracks gradients, or lies on a GPU
         values = values.detach().cpu()
+    if hasattr(values, "resolve_conj"):  # torch defers these, and has floats that NumPy lacks
+        values = values.resolve_conj().resolve_neg()
+        if values.is_floating_point() and values.element_size() < 4:
+            values = values.float()
     return np.asarray(values)
 
 
@@ -107,7 +118,7 @@ def from_list(cells: Sequence[Any]) -> pa.Array:
             return _as_text(cells)
     if len(kinds) == 1 and isinstance(cells[0], np.number | np.bool_):
         return _from_numpy(np.array(cells))
-    if len(kinds) == 1 and hasattr(cells[0], "__array__"):
+    if len(kinds) == 1 and is_array(cells[0]):
         arrays = list(map(as_numpy, cells))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
             return _from_numpy(np.stack(arrays))

@@ -2,6 +2,7 @@
 
 from collections import namedtuple
 from dataclasses import make_dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,26 @@ class Tensor:
         return self.values
 
 
+class JaxOnly:
+    """As NetKet's local estimators are."""
+
+    def __init__(self, values):
+        self.values = np.array(values)
+
+    def __jax_array__(self):
+        return self.values
+
+
+class Tracked(Tensor):
+    """As a tensor that tracks gradients is."""
+
+    def __array__(self, dtype=None, copy=None):
+        raise RuntimeError("Can't call numpy() on Tensor that requires grad.")
+
+    def detach(self):
+        return SimpleNamespace(cpu=lambda: self.values)
+
+
 class Exporter:
     def __arrow_c_stream__(self, requested_schema=None):
         return pa.table(PLAIN).to_reader(2).__arrow_c_stream__(requested_schema)
@@ -36,6 +57,27 @@ def test_records(make, read):
     found = read([make(**record) for record in RECORDS])
     assert (found.shape, found.states) == ((5,), PLAIN["state"])
     assert found.values["f"].tolist() == PLAIN["f"]
+
+
+@pytest.mark.parametrize("wrap", [JaxOnly, Tracked])
+def test_arrays_that_numpy_cannot_convert(wrap):
+    assert_plain(blest.estimate(PLAIN | {"p": wrap(PLAIN["p"]), "f": wrap(PLAIN["f"])}))
+    accumulator = blest.Accumulator()
+    accumulator.add(PLAIN["state"], p=wrap(PLAIN["p"]), f=wrap(PLAIN["f"]), count=PLAIN["count"])
+    assert_plain(accumulator.estimate())
+
+
+def test_a_tensor_is_the_same_state_alone_as_in_a_batch():
+    accumulator = blest.Accumulator()
+    accumulator.add(Tensor([[0, 1], [1, 1]]), p=[1.0, 2.0])
+    accumulator.add(Tensor([1, 1]), p=2.0)
+    result = accumulator.estimate()
+    assert (result.N, result.M) == (3, 2)
+
+
+def test_the_keys_of_a_dict_are_in_order():
+    counts = dict(zip(PLAIN["state"], PLAIN["count"], strict=True))
+    assert_plain(blest.estimate(PLAIN | {"state": counts.keys(), "count": counts.values()}))
 
 
 def test_a_vector_named_like_a_mass_does_not_make_chains(read):
