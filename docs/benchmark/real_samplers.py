@@ -51,18 +51,24 @@ def quantum_state(runs, spins=16):
 
     def sample():
         states = psi.sample()
-        return {"state": states, "logp": 2 * psi.log_value(states), "E": psi.local_estimators(H)}
+        f = {"energy": psi.local_estimators(H), "m²": states.mean(axis=-1) ** 2}
+        return {"state": states, "logp": 2 * psi.log_value(states), **f}
 
-    amplitudes = np.asarray(psi.to_array())
-    yield Case(
-        f"critical transverse-field Ising chain of {spins}, a trained RBM",
-        "NetKet, Metropolis",
-        "energy",
-        "E",
-        amplitudes @ (H.to_sparse() @ amplitudes),
-        (sample() for _ in range(runs)),
-        {"chain": True},
-    )
+    samples, amplitudes = [sample() for _ in range(runs)], np.asarray(psi.to_array())
+    exact = {
+        "energy": amplitudes @ (H.to_sparse() @ amplitudes),
+        "m²": amplitudes**2 @ np.mean(space.all_states(), axis=1) ** 2,
+    }
+    for name, value in exact.items():
+        yield Case(
+            f"critical transverse-field Ising chain of {spins}, a trained RBM",
+            "NetKet, Metropolis",
+            name,
+            name,
+            value,
+            samples,
+            {"chain": True},
+        )
 
 
 def variable_selection(runs, n=60, k=12):
@@ -203,17 +209,18 @@ def language_model(runs, name="distilbert/distilgpt2", length=3, top_k=50, tempe
     )
 
 
-def cold_lattice(runs, side=8, beta=0.6):
-    system, rng = Ising(side, beta, chain=True), np.random.default_rng(0)
-    yield Case(
-        f"{side}×{side} Ising model, β = {beta}",
-        "`blest simulate`, Metropolis",
-        "energy",
-        "energy",
-        system.equilibrium().energy,
-        (pa.concat_tables(system.sample(200_000, rng)) for _ in range(runs)),
-        {"chain": True, "f": "energy"},
-    )
+def cold_lattice(runs, beta=0.6):
+    for side in 4, 8:
+        system, rng = Ising(side, beta, chain=True), np.random.default_rng(0)
+        yield Case(
+            f"{side}×{side} Ising model, β = {beta}",
+            "`blest simulate`, Metropolis",
+            "energy",
+            "energy",
+            system.equilibrium().energy,
+            (pa.concat_tables(system.sample(200_000, rng)) for _ in range(runs)),
+            {"chain": True, "f": "energy"},
+        )
 
 
 def large_lattice(runs, side=32, beta=0.25):
