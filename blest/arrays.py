@@ -27,6 +27,11 @@ _DTYPES = {
 }
 
 
+def gather(values: NDArray[Any], index: Ints) -> NDArray[Any]:
+    """`values[index]`, a third faster, for an index that is known to lie from 0 to their end."""
+    return values.take(index, mode="clip")
+
+
 def kernel(name: str, *arguments: pa.Array) -> pa.Array:
     """Call one of Arrow's compute functions."""
     return call_function(name, list(arguments))

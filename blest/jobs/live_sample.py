@@ -150,7 +150,8 @@ class LiveSample:
             findings = pool_findings(found for batch in waiting for found in batch.findings)
             labels = {code: text for batch in waiting for code, text in batch.labels.items()}
             unhashed = heaviest_written(*(batch.unhashed for batch in waiting))
-            piece = partial(iter, [Batch(rows, findings, labels, unhashed=unhashed)])
+            counted = any(batch.counted for batch in waiting)
+            piece = partial(iter, [Batch(rows, findings, labels, None, unhashed, counted)])
             source = RowSource("the accumulator", [piece], self.columns.varying, continued=True)
             self._tally.add([source], self.columns)
 

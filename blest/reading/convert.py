@@ -58,12 +58,13 @@ def convert(cells: Cells, layout: Layout) -> Converted:
                 bad |= mask
         faults += _fatal_formulas(BadRow(cells, layout, rows, found, 0), drawn)
         rows = rows.take(np.flatnonzero(kept := drawn & ~bad))
+    rows = rows.without_ones()
     findings = _findings(cells, rows, layout)
     if keys.padded:
         findings += (Finding(PADDED, quote(keys.padded)),)
     if counts is not None and len(bad) and len(lost := counts[bad & (counts > 0)].tolist()):
         findings += (Finding(SKIPPED_DRAWS, "", sum(lost)), Finding(COUNTED_SKIPS, "", len(lost)))
-    batch = Batch(rows, findings, found.labels, kept)
+    batch = Batch(rows, findings, found.labels, kept, counted=counts is not None)
     return Converted(_hashed(batch) if layout.digest else batch, faults, int(bad.sum()))
 
 

@@ -1,7 +1,5 @@
 """Numbers that stand for labels: of chains, and of the text that a histogram counts."""
 
-from hashlib import blake2b
-
 import numpy as np
 import pyarrow as pa
 
@@ -80,4 +78,6 @@ def text_codes(
 
 def _code(text: bytes) -> int:
     """52 bits, which a double holds exactly."""
+    from hashlib import blake2b
+
     return int.from_bytes(blake2b(text, digest_size=7).digest()) >> 4

@@ -14,6 +14,7 @@ from blest.arrays import (
     Bytes,
     Ints,
     fixed_width,
+    gather,
     kernel,
     text_buffers,
     to_numpy,
@@ -72,7 +73,7 @@ def _group_words(words: Words) -> tuple[Ints, Ints]:
     leader = _leaders(words, rows)
     chosen = np.flatnonzero(leader == rows)
     rows[chosen] = np.arange(len(chosen))
-    return chosen, rows.take(leader)
+    return chosen, gather(rows, leader)
 
 
 def _group_around(words: Words, common: Ints) -> tuple[Ints, Ints]:
@@ -81,8 +82,8 @@ def _group_around(words: Words, common: Ints) -> tuple[Ints, Ints]:
     slots, one_each = np.unique(_slots(words.take(common), bits), return_index=True)
     common, table = common.take(one_each), np.zeros(1 << bits, np.int64)
     table[slots] = np.arange(len(slots))
-    index = table.take(_slots(words, bits))
-    others = np.flatnonzero(words.take(common).take(index) != words)
+    index = gather(table, _slots(words, bits))
+    others = np.flatnonzero(gather(words.take(common), index) != words)
     chosen, among_others = _group_words(_mixed(words.take(others)))
     index[others] = len(common) + among_others
     return np.append(common, others.take(chosen)), index
@@ -98,8 +99,8 @@ def _leaders(words: Words, rows: Ints) -> Ints:
     slots = _slots(words, bits)
     table = np.empty(1 << bits, np.int32 if bits < 32 else np.int64)
     table[slots] = rows
-    leader = table.take(slots).astype(np.int64)
-    losers = np.flatnonzero(words.take(leader) != words)
+    leader = gather(table, slots).astype(np.int64)
+    losers = np.flatnonzero(gather(words, leader) != words)
     if len(losers):
         again = _leaders(_mixed(words.take(losers)), rows[: len(losers)])
         leader[losers] = losers.take(again)

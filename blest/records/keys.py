@@ -15,6 +15,7 @@ from blest.arrays import (
     cast,
     fixed_width,
     from_text_buffers,
+    gather,
     kernel,
     to_arrow,
     to_bools,
@@ -33,7 +34,7 @@ def as_bytes(keys: pa.Array) -> pa.Array:
 
 def take_keys(keys: pa.Array, index: Ints) -> pa.Array:
     if pa.types.is_integer(keys.type):
-        return to_arrow(to_numpy(keys).take(index))
+        return to_arrow(gather(to_numpy(keys), index))
     if len(index) * 16 < len(keys) or (cells := fixed_width(keys)) is None:
         return kernel("take", keys, to_arrow(index))
     taken = cells.take(index, axis=0)

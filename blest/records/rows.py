@@ -104,6 +104,7 @@ class Batch(NamedTuple):
     labels: Mapping[float, str] = {}  # what the numbers in the rows' text columns stand for
     kept: Bools | None = None  # which of the rows that were read these are, unless all
     unhashed: Mapping[bytes, Sequence[float]] = {}  # as in `RowSummary`
+    counted: bool = False  # the input has counts, even if the rows have dropped them as all 1
 
 
 # A stretch of input that any thread can turn into batches.

@@ -29,7 +29,7 @@ class Stretches(NamedTuple):
 
 def by_chain(rows: Rows) -> Stretches:
     check_total(rows.draws)
-    labels, rows = rows.chain, rows.without_ones()._replace(chain=None)
+    labels, rows = rows.chain, rows._replace(chain=None)
     if labels is None:
         return Stretches(rows, np.zeros(1, np.int64), np.array([rows.size]), np.array([rows.draws]))
     starts = np.append(0, np.flatnonzero(labels[1:] != labels[:-1]) + 1)

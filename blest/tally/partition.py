@@ -53,7 +53,6 @@ def prepare(batches: Iterable[Batch], varying: bool, origin: Origin) -> Prepared
         rows, summary = batch.rows, summary.plus(summarise(batch, origin))
         if not rows.size:
             continue
-        rows = rows.without_ones()
         if not ready and (fewer := _reduced(rows, varying)):
             reduced.append(fewer)
         else:

@@ -24,13 +24,16 @@ class Origin(NamedTuple):
 def summarise(batch: Batch, origin: Origin) -> RowSummary:
     summary = RowSummary(findings=batch.findings, labels=batch.labels, unhashed=batch.unhashed)
     for beta, rows in by_temperature(batch.rows):
-        own = RowSummary(rows.draws) if origin.tallied else _in_order(rows, origin.name)
+        if origin.tallied:
+            own = RowSummary(rows.draws)
+        else:
+            own = _in_order(rows, origin.name, batch.counted)
         summary = summary.plus(own.at(beta))
     return summary
 
 
-def _in_order(rows: Rows, name: str) -> RowSummary:
+def _in_order(rows: Rows, name: str, counted: bool) -> RowSummary:
     same = same_as_next(rows.keys)
-    order = order_of(rows, same) if rows.visits is None else RowOrder()
+    order = order_of(rows, same, counted) if rows.visits is None else RowOrder()
     windows, neighbours = windows_of(rows, same, name), neighbours_of(rows, order, name)
     return RowSummary(rows.draws, order, windows=windows, neighbours=neighbours)

@@ -18,7 +18,7 @@ from blest.warning_table import Finding
 from blest.wording import quote
 
 SAMPLE_ROWS = 200
-BATCH_ROWS = 2**18  # few enough to stay in cache while they are checked and reduced
+BATCH_ROWS = 2**19  # few enough to stay in cache while they are checked and reduced
 
 NUMBER_ARRAYS = (pa.IntegerArray, pa.FloatingPointArray)
 

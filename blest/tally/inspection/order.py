@@ -22,10 +22,10 @@ _PAIRS, _GOLDEN = 1024, 0.6180339887498949
 _EARLY = np.concatenate([np.arange(16), *(np.arange(16, 32) << i for i in range(32))])
 
 
-def order_of(rows: Rows, same: Bools) -> RowOrder:
+def order_of(rows: Rows, same: Bools, counted: bool) -> RowOrder:
     """Counted rows tell nothing, and nor do rows that someone has sorted or grouped.
 
-    `same` tells which rows have the state of the next.
+    `same` tells which rows have the state of the next. `counted` is as in `Batch`.
     """
     if rows.size < 2 or rows.draws > _NEARLY_SINGLE * rows.size:
         return RowOrder()
@@ -33,7 +33,7 @@ def order_of(rows: Rows, same: Bools) -> RowOrder:
     if repeats and (_sorted(rows, same) or (_grouped(rows.keys, same) and not _creeps(rows, same))):
         return RowOrder()
     if not repeats and _distinct_and_sorted(rows):
-        return RowOrder(in_sorted=rows.size if rows.counts is None else 0)
+        return RowOrder(in_sorted=rows.size if rows.counts is None and not counted else 0)
     return RowOrder(rows.size - 1, repeats)
 
 

@@ -87,7 +87,7 @@ def _anchors(words: Words, share: float) -> tuple[Floats, Ints]:
     chosen = [candidates[:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
     for code in _rarest(twice):
         chosen.append(candidates[codes == code][: _TWINS // 4])
-    anchors = np.unique(np.concatenate(chosen))
+    anchors = np.array(sorted({*np.concatenate(chosen).tolist()}))  # np.unique imports numpy.ma
     return hashed(anchors).astype(np.float64) * 2.0**-64, anchors
 
 
