@@ -9,7 +9,7 @@ from tests.support import ROOT
 PACKAGE = ROOT / "blest"
 # A part may import only those on earlier lines, and so none on its own line.
 LAYERS = [
-    "errors limits wording arrays options",
+    "errors limits wording arrays options threads",
     "resources scratch warning_table formulas keywords",
     "stats systems",
     "records",
