@@ -50,7 +50,7 @@ def rounding_steps(values: Floats) -> Floats:
     largest = first == first[first - places + 1 == digits].max()
     by_digits = places[largest].min() > places.min()
     plainly = by_digits and largest.sum() >= _MANY_LEVELS
-    fine = len(values) >= _MANY_LEVELS and digits > 1 and np.median(places) <= -_MANY_DECIMALS
+    fine = len(values) >= _MANY_LEVELS and digits > 1 and (places <= -_MANY_DECIMALS).mean() > 0.5
     if plainly or fine or digits >= _PRINTF_DIGITS:
         return np.asarray(10.0 ** np.maximum(places.min(), (first - digits + 1)))
     return exact

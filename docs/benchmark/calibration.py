@@ -1,6 +1,7 @@
 """False alarms and coverage over many valid samples: the tables of checks.md and varying-f.md.
 
-Usage: python docs/benchmark/calibration.py [RUNS [TABLE...]], with the tables named as their functions
+Usage: python docs/benchmark/calibration.py [RUNS [TABLE...]]
+The tables are independent, systems and binned.
 """
 
 import sys
