@@ -181,7 +181,11 @@ def pool_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     pooled: dict[str, Finding] = {}
     for new in findings:
         first = pooled.get(new.code)
-        pooled[new.code] = first._replace(times=first.times + new.times) if first else new
+        if first and new.code == "not-equilibrated":  # its `times` is a burn-in, for every chain
+            new = max(first, new, key=lambda finding: finding.times)
+        elif first:
+            new = first._replace(times=first.times + new.times)
+        pooled[new.code] = new
     return tuple(pooled.values())
 
 

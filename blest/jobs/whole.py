@@ -3,7 +3,7 @@
 `output` is where the caller will put the result, so that it is checked before a long read.
 """
 
-from blest.analysis.advice.copies import copied_draws
+from blest.analysis.advice.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.analysis.scan_result import ScanRecord
@@ -11,7 +11,7 @@ from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.samples import read_ladder, read_sample
 from blest.options import Options
 from blest.reading.inputs import Inputs
-from blest.warning_table import Finding, WarningMessage, worded
+from blest.warning_table import WarningMessage, worded
 
 
 def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> EstimateRecord:
@@ -32,10 +32,7 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
     check_exports(options.output, inputs, output)
     with read_sample(inputs, options) as sample:
         write_merged(sample, output)
-    copied = copied_draws(sample.summary)
-    return worded(
-        [*sample.summary.findings, *([Finding("copied-draws", copied)] if copied else [])]
-    )
+    return worded(with_copies(sample.summary))
 
 
 def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> ScanRecord:

@@ -155,3 +155,18 @@ def test_no_observable_is_mentioned_but_fails_no_strict_run():
     del rows["f"]
     assert codes(blest.estimate(rows, strict=True)) == {"no-observables"}
     assert codes(blest.solve_z(rows)) == codes(blest.estimate(rows, derive="z=log_z")) == set()
+
+
+def test_each_chain_needs_only_its_own_warm_up_burnt(write):
+    files = []
+    for seed in range(3):
+        lines = write(DOMAIN.rows(1000, seed)).read_text().splitlines(keepends=True)
+        files.append(write("".join([*lines[:51], "# Adaptation terminated\n", *lines[51:]])))
+    assert "not-equilibrated" in codes(blest.estimate(files, chain=True, burn_in=49))
+    assert blest.estimate(files, chain=True, burn_in=50).trusted
+
+
+def test_counts_under_an_unusual_name():
+    data = DOMAIN.counts(5000)
+    data["tally_ho"] = data.pop("count")
+    assert "tally_ho" in message(blest.estimate(data), "column-role")

@@ -81,6 +81,12 @@ def test_a_relative_scratch_is_the_clients(client, write, tmp_path, monkeypatch)
     assert there.M == 50_000
 
 
+def test_copies_are_found_across_workers(client, write):
+    files = [write(Domain(30_000, 0.9).rows(2000 + job, job % 3)) for job in range(4)]
+    result = blest.estimate(files, scheduler=client.scheduler.address)
+    assert result.warnings[0].code == "copied-draws"
+
+
 def test_no_draws(client, write):
     assert blest.solve_z(write("state,p\n"), scheduler=client.scheduler.address).N == 0
 

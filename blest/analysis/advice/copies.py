@@ -7,6 +7,7 @@ import numpy as np
 from blest.arrays import Floats, Ints
 from blest.records.sketch import WINDOWS, recurring_bits
 from blest.records.summary import RowSummary
+from blest.warning_table import Finding
 from blest.wording import counted, shorten
 
 _SURE = 11.0  # bits beyond all the chances that the sample gave a run to recur
@@ -34,6 +35,12 @@ def copied_draws(summary: RowSummary, pairs: float = math.inf, samples: int = 1)
         where = f"in both {names[0]} and {names[1]}"
         where += f", and in {counted(len(names) - 2, 'more input')}" * (len(names) > 2)
     return where
+
+
+def with_copies(summary: RowSummary) -> list[Finding]:
+    """The findings of rows that are not analysed as one sample, as in a merge."""
+    copied = copied_draws(summary)
+    return [*summary.findings, *([Finding("copied-draws", copied)] if copied else [])]
 
 
 def _retraces(data: Floats, found: Ints) -> bool:

@@ -22,13 +22,24 @@ def standing(
             yield finding
     if dropped := _dropped({code: finding.times for code, finding in found.items()}, results):
         yield Finding("draws-dropped", dropped)
-    if "suspect:count" in found and all(result.M == result.N for result in results):
-        name = quote(found["suspect:count"].text)
-        yield Finding(
-            "column-role",
-            f"No state repeats, and the column {name} could hold counts. If it holds how often "
-            f"each state was drawn, pass --count {name}. If not, pass --count ''.",
-        )
+    suspect, varies = found.get("suspect:count"), "column-varies" in found
+    if suspect and (role := _counts(suspect.text, varies, results)):
+        yield Finding("column-role", role)
+
+
+def _counts(column: str, some_vary: bool, results: Sequence[EstimateRecord]) -> str | None:
+    """Of a column that looked like counts in the first rows."""
+    name = quote(column)
+    if all(result.M == result.N for result in results):
+        seen = f"No state repeats, and the column {name} could hold counts"
+    elif some_vary and column in results[0].columns.unused:
+        seen = f"The column {name} is no function of the state, and could hold counts"
+    else:
+        return None
+    return (
+        f"{seen}. If it holds how often each state was drawn, pass --count {name}. If not, pass "
+        "--count ''."
+    )
 
 
 def _dropped(times: dict[str, int], results: Sequence[EstimateRecord]) -> str | None:

@@ -33,6 +33,8 @@ def counts_disagree(evidence: Evidence) -> str | None:
         text += f" They best follow p^{checks.fitted_power:.3g}{beta}."
         if slip := _slip(checks, evidence.result.columns):
             return f"{text} Do not use the estimate or Z. {slip}"
+    if (count := evidence.result.columns.count) in ("c", "C"):
+        text += f" If {quote(count)} is an observable and no count, pass --count ''."
     last = "the rows are no Markov chain (--chain) and hold no copies"
     return (
         f"{text} Do not use the estimate or Z. Check that p (or β) is the sampler's, that there "

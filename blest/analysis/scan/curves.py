@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blest.analysis.advice.copies import with_copies
 from blest.analysis.advice.standing import standing
 from blest.analysis.analyse import analyse, columns_of, refuse_if_empty
 from blest.analysis.quantities import request_of
@@ -104,7 +105,9 @@ def _member(sample: Sample, options: AnalysisOptions, ensembles: int) -> Member:
 
 
 def _findings(whole: Sample, members: Sequence[Member]) -> Iterator[Finding]:
-    return standing(whole.summary.findings, [member.result for member in members], uses_beta=True)
+    return standing(
+        with_copies(whole.summary), [member.result for member in members], uses_beta=True
+    )
 
 
 def _one_for_each_code(doubts: Sequence[Doubt]) -> tuple[WarningMessage, ...]:
