@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays import Ints, from_bytes, to_arrow
+from blest.reading.columns.expressions import Expression, TemperatureColumn
 from blest.reading.numbers import Notation
-from blest.reading.planning.recipes import Recipe, Thermometer
 from blest.reading.roles import Column, Roles
 
 
@@ -26,14 +26,14 @@ class Layout(NamedTuple):
 
     # What is made of it.
     parts: Roles  # with folders and formulas
-    mass: Recipe | None  # None for the reader's column of masses
+    mass: Expression | None  # None for the reader's column of masses
     starts: Mapping[int, int]  # where each column of `f` starts among all their components
     # Each of the sample's observables among those components; one past the end if it is none.
     picks: Ints
-    computed: Mapping[int, Recipe]  # the observables that are more than a component
+    computed: Mapping[int, Expression]  # the observables that are more than a component
     visits: Sequence[int]  # in a merged file of chains, the first visit and the last
     beta: float | None  # of the whole file
-    thermometer: Thermometer | None
+    temperature: TemperatureColumn | None
     scan: bool
     digest: bool  # replace each state by its digest
     varying: bool

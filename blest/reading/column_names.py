@@ -27,6 +27,12 @@ def is_run_label(name: str) -> bool:
     return bool(_RUN_LABEL.fullmatch(fold(name)))
 
 
+def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """A sort key under which s2 comes before s10."""
+    parts = re.split(r"0*([0-9]+)", fold(name))
+    return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
+
+
 def _family(name: str) -> str:
     """What s0 and s12 have in common, and so do a and b."""
     return "" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "#", fold(name))

@@ -9,11 +9,11 @@ import pyarrow as pa
 from blest.arrays import Bools, Floats, to_numpy
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
+from blest.reading.columns.expressions import Computed, cells_in
+from blest.reading.columns.temperature_columns import differ
 from blest.reading.faults import BadRow, Fault
 from blest.reading.labels import chain_numbers
 from blest.reading.numbers import Notation
-from blest.reading.planning.recipes import Computed, cells_in
-from blest.reading.planning.thermometers import differ
 from blest.reading.row_values import RowValues
 from blest.records.hashing import group
 from blest.records.keys import as_bytes
@@ -99,24 +99,24 @@ def _placed(
         beta = np.full(rows.size, found.beta, np.float64)
         rows = rows._replace(beta=beta)
         suspects.append((~np.isfinite(beta), BadRow.bad_temperature))
-    if layout.thermometer and layout.thermometer.only is not None and found.stated is not None:
-        suspects.append((differ(found.stated, layout.thermometer.only), BadRow.other_temperature))
+    if layout.temperature and layout.temperature.only is not None and found.stated is not None:
+        suspects.append((differ(found.stated, layout.temperature.only), BadRow.other_temperature))
     return rows, [(mask, explain) for mask, explain in suspects if mask is not None and mask.any()]
 
 
 def _fatal_formulas(first: BadRow, drawn: Bools) -> Iterator[Fault]:
     """A formula that fails on good cells fails for certain states, so to skip them would bias."""
-    recipes = [first.layout.mass, *first.layout.computed.values()]
+    expressions = [first.layout.mass, *first.layout.computed.values()]
     judged = first.rows.values[[0, *(1 + i for i in first.layout.computed)]]
-    for recipe, values in zip(recipes, judged, strict=True):
-        if isinstance(recipe, Computed):
+    for expression, values in zip(expressions, judged, strict=True):
+        if isinstance(expression, Computed):
             failed = drawn & ~np.isfinite(values)
-            for cell in cells_in(recipe):
+            for cell in cells_in(expression):
                 failed &= ~np.isnan(first.found.of(cell))
-            if recipe is not first.layout.mass:
+            if expression is not first.layout.mass:
                 failed &= np.isfinite(first.rows.values[0])
             if failed.any():
-                yield first._replace(row=int(failed.argmax())).failed_formula(recipe)
+                yield first._replace(row=int(failed.argmax())).failed_formula(expression)
 
 
 def _plainly_good(rows: Rows, keys: state_keys.Keys) -> bool:

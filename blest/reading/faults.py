@@ -8,8 +8,8 @@ import pyarrow as pa
 from blest.errors import InputError
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
-from blest.reading.planning.recipes import Cell, Computed, Recipe, cells_in
-from blest.reading.planning.thermometers import pool_them
+from blest.reading.columns.expressions import Cell, Computed, Expression, cells_in
+from blest.reading.columns.temperature_columns import pool_them
 from blest.reading.row_values import RowValues
 from blest.records.columns import PADDING, fold
 from blest.records.rows import Rows
@@ -85,7 +85,7 @@ class BadRow(NamedTuple):
     def bad_mass(self) -> Fault:
         roles = self.layout.parts
         if self.layout.mass:
-            return self._bad_recipe(self.layout.mass, "Mend the cell.")
+            return self._bad_expression(self.layout.mass, "Mend the cell.")
         wanted = "a finite, positive mass" if roles.mass_kind == "p" else "a finite number"
         remedy = "Mend the cell."
         if self.rows.values[0, self.row] == -np.inf or _shown(self.cells.mass[self.row]) == "0":
@@ -95,27 +95,28 @@ class BadRow(NamedTuple):
     def bad_observable(self) -> Fault:
         observable = int(np.isfinite(self.rows.values[1:, self.row]).argmin())
         remedy = "Mend the cell, or leave the column out by naming the others with --f."
-        if recipe := self.layout.computed.get(observable):
-            return self._bad_recipe(recipe, remedy)
+        if expression := self.layout.computed.get(observable):
+            return self._bad_expression(expression, remedy)
         return self._bad_component(int(self.layout.picks[observable]), remedy)
 
-    def _bad_recipe(self, recipe: Recipe, remedy: str) -> Fault:
+    def _bad_expression(self, expression: Expression, remedy: str) -> Fault:
         """A bad cell is to blame, if there is one."""
-        for cell in cells_in(recipe):
+        for cell in cells_in(expression):
             if np.isnan(self.found.of(cell)[self.row]):
-                return self._bad_cell(cell, remedy if cell is recipe else "Mend the cell.")
-        if isinstance(recipe, Cell):
-            return self._bad_cell(recipe, remedy)
-        if isinstance(recipe, Computed):
-            return self.failed_formula(recipe)._replace(fatal=False)
+                return self._bad_cell(cell, remedy if cell is expression else "Mend the cell.")
+        if isinstance(expression, Cell):
+            return self._bad_cell(expression, remedy)
+        if isinstance(expression, Computed):
+            return self.failed_formula(expression)._replace(fatal=False)
         return Fault(self.row, None, "a value that comes from the row is not finite.", remedy)
 
-    def failed_formula(self, recipe: Computed) -> Fault:
-        inputs = zip(recipe.formula.columns[:4], recipe.inputs, strict=False)
+    def failed_formula(self, computed: Computed) -> Fault:
+        inputs = zip(computed.formula.columns[:4], computed.inputs, strict=False)
         shown = ", ".join(f"{quote(n)} is {self.found.of(one)[self.row]:.6g}" for n, one in inputs)
-        is_p = recipe is self.layout.mass and self.layout.parts.mass_kind == "p"
+        is_p = computed is self.layout.mass and self.layout.parts.mass_kind == "p"
+        value = self.found.of(computed)[self.row]
         problem = (
-            f"the formula {quote(recipe.formula.text)} gives {self.found.of(recipe)[self.row]:g}"
+            f"the formula {quote(computed.formula.text)} gives {value:g}"
             f"{f', where {shown}' if shown else ''}."
         )
         remedy = f"Change it so that it is finite{' and above 0' * is_p} for every state."
@@ -153,16 +154,16 @@ class BadRow(NamedTuple):
         return Fault(self.row, None, "the visits were changed.", "Merge the inputs again.", True)
 
     def bad_temperature(self) -> Fault:
-        assert self.layout.thermometer is not None
-        column, is_beta, _ = self.layout.thermometer
+        assert self.layout.temperature is not None
+        column, is_beta, _ = self.layout.temperature
         wanted = "a finite β" if is_beta else "a temperature other than 0"
         cell = self.found.written(column)[self.row]
         return self._cell_fault(cell, self._name(column), wanted, "Mend the cell.")
 
     def other_temperature(self) -> Fault:
-        assert self.layout.thermometer is not None
+        assert self.layout.temperature is not None
         assert self.found.stated is not None
-        column, _, only = self.layout.thermometer
+        column, _, only = self.layout.temperature
         problem = (
             f"there are several temperatures: this row has {self.found.stated[self.row]:.7g}, "
             f"and an earlier one {only:.7g}."

@@ -1,6 +1,5 @@
 """What a column holds, and which columns are the state, the count, the mass and the chain."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,14 +9,12 @@ from typing import Any, Literal, NamedTuple
 from blest.formulas import Formula
 from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
-from blest.reading.column_names import COMPLEX_PARTS, ColumnNames
+from blest.reading.column_names import COMPLEX_PARTS, ColumnNames, natural_order
+from blest.reading.columns.masses import MASS_NAMES, find_mass
 from blest.reading.files.folders import Folder
 from blest.reading.numbers import boolean, is_complex, is_number, stands_for_number
-from blest.reading.planning.masses import MASS_NAMES, find_mass
 from blest.records.columns import PADDING, fold
 from blest.wording import quote
-
-__all__ = ["MASS_NAMES", "Column", "Kind", "Roles", "find_roles", "kind_of"]
 
 STATE_NAMES = ("state", "hash", "state_hash", "state hash", "key", "bitstring")
 COUNT_NAMES = ("count", "counts", "num_occurrences", "c")
@@ -147,7 +144,7 @@ def assign_roles(
         if not (matches := header.matches(pattern, never)):
             raise header.unmatched(pattern, "--state")
         # In the order of their names, so that files may order these columns as they like.
-        state += sorted(matches, key=lambda i: _natural(header.names[i]))
+        state += sorted(matches, key=lambda i: natural_order(header.names[i]))
     if not state:
         if (found := header.first_of(STATE_NAMES)) is None:
             remedy = "Name it with --state NAME, or several with a glob such as --state 's*'."
@@ -190,12 +187,6 @@ def _set_aside_by_a_scan(header: ColumnNames, options: ReadOptions) -> list[int]
     named = options.beta_column or options.temperature_column or "beta"
     names = (*MASS_NAMES, "beta", "temperature", named) if options.scan else ()
     return [i for name in names for i in header.positions.get(fold(name), ())]
-
-
-def _natural(name: str) -> list[str | tuple[int, str]]:
-    """A sort key under which s2 comes before s10."""
-    parts = re.split(r"([0-9]+)", fold(name))
-    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(parts)]
 
 
 def merged_roles(header: ColumnNames, metadata: Metadata, options: ReadOptions) -> Roles:

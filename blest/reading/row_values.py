@@ -8,8 +8,8 @@ import pyarrow as pa
 from blest.arrays import Floats, Ints, kernel, to_arrow, to_numpy
 from blest.reading import labels, numbers
 from blest.reading.cells import Cells, Layout, repeated
+from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass, Unscaled
 from blest.reading.numbers import Notation
-from blest.reading.planning.recipes import Cell, Computed, Modulus, OwnMass, Recipe, Unscaled
 
 _ENERGY_DECIMALS = 9
 
@@ -43,16 +43,16 @@ class RowValues:
     def __init__(self, cells: Cells, layout: Layout, counts: Ints | None) -> None:
         self._cells, self._layout, self._counts = cells, layout, counts
         self._notation, self._size = cells.notation or Notation(), len(cells.mass)
-        self._known: dict[Recipe, Floats] = {}
+        self._known: dict[Expression, Floats] = {}
         self.labels: dict[float, str] = {}
         self._table = self._stacked(cells.f)
         self.stated: Floats | None = None  # in the column of β, or of temperatures
         self.beta: float | Floats | None = layout.beta
-        if layout.thermometer:
-            self.stated = shortest_decimals(self.written(layout.thermometer.column), self._notation)
+        if layout.temperature:
+            self.stated = shortest_decimals(self.written(layout.temperature.column), self._notation)
             if layout.scan and layout.beta is None:
                 with np.errstate(divide="ignore", over="ignore"):
-                    beta = self.stated if layout.thermometer.is_beta else 1 / self.stated
+                    beta = self.stated if layout.temperature.is_beta else 1 / self.stated
                 self.beta = beta + 0.0  # no −0.0
 
     def written(self, column: int) -> pa.Array:
@@ -64,8 +64,8 @@ class RowValues:
         """log p above the sample's observables, in the sample's order."""
         self._table[0] = self._log_p()
         values = self._picked(self._table)
-        for i, recipe in self._layout.computed.items():
-            values[1 + i] = self.of(recipe)
+        for i, expression in self._layout.computed.items():
+            values[1 + i] = self.of(expression)
         return values
 
     def sigma(self) -> Floats | None:
@@ -89,29 +89,31 @@ class RowValues:
         return table.take(np.append(0, picks + 1), axis=0)
 
     def _log_p(self) -> Floats:
-        layout, recipe = self._layout, self._layout.mass
+        layout, expression = self._layout, self._layout.mass
         if layout.parts.mass_kind == "p":
-            if isinstance(recipe, Computed):
-                return self._evaluated(recipe, log=True)
-            if isinstance(recipe, Cell) and recipe.column in layout.constants:
-                return numbers.logs(self.written(recipe.column), Notation())
+            if isinstance(expression, Computed):
+                return self._evaluated(expression, log=True)
+            if isinstance(expression, Cell) and expression.column in layout.constants:
+                return numbers.logs(self.written(expression.column), Notation())
             return numbers.logs(self._cells.mass, self._notation)
-        mass = self.of(recipe) if recipe else numbers.floats(self._cells.mass, self._notation)
+        mass = (
+            self.of(expression) if expression else numbers.floats(self._cells.mass, self._notation)
+        )
         if layout.parts.mass_kind == "logp":
             return mass
         with np.errstate(over="ignore", invalid="ignore"):
             return -(1.0 if layout.scan or layout.beta is None else layout.beta) * mass
 
-    def of(self, recipe: Recipe) -> Floats:
-        if recipe not in self._known:
+    def of(self, expression: Expression) -> Floats:
+        if expression not in self._known:
             with np.errstate(all="ignore"):
-                self._known[recipe] = self._followed(recipe)
-        return self._known[recipe]
+                self._known[expression] = self._value_of(expression)
+        return self._known[expression]
 
-    def _followed(self, recipe: Recipe) -> Floats:
-        match recipe:
+    def _value_of(self, expression: Expression) -> Floats:
+        match expression:
             case Computed():
-                return self._evaluated(recipe, log=False)
+                return self._evaluated(expression, log=False)
             case Modulus(real, imaginary):
                 return np.asarray(np.hypot(self.of(real), self.of(imaginary)))
             case OwnMass(log):
@@ -122,7 +124,7 @@ class RowValues:
                 tidy = np.round(scaled / factor, _ENERGY_DECIMALS)
                 return np.asarray(np.where(tidy * factor == scaled, tidy, scaled / factor) + 0.0)
             case Cell():
-                return self._read(recipe)
+                return self._read(expression)
 
     def _read(self, cell: Cell) -> Floats:
         layout = self._layout
@@ -144,9 +146,9 @@ class RowValues:
             return np.repeat(value, self._size)
         return np.asarray(self._table[1 + layout.starts[cell.column] + cell.component])
 
-    def _evaluated(self, recipe: Computed, log: bool) -> Floats:
-        inputs = dict(zip(recipe.formula.columns, map(self.of, recipe.inputs), strict=True))
-        evaluate = recipe.formula.log_evaluate if log else recipe.formula.evaluate
+    def _evaluated(self, expression: Computed, log: bool) -> Floats:
+        inputs = dict(zip(expression.formula.columns, map(self.of, expression.inputs), strict=True))
+        evaluate = expression.formula.log_evaluate if log else expression.formula.evaluate
         with np.errstate(all="ignore"):
             values = evaluate(inputs.__getitem__, self.beta, self._size)
         for one in inputs.values():  # a comparison would turn a bad cell into a good 0

@@ -8,13 +8,13 @@ from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
+from blest.reading.columns.expressions import Cell, Computed, Expression, parts_of
+from blest.reading.columns.layouts import held_to_one_temperature, lay_out, with_scanned_beta
+from blest.reading.columns.plan import Plan, Settled, find_parts, make_plan, with_folders
+from blest.reading.columns.role_checks import doubtful_roles
+from blest.reading.columns.temperature_columns import OneTemperature
 from blest.reading.files.folders import Folder
 from blest.reading.files.shards import Shard
-from blest.reading.planning.layouts import lay_out, with_temperature
-from blest.reading.planning.plan import Plan, Precedent, find_parts, make_plan, with_folders
-from blest.reading.planning.recipes import Cell, Computed, Recipe, parts_of
-from blest.reading.planning.suspicions import suspicions
-from blest.reading.planning.thermometers import OneTemperature
 from blest.reading.roles import Column, Roles, not_among
 from blest.records.columns import SampleColumns, fold
 from blest.records.rows import Piece
@@ -62,7 +62,7 @@ class Schema:
         self.first: str | None = None  # the name of the first input with rows
         # An input whose state is in several columns, and those columns.
         self._state_parts: tuple[str, list[str]] | None = None
-        self._precedent: Precedent | None = None
+        self._settled: Settled | None = None
         self._temperature = OneTemperature()
         self._last: _Admitted | None = None
 
@@ -90,15 +90,11 @@ class Schema:
             used = plan.columns
             values = (f.value if i in used else "" for i, f in enumerate(folders, in_file))
             layout = layout._replace(constants=dict(enumerate(values, in_file)))
-        layout = with_temperature(
-            layout,
-            plan.thermometers,
-            columns,
-            table.name,
-            metadata,
-            beta if options.scan else options.beta,
-            self._temperature,
-        )
+        stated = layout, plan.temperatures, columns, table.name
+        if options.scan:
+            layout = with_scanned_beta(*stated, metadata, beta)
+        else:
+            layout = held_to_one_temperature(*stated, self._temperature)
         self._check_mass(table, plan, columns)
         table.findings += [
             Finding("column-ignored", f"{table.name}, column {quote(column.name)}, {why},")
@@ -110,19 +106,19 @@ class Schema:
     def _planned(self, table: Table, columns: list[Column], folders: Sequence[Folder]) -> _Admitted:
         options, metadata = self.options, table.metadata
         header = ColumnNames([column.name for column in columns], table.name, len(table.columns))
-        recipes: dict[str, Recipe] = {}
+        expressions: dict[str, Expression] = {}
         if table.has_rows:
-            plan = make_plan(columns, header, folders, metadata, options, self._precedent)
+            plan = make_plan(columns, header, folders, metadata, options, self._settled)
             if self.first is None:
                 self._adopt(table, plan, header.names)
                 if not metadata:
-                    table.findings += suspicions(columns, header, folders, plan.roles, options)
+                    table.findings += doubtful_roles(columns, header, folders, plan.roles, options)
             self._check_kind(table)
             self._check_state(table, [header.names[i] for i in plan.roles.state])
-            recipes = self._aligned(table, plan.observables.recipes)
+            expressions = self._aligned(table, plan.observables.expressions)
         else:
             plan = Plan.without_rows(find_parts(header, folders, metadata, options))
-        ordered = [recipes.get(name) for name in self.columns.observables]
+        ordered = [expressions.get(name) for name in self.columns.observables]
         layout = lay_out(columns, header, plan, ordered, metadata, options, self.columns)
         return _Admitted(layout, plan.without_cells())
 
@@ -134,15 +130,15 @@ class Schema:
         columns.mass, columns.mass_kind = _mass_name(roles, names), roles.mass_kind
         if self.options.scan and table.metadata:
             columns.mass = "energy"
-        columns.observables, columns.hidden = list(found.recipes), set(found.hidden)
+        columns.observables, columns.hidden = list(found.expressions), set(found.hidden)
         columns.ignored = [column.name for column in found.ignored]
         columns.textual = {
             name
-            for name, recipe in found.recipes.items()
-            if isinstance(recipe, Cell) and recipe.reading == "label"
+            for name, expression in found.expressions.items()
+            if isinstance(expression, Cell) and expression.reading == "label"
         }
         counters = {fold(names[i]) for i in plan.counters}
-        self._precedent = Precedent(counters, set(map(fold, columns.textual)))
+        self._settled = Settled(counters, set(map(fold, columns.textual)))
         if table.metadata:
             columns.hashed |= table.metadata.hashed
             columns.varying |= table.metadata.spreads is not None
@@ -169,7 +165,7 @@ class Schema:
         mass = quote(roles.formula.text if roles.formula else columns[roles.mass].name)
         beta = table.metadata.beta if table.metadata else None
         if roles.mass_kind == "energy" and given is None:
-            several = " For several temperatures, use blest scan." if plan.thermometers else ""
+            several = " For several temperatures, use blest scan." if plan.temperatures else ""
             raise InputError(
                 f"{table.name} has only the energy, {mass}, for a mass.\n"
                 f"Give the inverse temperature with --beta B, for log p = -B·E.{several}"
@@ -203,7 +199,7 @@ class Schema:
                     "Give --state a pattern that finds the same columns in every file."
                 )
 
-    def _aligned(self, table: Table, places: dict[str, Recipe]) -> dict[str, Recipe]:
+    def _aligned(self, table: Table, places: dict[str, Expression]) -> dict[str, Expression]:
         """A file's observables under the sample's names. None may come or go unnoticed."""
         self.columns.left_out.update(map(fold, table.metadata.left_out if table.metadata else ()))
         ours = set(self.columns.observables)
@@ -233,7 +229,7 @@ def _mass_name(roles: Roles, names: Sequence[str]) -> str:
 
 
 def _uses_beta(plan: Plan) -> bool:
-    recipes = filter(None, (plan.mass, *plan.observables.recipes.values()))
-    parts = (part for recipe in recipes for part in parts_of(recipe))
+    expressions = filter(None, (plan.mass, *plan.observables.expressions.values()))
+    parts = (part for expression in expressions for part in parts_of(expression))
     formulas = (part.formula for part in parts if isinstance(part, Computed))
     return plan.observables.uses_beta or any(formula.uses_beta for formula in formulas)

@@ -9,9 +9,9 @@ import pyarrow as pa
 from blest.arrays import from_bytes, to_lists
 from blest.options import ReadOptions
 from blest.reading.cells import Cells, Layout, cells_of
+from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.faults import Fault
 from blest.reading.numbers import is_number, stands_for_number
-from blest.reading.planning.masses import MASS_NAMES
 from blest.reading.text import grammar
 from blest.reading.text.chunks import MOST_CELL_LINES, Chunk
 from blest.reading.text.dialect import Dialect

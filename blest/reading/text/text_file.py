@@ -14,7 +14,7 @@ from blest.reading.faults import judge
 from blest.reading.files.byte_stream import Stream
 from blest.reading.files.shards import Shard
 from blest.reading.roles import Column
-from blest.reading.text import arrow_parser, sieve
+from blest.reading.text import arrow_parser, line_filter
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks
 from blest.reading.text.dialect import Dialect, content_of, find_dialect
 from blest.reading.text.line_parser import LineParser
@@ -125,17 +125,17 @@ class ChunkParser:
         if len(self._dialect.columns) > arrow_parser.WIDEST:
             return None
         data = chunk.data
-        repeats = sieve.mostly_repeats(data)
-        plain = not repeats and not sieve.has_comments(data, self._dialect.comments)
+        repeats = line_filter.mostly_repeats(data)
+        plain = not repeats and not line_filter.has_comments(data, self._dialect.comments)
         cells = self._cells(data) if plain else None
         if cells is None:
-            lines = sieve.rows(data, self._dialect, self._line_parser)
+            lines = line_filter.rows(data, self._dialect, self._line_parser)
             if lines is None or (plain and len(lines) == chunk.last_line - chunk.line + 1):
                 return None
             if not len(lines):
                 return convert(self._line_parser.cells([]), self._layout).batch
-            lines, order = sieve.distinct(lines) if repeats else (lines, None)
-            if (cells := self._cells(sieve.text_of(lines), order)) is None:
+            lines, order = line_filter.distinct(lines) if repeats else (lines, None)
+            if (cells := self._cells(line_filter.text_of(lines), order)) is None:
                 return None
         converted = convert(cells, self._layout)
         return None if converted.faults else converted.batch

@@ -20,7 +20,7 @@ _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 _MOST_PADDING = 128
 _SMALL_ROWS, _MOST_GATHERED = 2**14, 2**12
 
-Arrays = Sequence[pa.Array]
+ArrowColumns = Sequence[pa.Array]
 
 
 def streamed(
@@ -44,10 +44,10 @@ def streamed(
 
 
 def runs_of(
-    batches: Iterable[Arrays], piece: int, first_row: int, all_rows: int | None
+    batches: Iterable[ArrowColumns], piece: int, first_row: int, all_rows: int | None
 ) -> Iterator[Run]:
     """Cut and gather batches of any size into runs of about `piece` bytes."""
-    parts: list[Arrays] = []
+    parts: list[ArrowColumns] = []
     size = rows = 0
 
     def run() -> Run:
@@ -65,7 +65,7 @@ def runs_of(
         yield run()
 
 
-def _cut(arrays: Arrays, piece: int) -> Iterator[tuple[Arrays, int]]:
+def _cut(arrays: ArrowColumns, piece: int) -> Iterator[tuple[ArrowColumns, int]]:
     rows = len(arrays[0])
     size = 0 if rows > BATCH_ROWS else sum(map(decoded_bytes, arrays))
     if rows <= 1 or 0 < size <= piece:
@@ -76,9 +76,9 @@ def _cut(arrays: Arrays, piece: int) -> Iterator[tuple[Arrays, int]]:
         yield from _cut([array[start : start + step] for array in arrays], piece)
 
 
-def numbered(batches: Iterable[Arrays], first_row: int) -> Iterator[RecordBatch]:
+def numbered(batches: Iterable[ArrowColumns], first_row: int) -> Iterator[RecordBatch]:
     """Small batches are joined, since each costs as much as thousands of rows."""
-    parts: list[Arrays] = []
+    parts: list[ArrowColumns] = []
     rows = 0
     for arrays in chain(batches, [None]):
         if arrays is not None:

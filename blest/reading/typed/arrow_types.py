@@ -1,12 +1,12 @@
 """Arrow's many types, brought down to the few that cells come in."""
 
-import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from blest.arrays import Ints, cast, kernel, to_arrow, to_bools, to_numpy
+from blest.reading.column_names import natural_order
 from blest.reading.state_keys import is_list, keys_of
 from blest.records.keys import as_bytes
 
@@ -70,11 +70,6 @@ def field_names(kind: pa.DataType) -> list[str]:
     kind = _item_type(kind)
     names = [field.name for field in kind] if pa.types.is_struct(kind) else []
     return sorted(names, key=natural_order)
-
-
-def natural_order(name: str) -> tuple[str, str]:
-    """A sort key under which s2 comes before s10."""
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(40), name.casefold()), name
 
 
 def _complex_fields(kind: pa.DataType) -> tuple[str, str] | None:

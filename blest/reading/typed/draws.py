@@ -24,7 +24,7 @@ CHAIN_COLUMN = "(chain)"  # where a batch keeps its chains' labels
 _SCALARS = (float, int, np.floating, np.integer, np.bool_)
 
 # The name and size of each observable; None for a scalar.
-Shape = tuple[tuple[object, int | None], ...]
+Sizes = tuple[tuple[object, int | None], ...]
 Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observables and count
 
 
@@ -203,7 +203,7 @@ class Singles:
         return rows
 
 
-def _flattened(f: Mapping[Any, Any]) -> tuple[Shape, list[float]]:
+def _flattened(f: Mapping[Any, Any]) -> tuple[Sizes, list[float]]:
     shape, values = [], []
     for name, value in f.items():
         size = None

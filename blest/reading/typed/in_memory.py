@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import chain as chained
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,7 @@ from blest.wording import quote
 
 class MemoryTable(TypedTable):
     def __init__(
-        self,
-        data: object,
-        piece: int,
-        name: str,
-        chain: bool = False,
-        options: ReadOptions | None = None,
+        self, data: object, piece: int, name: str, options: ReadOptions | None = None
     ) -> None:
         """`options` tell which arrays are needed, where not all have an entry for each row."""
 
@@ -45,7 +40,7 @@ class MemoryTable(TypedTable):
                 "Mend it, or give its columns as a dict of NumPy arrays."
             )
 
-        options = options or ReadOptions(chain=chain)
+        options = options or ReadOptions()
         super().__init__(name, partial(_contents, data, piece, name, options), explain)
 
 
@@ -139,7 +134,7 @@ def _stacked(chains: Sequence[Any]) -> Any:
         arrays = list(map(as_numpy, chains))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
             return np.stack(arrays)
-    cells = np.fromiter(chained.from_iterable(chains), object)
+    cells = np.fromiter(chain.from_iterable(chains), object)
     return cells.reshape(len(chains), len(chains[0]))
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from blest.reading.column_names import natural_order
 from blest.reading.typed.arrow_streams import streamed
-from blest.reading.typed.arrow_types import natural_order
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, in_memory
 from blest.reading.typed.python_values import from_list
 from blest.reading.typed.typed_table import Contents

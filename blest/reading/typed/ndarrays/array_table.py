@@ -15,9 +15,9 @@ from blest.reading.typed.arrow_streams import runs_of
 from blest.reading.typed.arrow_types import decoded_bytes
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, Shape, in_memory
 from blest.reading.typed.ndarrays.row_shape import (
-    find_mass,
     is_asked_for,
     is_needed,
+    leading_array,
     mass_arrays,
     mentions,
     row_shape,
@@ -71,7 +71,7 @@ def array_contents(
     arrays = {name: a.led_by(_CHAIN_AXES) for name, a in with_fields(arrays, options).items()}
     masses = mass_arrays(arrays, options)
     shapes = {name: a.shape for name, a in arrays.items() if not a.auxiliary or name in masses}
-    if (mass := find_mass(shapes, options)) is None:  # which `roles` will have to say
+    if (mass := leading_array(shapes, options)) is None:  # which `roles` will have to say
         mass = next((name for name in shapes if shapes[name]), "")
         axes, rows = tuple[str, ...](), shapes.get(mass, (0,))[:1]
     else:

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 
 from blest.errors import InputError, UsageError
 from blest.options import ReadOptions
-from blest.reading.planning.masses import MASS_NAMES
+from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.roles import COUNT_NAMES
 from blest.reading.typed.ndarrays.named_array import Shape
 from blest.records.columns import fold
@@ -44,7 +44,7 @@ def mass_arrays(names: Collection[str], options: ReadOptions) -> list[str]:
     return [name for usual in MASS_NAMES for name in names if fold(name) == usual]
 
 
-def find_mass(shapes: Mapping[str, Shape], options: ReadOptions) -> str | None:
+def leading_array(shapes: Mapping[str, Shape], options: ReadOptions) -> str | None:
     """The array whose shape is that of the rows: the mass, or else the likeliest to be it."""
     arrays = {name: shape for name, shape in shapes.items() if shape}
     if found := mass_arrays(arrays, options):

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays import to_arrow
-from blest.reading.typed.arrow_streams import Arrays, numbered, runs_of
+from blest.reading.typed.arrow_streams import ArrowColumns, numbered, runs_of
 from blest.reading.typed.arrow_types import concatenated, decoded_bytes, is_numeric, wide_integers
 from blest.reading.typed.parquet import wide_parquet
 from blest.reading.typed.parquet.footer import open_reader, read_footer
@@ -74,7 +74,7 @@ class ParquetFile(TypedTable):
                     sample[i] = array
         return sample
 
-    def _first(self, columns: Sequence[int], rows: int) -> Arrays:
+    def _first(self, columns: Sequence[int], rows: int) -> ArrowColumns:
         return next(self._read(range(self.row_groups), columns, rows), [])
 
     def _head(self, column: int) -> pa.Array:
@@ -85,7 +85,7 @@ class ParquetFile(TypedTable):
 
     def _read(
         self, groups: range, columns: Sequence[int], step: int, room: int | None = None
-    ) -> Iterator[Arrays]:
+    ) -> Iterator[ArrowColumns]:
         """Batches of `step` rows; or of fewer, once those have taken more bytes than `room`."""
         # A reader of its own each time: they cannot be shared between threads.
         reader, wide = open_reader(self._file, self._footer.metadata), self._footer.wide_integers
@@ -97,7 +97,7 @@ class ParquetFile(TypedTable):
             pairs = zip(columns, arrays, strict=True)
             yield [wide_integers(a, wide[i]) if i in wide else a for i, a in pairs]
 
-    def _at_once(self, columns: Sequence[int]) -> Arrays | None:
+    def _at_once(self, columns: Sequence[int]) -> ArrowColumns | None:
         if not isinstance(self._file, pa.BufferReader) or sum(self._rows) > _MANY_ROWS:
             return None
         bundles = list(self._bundles(range(self.row_groups), self._leaves(columns)))
@@ -139,7 +139,7 @@ class ParquetFile(TypedTable):
         parts = self._sparing if rows >= _MANY_ROWS else self._read
         return numbered(self._checked(parts(groups, columns, step)), row)
 
-    def _sparing(self, groups: range, columns: Sequence[int], step: int) -> Iterator[Arrays]:
+    def _sparing(self, groups: range, columns: Sequence[int], step: int) -> Iterator[ArrowColumns]:
         """Like `_read`, but a column that the footer shows to be constant is not decoded."""
         values = {i: constant(self._footer, groups, i) for i in columns[1:]}
         same = {i: to_arrow(np.full(step, v)) for i, v in values.items() if v is not None}
@@ -149,7 +149,7 @@ class ParquetFile(TypedTable):
 
     def _in_parts(
         self, groups: range, columns: Sequence[int], step: int, found: GroupSize
-    ) -> Iterator[Arrays]:
+    ) -> Iterator[ArrowColumns]:
         piece = self._resources.piece
         width = wide_parquet.columns_at_once(found.rows, 2 * piece)
         if len(columns) > width:
@@ -160,7 +160,7 @@ class ParquetFile(TypedTable):
             return self._sparing(groups, columns, step)
         return self._read(groups, columns, min(step, _UNEVEN_ROWS), piece // 2)
 
-    def _checked(self, batches: Iterable[Arrays]) -> Iterator[Arrays]:
+    def _checked(self, batches: Iterable[ArrowColumns]) -> Iterator[ArrowColumns]:
         try:
             yield from batches
         except (pa.ArrowException, OSError):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from blest.reading.typed.arrow_streams import Arrays
+from blest.reading.typed.arrow_streams import ArrowColumns
 from blest.reading.typed.arrow_types import decoded
 from blest.scratch import scratch_errors, scratch_file, write_all
 
@@ -20,7 +20,9 @@ def columns_at_once(rows: int, memory: int) -> int:
     return max(8, memory // (_COPIES * min(8 * rows + 1, _PAGE)))
 
 
-def rejoined(groups: Iterable[Iterable[Arrays]], scratch: str | None) -> Iterator[Arrays]:
+def rejoined(
+    groups: Iterable[Iterable[ArrowColumns]], scratch: str | None
+) -> Iterator[ArrowColumns]:
     """The batches of all groups of columns side by side. Each must break at the same rows."""
     with scratch_file(scratch) as file:
         stored: list[list[tuple[pa.Schema, int, int]]] = []

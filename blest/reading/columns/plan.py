@@ -1,4 +1,4 @@
-"""Everything that follows from one input's header: the part of each column, and its recipes."""
+"""Everything that follows from one input's header: the part of each column, and its expressions."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -10,19 +10,29 @@ from blest.errors import InputError, UsageError
 from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames
+from blest.reading.columns.counters import is_counter_name, step_of
+from blest.reading.columns.expressions import (
+    Cell,
+    Expression,
+    TemperatureColumn,
+    Unscaled,
+    cells_in,
+)
+from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.columns.masses import MASS_NAMES
+from blest.reading.columns.namespace import Namespace
+from blest.reading.columns.observables import Observables, Parts, find_observables
+from blest.reading.columns.temperature_columns import (
+    BETA_NAMES,
+    TEMPERATURE_NAMES,
+    find_temperature_columns,
+)
 from blest.reading.files.folders import Folder
-from blest.reading.planning.counters import is_counter_name, step_of
-from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
-from blest.reading.planning.masses import MASS_NAMES
-from blest.reading.planning.observables import Observables, Parts, find_observables
-from blest.reading.planning.recipes import Cell, Recipe, Thermometer, Unscaled, cells_in
-from blest.reading.planning.thermometers import BETA_NAMES, TEMPERATURE_NAMES, find_thermometers
-from blest.reading.planning.vocabulary import Vocabulary
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
 from blest.records.columns import fold
 
 
-class Precedent(NamedTuple):
+class Settled(NamedTuple):
     """What the first rows of the first input settled for all, as folded names."""
 
     counters: Collection[str]
@@ -31,9 +41,9 @@ class Precedent(NamedTuple):
 
 class Plan(NamedTuple):
     roles: Roles
-    mass: Recipe | None  # None for a column of the file
+    mass: Expression | None  # None for a column of the file
     observables: Observables
-    thermometers: list[Thermometer]
+    temperatures: list[TemperatureColumn]
     counters: list[int]
 
     @classmethod
@@ -43,8 +53,8 @@ class Plan(NamedTuple):
     @property
     def columns(self) -> set[int | None]:
         """Those that give a row its state, count, chain or values."""
-        recipes = filter(None, (self.mass, *self.observables.recipes.values()))
-        return self.roles.taken | {cell.column for one in recipes for cell in cells_in(one)}
+        expressions = filter(None, (self.mass, *self.observables.expressions.values()))
+        return self.roles.taken | {cell.column for one in expressions for cell in cells_in(one)}
 
     def without_cells(self) -> "Plan":
         """Fit to keep: a column's first cells hold its whole file open."""
@@ -78,21 +88,21 @@ def make_plan(
     folders: Sequence[Folder],
     metadata: Metadata | None,
     options: ReadOptions,
-    precedent: Precedent | None,
+    settled: Settled | None,
 ) -> Plan:
     first = FirstRows(columns, header.in_file)
     roles = find_parts(header, folders, metadata, options)
-    counters = [] if metadata else _counters(columns, first, roles, options, precedent)
+    counters = [] if metadata else _counters(columns, first, roles, options, settled)
     if {*roles.state} & {*counters}:
         roles = assign_roles(header, folders, options, counters)
-    thermometers = find_thermometers(header, roles, options, first, merged=bool(metadata))
+    temperatures = find_temperature_columns(header, roles, options, first, merged=bool(metadata))
 
     has_beta = (
         options.scan or options.beta is not None or bool(metadata and metadata.beta is not None)
     )
-    vocabulary = Vocabulary(columns, header, has_beta)
+    namespace = Namespace(columns, header, has_beta)
     own, aside = roles.taken, set(counters if options.chain else ())
-    mass = _mass(vocabulary, roles)
+    mass = _mass(namespace, roles)
     if metadata:
         bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
         own |= {header.names.index(name) for name in bookkeeping}
@@ -101,20 +111,20 @@ def make_plan(
             mass = _merged_energy(header, first, roles, metadata, options)
             roles = roles._replace(mass_kind="energy")
         stated = header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES))
-        own |= {*stated, *(one.column for one in thermometers)}
+        own |= {*stated, *(one.column for one in temperatures)}
         aside |= set(header.all_of(MASS_NAMES)) - own
     if roles.mass_kind == "energy":
-        vocabulary.energy = mass or Cell(roles.mass)
-        vocabulary.energy_wins = options.scan or roles.formula is not None
-        if isinstance(vocabulary.energy, Cell):
-            aside -= {vocabulary.energy.column}
-    vocabulary.has_mass = not options.scan
-    textual = None if precedent is None else precedent.textual
+        namespace.energy = mass or Cell(roles.mass)
+        namespace.energy_wins = options.scan or roles.formula is not None
+        if isinstance(namespace.energy, Cell):
+            aside -= {namespace.energy.column}
+    namespace.has_mass = not options.scan
+    textual = None if settled is None else settled.textual
     parts = Parts(roles, own, aside)
-    observables = find_observables(vocabulary, parts, options, bool(metadata), textual)
+    observables = find_observables(namespace, parts, options, bool(metadata), textual)
     if metadata and metadata.spreads is not None:
         _refuse_formulas(observables, options, header)
-    return Plan(roles, mass, observables, thermometers, counters)
+    return Plan(roles, mass, observables, temperatures, counters)
 
 
 def _counters(
@@ -122,7 +132,7 @@ def _counters(
     first: FirstRows,
     roles: Roles,
     options: ReadOptions,
-    precedent: Precedent | None,
+    settled: Settled | None,
 ) -> list[int]:
     """In a chain, any of them. In other samples, only those that a glob took for the state."""
     named = {fold(name) for name in options.state}
@@ -131,12 +141,12 @@ def _counters(
     ]
     taken = {*roles.taken, roles.mass}
     others = [i for i in range(len(columns)) if i not in taken] if options.chain else []
-    known = precedent.counters if precedent else ()
+    known = settled.counters if settled else ()
 
     def counts_steps(i: int, by_name: bool, by_rows: bool) -> bool:
         if fold(columns[i].name) in known or by_name:
             return True
-        return by_rows and precedent is None and step_of(i, first, roles) is not None
+        return by_rows and settled is None and step_of(i, first, roles) is not None
 
     found = []
     for i in globbed:
@@ -149,15 +159,15 @@ def _counters(
     return found
 
 
-def _mass(vocabulary: Vocabulary, roles: Roles) -> Recipe | None:
+def _mass(namespace: Namespace, roles: Roles) -> Expression | None:
     if roles.formula:
-        return vocabulary.recipe(roles.formula, f"--{roles.mass_kind}")
-    return Cell(roles.mass) if roles.mass >= vocabulary.header.in_file else None
+        return namespace.expression(roles.formula, f"--{roles.mass_kind}")
+    return Cell(roles.mass) if roles.mass >= namespace.header.in_file else None
 
 
 def _merged_energy(
     header: ColumnNames, first: FirstRows, roles: Roles, metadata: Metadata, options: ReadOptions
-) -> Recipe:
+) -> Expression:
     """The column that log p came from, or else log p with β taken out again."""
     for i in header.all_of(filter(None, (options.energy, "energy"))):
         if not metadata.beta:
@@ -175,8 +185,8 @@ def _merged_energy(
 
 def _refuse_formulas(observables: Observables, options: ReadOptions, header: ColumnNames) -> None:
     plain = (
-        isinstance(recipe, Cell) and recipe.column < header.in_file
-        for recipe in observables.recipes.values()
+        isinstance(expression, Cell) and expression.column < header.in_file
+        for expression in observables.expressions.values()
     )
     if options.derive or options.histogram or options.scan or not all(plain):
         raise UsageError(

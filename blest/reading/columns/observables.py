@@ -9,10 +9,10 @@ from blest.errors import InputError, UsageError
 from blest.formulas import Formula, parse_derived, parse_formula, parse_histogram, split_definition
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index
+from blest.reading.columns.expressions import Cell, Expression, OwnMass
+from blest.reading.columns.masses import MASS_NAMES, as_formula
+from blest.reading.columns.namespace import Namespace, components_of
 from blest.reading.numbers import boolean, stands_for_number
-from blest.reading.planning.masses import MASS_NAMES, as_formula
-from blest.reading.planning.recipes import Cell, OwnMass, Recipe
-from blest.reading.planning.vocabulary import Vocabulary, components_of
 from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING, fold
 from blest.wording import quote
@@ -24,7 +24,7 @@ _derived = lru_cache(maxsize=256)(parse_derived)
 
 
 class Observables(NamedTuple):
-    recipes: dict[str, Recipe]
+    expressions: dict[str, Expression]
     ignored: list[Column]
     hidden: set[str]
     uses_beta: bool  # some function of the results does
@@ -39,7 +39,7 @@ class Parts(NamedTuple):
 
 
 def find_observables(
-    vocabulary: Vocabulary,
+    namespace: Namespace,
     parts: Parts,
     options: ReadOptions,
     merged: bool,
@@ -48,24 +48,24 @@ def find_observables(
     """`textual` has the folded names of the text columns, once the first input has settled them."""
     ignored: list[Column] = []
     if options.f:
-        recipes = _chosen(vocabulary, parts, options.f, merged)
+        expressions = _chosen(namespace, parts, options.f, merged)
     else:
-        recipes, ignored = _usual(vocabulary, parts)
-    if vocabulary.energy and vocabulary.energy_wins and (options.scan or not options.f):
-        others = {name: one for name, one in recipes.items() if fold(name) != "energy"}
+        expressions, ignored = _usual(namespace, parts)
+    if namespace.energy and namespace.energy_wins and (options.scan or not options.f):
+        others = {name: one for name, one in expressions.items() if fold(name) != "energy"}
         if not options.f:
-            others = {name: one for name, one in others.items() if one != vocabulary.energy}
-        recipes = {"energy": vocabulary.energy} | others
-    found = Observables(recipes, ignored, set(), False)
+            others = {name: one for name, one in others.items() if one != namespace.energy}
+        expressions = {"energy": namespace.energy} | others
+    found = Observables(expressions, ignored, set(), False)
     if options.derive or options.histogram:
-        found = _with_hidden(found, vocabulary, parts.roles, options, textual)
+        found = _with_hidden(found, namespace, parts.roles, options, textual)
     return found
 
 
-def _usual(vocabulary: Vocabulary, parts: Parts) -> tuple[dict[str, Recipe], list[Column]]:
-    columns, header = vocabulary.columns, vocabulary.header
+def _usual(namespace: Namespace, parts: Parts) -> tuple[dict[str, Expression], list[Column]]:
+    columns, header = namespace.columns, namespace.header
     own = [i for i in range(header.in_file) if i not in parts.own]
-    if vocabulary.energy == Cell(parts.roles.mass) and parts.roles.mass >= header.in_file:
+    if namespace.energy == Cell(parts.roles.mass) and parts.roles.mass >= header.in_file:
         own.append(parts.roles.mass)
     named = [i for i in own if not is_index(columns[i].name)]
     numeric = [
@@ -82,45 +82,45 @@ def _usual(vocabulary: Vocabulary, parts: Parts) -> tuple[dict[str, Recipe], lis
 
 
 def _chosen(
-    vocabulary: Vocabulary, parts: Parts, patterns: Sequence[str], merged: bool
-) -> dict[str, Recipe]:
-    chosen: dict[str, Recipe] = {}
+    namespace: Namespace, parts: Parts, patterns: Sequence[str], merged: bool
+) -> dict[str, Expression]:
+    chosen: dict[str, Expression] = {}
     for pattern in patterns:
-        for name, recipe in _meant_by(pattern, vocabulary, parts, merged):
-            if isinstance(recipe, Cell) and recipe.column in parts.roles.chain:
+        for name, expression in _meant_by(pattern, namespace, parts, merged):
+            if isinstance(expression, Cell) and expression.column in parts.roles.chain:
                 raise UsageError(
                     f"The column {quote(name)} labels the chains, so --f cannot name it.\n"
                     "If it is an observable, pass --chain-column ''."
                 )
-            if chosen.setdefault(name, recipe) != recipe:
+            if chosen.setdefault(name, expression) != expression:
                 raise UsageError(f"--f gives two observables the name {quote(name)}. Rename one.")
     return chosen
 
 
 def _meant_by(
-    pattern: str, vocabulary: Vocabulary, parts: Parts, merged: bool
-) -> list[tuple[str, Recipe]]:
+    pattern: str, namespace: Namespace, parts: Parts, merged: bool
+) -> list[tuple[str, Expression]]:
     """A column, else a glob's matches, else a formula."""
-    if fold(pattern) == "energy" and vocabulary.energy_wins and vocabulary.energy:
-        return [("energy", vocabulary.energy)]
+    if fold(pattern) == "energy" and namespace.energy_wins and namespace.energy:
+        return [("energy", namespace.energy)]
     name, text = split_definition(pattern)
-    if found := _matches(pattern, vocabulary, parts):
+    if found := _matches(pattern, namespace, parts):
         return found
-    if merged and name and (column := vocabulary.names.find(name)) is not None:
-        return [vocabulary.components[column]]
+    if merged and name and (column := namespace.names.find(name)) is not None:
+        return [namespace.components[column]]
     formula = parse_formula(text, "--f") if name else as_formula(text, "--f")
     if formula is None or not (name or formula.columns):
-        raise vocabulary.names.unmatched(pattern, "--f")
+        raise namespace.names.unmatched(pattern, "--f")
     name = name or formula.column or formula.text
-    if fold(name) == "energy" and vocabulary.energy_wins:
+    if fold(name) == "energy" and namespace.energy_wins:
         raise UsageError("--f cannot define 'energy', which is the energy of the mass. Rename it.")
-    vocabulary.defined[fold(name)] = recipe = vocabulary.recipe(formula, "--f")
-    return [(name, recipe)]
+    namespace.defined[fold(name)] = expression = namespace.expression(formula, "--f")
+    return [(name, expression)]
 
 
-def _matches(pattern: str, vocabulary: Vocabulary, parts: Parts) -> list[tuple[str, Recipe]]:
+def _matches(pattern: str, namespace: Namespace, parts: Parts) -> list[tuple[str, Expression]]:
     """A glob finds the state's columns, or counters, only if it finds nothing else."""
-    columns, components, names = vocabulary.columns, vocabulary.components, vocabulary.names
+    columns, components, names = namespace.columns, namespace.components, namespace.names
     last = {*parts.roles.state, *parts.aside}
     for unfit in (last | {*parts.own}, {*parts.own} - last):
         never = {
@@ -145,21 +145,21 @@ class _Use(NamedTuple):
 
 def _with_hidden(
     found: Observables,
-    vocabulary: Vocabulary,
+    namespace: Namespace,
     roles: Roles,
     options: ReadOptions,
     textual: Collection[str] | None,
 ) -> Observables:
-    recipes, hidden = dict(found.recipes), set()
-    visible = {fold(name): name for name in recipes}
+    expressions, hidden = dict(found.expressions), set()
+    visible = {fold(name): name for name in expressions}
     if options.scan:  # where they depend on β, and so on more than the state
         visible |= {name: name for name, kind in MASS_NAMES.items() if kind != "energy"}
 
-    def add(name: str, recipe: Recipe) -> None:
-        if fold(name) not in visible and not _is_the_mass(name, recipe, roles):
-            spelt = vocabulary.header.first_of([name])
-            name = visible[fold(name)] = name if spelt is None else vocabulary.columns[spelt].name
-            recipes[name] = recipe
+    def add(name: str, expression: Expression) -> None:
+        if fold(name) not in visible and not _is_the_mass(name, expression, roles):
+            spelt = namespace.header.first_of([name])
+            name = visible[fold(name)] = name if spelt is None else namespace.columns[spelt].name
+            expressions[name] = expression
             hidden.add(name)
 
     derived = [_derived(text) for text in options.derive]
@@ -167,54 +167,56 @@ def _with_hidden(
         _Use("--derive", one.text, [x for moment in one.moments for x in moment if x])
         for one in derived
     ]
-    whole = list(_counted(vocabulary, options, visible, uses))
+    whole = list(_counted(namespace, options, visible, uses))
     everywhere = [x for use in uses for x in use.formulas]
     for flag, text, formulas in uses:
         for name in dict.fromkeys(name for x in formulas for name in x.columns):
             if fold(name) not in visible:
-                add(name, vocabulary.require(name, everywhere, text, flag))
+                add(name, namespace.require(name, everywhere, text, flag))
     numeric = {fold(name) for x in everywhere for name in x.columns}
     numeric |= visible.keys() if options.f else set()
     for name, has_bins in whole:
-        i = vocabulary.header.find(name)
-        if i is None or fold(name) in numeric or vocabulary.find(name) not in (None, Cell(i)):
+        i = namespace.header.find(name)
+        if i is None or fold(name) in numeric or namespace.find(name) not in (None, Cell(i)):
             is_text = False
         elif textual is None:
-            is_text = _holds_text(vocabulary.columns[i], i in roles.state)
+            is_text = _holds_text(namespace.columns[i], i in roles.state)
         else:
             is_text = fold(name) in textual
         if is_text and has_bins:
             raise InputError(f"The column {quote(name)} holds text, which has no bins. Drop them.")
         if is_text and i is not None:
-            recipes.pop(visible.pop(fold(name), ""), None)
+            expressions.pop(visible.pop(fold(name), ""), None)
             add(name, Cell(i, reading="label"))
         elif fold(name) not in visible:
-            add(name, vocabulary.require(name, [Formula(name, ())], name, "--histogram"))
+            add(name, namespace.require(name, [Formula(name, ())], name, "--histogram"))
     uses_beta = any(one.uses_beta for one in derived) or any(x.uses_beta for x in everywhere)
-    ignored = [column for column in found.ignored if column.name not in recipes]
-    return Observables(recipes, ignored, hidden, uses_beta)
+    ignored = [column for column in found.ignored if column.name not in expressions]
+    return Observables(expressions, ignored, hidden, uses_beta)
 
 
 def _counted(
-    vocabulary: Vocabulary, options: ReadOptions, visible: Collection[str], uses: list[_Use]
+    namespace: Namespace, options: ReadOptions, visible: Collection[str], uses: list[_Use]
 ) -> Iterator[tuple[str, bool]]:
     """The columns of histograms, and whether they have bins. Their formulas join `uses`."""
     for _, source, bins in map(parse_histogram, options.histogram):
-        is_column = vocabulary.header.find(source) is not None
-        if is_column or fold(source) in visible or vocabulary.find(source):
+        is_column = namespace.header.find(source) is not None
+        if is_column or fold(source) in visible or namespace.find(source):
             yield source, bins is not None
         elif (formula := as_formula(source, "--histogram")) is None:
-            raise vocabulary.names.unmatched(source, "--histogram")
-        elif formula.column and vocabulary.header.find(formula.column) is not None:
+            raise namespace.names.unmatched(source, "--histogram")
+        elif formula.column and namespace.header.find(formula.column) is not None:
             yield formula.column, bins is not None
         else:
             uses.append(_Use("--histogram", source, [formula]))
 
 
-def _is_the_mass(name: str, recipe: Recipe, roles: Roles) -> bool:
+def _is_the_mass(name: str, expression: Expression, roles: Roles) -> bool:
     """Then the analysis has it already, as log p."""
-    own = recipe == Cell(roles.mass) and not roles.formula and roles.mass_kind != "energy"
-    return isinstance(recipe, OwnMass) or (own and MASS_NAMES.get(fold(name)) == roles.mass_kind)
+    own = expression == Cell(roles.mass) and not roles.formula and roles.mass_kind != "energy"
+    return isinstance(expression, OwnMass) or (
+        own and MASS_NAMES.get(fold(name)) == roles.mass_kind
+    )
 
 
 def _holds_text(column: Column, is_state: bool) -> bool:

@@ -11,8 +11,8 @@ from blest.arrays import Bools, Floats
 from blest.errors import InputError
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.reading.planning.first_rows import FirstRows, number_in
-from blest.reading.planning.recipes import Thermometer
+from blest.reading.columns.expressions import TemperatureColumn
+from blest.reading.columns.first_rows import FirstRows, number_in
 from blest.reading.roles import Column, Roles
 from blest.records.columns import fold
 from blest.wording import quote
@@ -36,17 +36,17 @@ def pool_them(name: str) -> str:
     )
 
 
-def find_thermometers(
+def find_temperature_columns(
     header: ColumnNames, roles: Roles, options: ReadOptions, first: FirstRows, merged: bool
-) -> list[Thermometer]:
+) -> list[TemperatureColumn]:
     """The file's own before its folders. In a scan, the first is the one to go by."""
     named = options.beta_column or options.temperature_column
     if options.scan and named is not None and not (merged and header.find(named) is None):
         flag = "--beta-column" if options.beta_column else "--temperature-column"
-        return [Thermometer(header.require(named, flag), bool(options.beta_column))]
+        return [TemperatureColumn(header.require(named, flag), bool(options.beta_column))]
     claimed = {fold(name) for name in options.f if not options.scan}
     found = [
-        Thermometer(i, name in BETA_NAMES)
+        TemperatureColumn(i, name in BETA_NAMES)
         for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *(() if options.scan else _FOLDER_NAMES))
         if (
             i := header.first_of([name]) if len(header.positions.get(fold(name), ())) == 1 else None
@@ -76,7 +76,7 @@ def _is_set(values: Floats, is_beta: bool, has_energy: bool) -> bool:
     return 0 < distinct <= max(1, len(values) / 4) and bool(values.min() > 0)
 
 
-class Reading(NamedTuple):
+class StatedTemperature(NamedTuple):
     """What a column's first number, or a folder, says."""
 
     value: float
@@ -100,49 +100,51 @@ class Reading(NamedTuple):
         return not math.isclose(self.beta, beta, rel_tol=slack)
 
 
-def reading_of(one: Thermometer, columns: Sequence[Column], in_file: int, source: str) -> Reading:
+def stated_in(
+    one: TemperatureColumn, columns: Sequence[Column], in_file: int, source: str
+) -> StatedTemperature:
     column = columns[one.column]
     cells = column.first_cells()
     value = next((value for value in map(number_in, cells) if not math.isnan(value)), math.nan)
     place = f"the column {quote(column.name)} of {source}"
     if one.column >= in_file:
         place = f"the folder {quote(f'{column.name}={cells[0]}')} of {source}"
-    return Reading(value, one.is_beta, column.name, place)
+    return StatedTemperature(value, one.is_beta, column.name, place)
 
 
 class OneTemperature:
     """Holds all inputs of a sample to the first temperature that any of them states."""
 
     def __init__(self) -> None:
-        self._first: dict[bool, Reading] = {}  # of β, and of T, whose units may differ
+        self._first: dict[bool, StatedTemperature] = {}  # of β, and of T, whose units may differ
 
-    def known(self, is_beta: bool) -> Reading | None:
+    def known(self, is_beta: bool) -> StatedTemperature | None:
         return self._first.get(is_beta)
 
-    def admit(self, reading: Reading, given: float | None) -> None:
-        if math.isnan(reading.value):
+    def admit(self, stated: StatedTemperature, given: float | None) -> None:
+        if math.isnan(stated.value):
             return
-        first = self._first.setdefault(reading.is_beta, reading)
-        if reading.value != first.value and differ(reading.value, first.value):
+        first = self._first.setdefault(stated.is_beta, stated)
+        if stated.value != first.value and differ(stated.value, first.value):
             raise InputError(
                 f"There are several temperatures: {first.place} says {first.value:.7g}, and "
-                f"{reading.place} says {reading.value:.7g}.\n{pool_them(reading.name)}"
+                f"{stated.place} says {stated.value:.7g}.\n{pool_them(stated.name)}"
             )
-        if given is not None and reading.contradicts(given):
+        if given is not None and stated.contradicts(given):
             raise InputError(
-                f"{_contradiction(reading, given)}\nMend --beta, or pool several temperatures with "
+                f"{_contradiction(stated, given)}\nMend --beta, or pool several temperatures with "
                 "blest scan. If the units differ, give the mass as --logp '-B*energy'."
             )
 
 
-def _contradiction(reading: Reading, given: float) -> str:
+def _contradiction(stated: StatedTemperature, given: float) -> str:
     return (
-        f"The temperatures disagree: --beta is {given:.7g}, but {reading.place} says "
-        f"β = {reading.beta:.7g}."
+        f"The temperatures disagree: --beta is {given:.7g}, but {stated.place} says "
+        f"β = {stated.beta:.7g}."
     )
 
 
-def beta_of_file(stated: Reading | None, given: float | None, source: str) -> float:
+def beta_of_file(stated: StatedTemperature | None, given: float | None, source: str) -> float:
     """In a scan, for an input with one temperature."""
     if given is not None:
         if stated and stated.contradicts(given):

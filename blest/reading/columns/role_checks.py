@@ -10,8 +10,7 @@ import numpy as np
 from blest.arrays import Floats, Ints
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index, is_run_label
-from blest.reading.files.folders import Folder
-from blest.reading.planning.count_patterns import (
+from blest.reading.columns.count_patterns import (
     as_counts,
     correlation,
     fits_p,
@@ -20,9 +19,10 @@ from blest.reading.planning.count_patterns import (
     misfit,
     repeats,
 )
-from blest.reading.planning.counters import is_counter_name, step_of
-from blest.reading.planning.first_rows import MOST_LOOKED_AT, FirstRows
-from blest.reading.planning.thermometers import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.columns.counters import is_counter_name, step_of
+from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles
 from blest.records.columns import fold
 from blest.warning_table import Finding
@@ -37,24 +37,24 @@ _PERHAPS_COUNTS = re.compile(r"weights?|w|wt|multiplicity|mult|len|length|size|n
 _FEWEST_REPEATS = 3
 
 
-def suspicions(
+def doubtful_roles(
     columns: Sequence[Column],
     header: ColumnNames,
     folders: Sequence[Folder],
     roles: Roles,
     options: ReadOptions,
 ) -> Iterator[Finding]:
-    judge = _Judge(columns, header, roles, options)
-    yield from judge.folders(folders)
+    checks = _RoleChecks(columns, header, roles, options)
+    yield from checks.folders(folders)
     if options.count is None and roles.count_column is None:
-        yield from judge.counts_under_another_name()
+        yield from checks.counts_under_another_name()
     if options.count is None and roles.count_column == header.find("c") is not None:
-        yield from judge.observable_named_c()
+        yield from checks.observable_named_c()
     if not options.state and roles.state[0] < header.in_file:
-        yield from judge.counter_named_state()
+        yield from checks.counter_named_state()
 
 
-class _Judge:
+class _RoleChecks:
     def __init__(
         self, columns: Sequence[Column], header: ColumnNames, roles: Roles, options: ReadOptions
     ) -> None:

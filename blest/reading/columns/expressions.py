@@ -1,4 +1,4 @@
-"""How one number of a row comes from its cells. `RowValues` follows these."""
+"""How one number of a row comes from its cells. `RowValues` evaluates these."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Cell:
 @dataclass(frozen=True)
 class Computed:
     formula: Formula
-    inputs: tuple["Recipe", ...]  # one for each of the formula's columns
+    inputs: tuple["Expression", ...]  # one for each of the formula's columns
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,10 @@ class Unscaled:
     log_p: Cell
 
 
-Recipe: TypeAlias = Cell | Computed | Modulus | OwnMass | Unscaled
+Expression: TypeAlias = Cell | Computed | Modulus | OwnMass | Unscaled
 
 
-class Thermometer(NamedTuple):
+class TemperatureColumn(NamedTuple):
     """A column that states each row's β, or its temperature."""
 
     column: int
@@ -53,9 +53,9 @@ class Thermometer(NamedTuple):
     only: float | None = None  # the one value that it may hold, if there is one
 
 
-def parts_of(recipe: Recipe) -> Iterator[Recipe]:
-    """The recipe and all that it reads, each after its own inputs."""
-    match recipe:
+def parts_of(expression: Expression) -> Iterator[Expression]:
+    """The expression and all that it reads, each after its own inputs."""
+    match expression:
         case Computed(inputs=inputs):
             for one in inputs:
                 yield from parts_of(one)
@@ -63,8 +63,8 @@ def parts_of(recipe: Recipe) -> Iterator[Recipe]:
             yield from (real, imaginary)
         case Unscaled(log_p):
             yield log_p
-    yield recipe
+    yield expression
 
 
-def cells_in(recipe: Recipe) -> list[Cell]:
-    return [part for part in parts_of(recipe) if isinstance(part, Cell)]
+def cells_in(expression: Expression) -> list[Cell]:
+    return [part for part in parts_of(expression) if isinstance(part, Cell)]

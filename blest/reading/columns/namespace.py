@@ -9,8 +9,8 @@ from blest.formulas import Formula
 from blest.formulas.program import Apply
 from blest.formulas.program import Column as Reference
 from blest.reading.column_names import ColumnNames
-from blest.reading.planning.masses import MASS_NAMES, unknown_column
-from blest.reading.planning.recipes import Cell, Computed, Modulus, OwnMass, Recipe
+from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass
+from blest.reading.columns.masses import MASS_NAMES, unknown_column
 from blest.reading.roles import Column
 from blest.records.columns import fold
 from blest.wording import quote
@@ -24,13 +24,13 @@ def components_of(columns: Sequence[Column], i: int) -> list[tuple[str, Cell]]:
     ]
 
 
-class Vocabulary:
+class Namespace:
     def __init__(self, columns: Sequence[Column], header: ColumnNames, has_beta: bool) -> None:
         self.columns, self.header, self._has_beta = columns, header, has_beta
-        self.energy: Recipe | None = None  # of a mass that is one
+        self.energy: Expression | None = None  # of a mass that is one
         self.energy_wins = False  # over a column of that name
         self.has_mass = False  # p and log p may be used without a column of their own
-        self.defined: dict[str, Recipe] = {}  # by the folded names that --f gives
+        self.defined: dict[str, Expression] = {}  # by the folded names that --f gives
 
     @cached_property
     def components(self) -> list[tuple[str, Cell]]:
@@ -41,7 +41,7 @@ class Vocabulary:
         in_file = sum(cell.column < self.header.in_file for _, cell in self.components)
         return ColumnNames([name for name, _ in self.components], self.header.source, in_file)
 
-    def find(self, name: str) -> Recipe | None:
+    def find(self, name: str) -> Expression | None:
         if self.energy_wins and fold(name) == "energy":
             return self.energy
         if (found := self.names.find(name)) is not None:
@@ -53,7 +53,7 @@ class Vocabulary:
             return self.energy
         return OwnMass(log=kind == "logp") if kind and self.has_mass else None
 
-    def require(self, name: str, formulas: Sequence[Formula], text: str, flag: str) -> Recipe:
+    def require(self, name: str, formulas: Sequence[Formula], text: str, flag: str) -> Expression:
         """What a name means in these formulas, which are parts of the flag's `text`."""
         found = self.find(name)
         if isinstance(found, Cell) and self.columns[found.column].kind == "other":
@@ -73,7 +73,7 @@ class Vocabulary:
             )
         return Modulus(self.components[parts[0]][1], self.components[parts[1]][1])
 
-    def recipe(self, formula: Formula, flag: str) -> Recipe:
+    def expression(self, formula: Formula, flag: str) -> Expression:
         if formula.uses_beta and not self._has_beta:
             raise UsageError(
                 f"The formula {quote(formula.text)} uses beta, which has no value.\n"

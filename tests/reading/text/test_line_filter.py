@@ -56,7 +56,7 @@ def outcome(path, **options):
 
 
 def test_arrow_and_the_line_parser_agree(write, monkeypatch):
-    monkeypatch.setattr("blest.reading.text.sieve._PROBE", 64)
+    monkeypatch.setattr("blest.reading.text.line_filter._PROBE", 64)
     for seed in range(5 * len(ODD)):
         rng = random.Random(seed)
         lines = rng.choices(LINES[: rng.choice([2, 30])], k=30)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from blest.arrays import Floats, Ints
-from blest.reading.planning.first_rows import FirstRows
+from blest.reading.columns.first_rows import FirstRows
 from blest.reading.roles import Roles
 from blest.records.columns import fold
 

@@ -11,9 +11,14 @@ from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
-from blest.reading.planning.plan import Plan
-from blest.reading.planning.recipes import Cell, Recipe, Thermometer, cells_in
-from blest.reading.planning.thermometers import OneTemperature, Reading, beta_of_file, reading_of
+from blest.reading.columns.expressions import Cell, Expression, TemperatureColumn, cells_in
+from blest.reading.columns.plan import Plan
+from blest.reading.columns.temperature_columns import (
+    OneTemperature,
+    StatedTemperature,
+    beta_of_file,
+    stated_in,
+)
 from blest.reading.roles import Column
 from blest.records.columns import SampleColumns
 from blest.wording import listing
@@ -23,15 +28,17 @@ def lay_out(
     columns: Sequence[Column],
     header: ColumnNames,
     plan: Plan,
-    observables: Sequence[Recipe | None],
+    observables: Sequence[Expression | None],
     metadata: Metadata | None,
     options: ReadOptions,
     sample: SampleColumns,
 ) -> Layout:
     """`observables` are the sample's, in its order, with None for those that this input lacks."""
     names, in_file = header.names, header.in_file
-    recipes = filter(None, (plan.mass, *observables))
-    cells = [cell for recipe in recipes for cell in cells_in(recipe) if cell.column < in_file]
+    expressions = filter(None, (plan.mass, *observables))
+    cells = [
+        cell for expression in expressions for cell in cells_in(expression) if cell.column < in_file
+    ]
     f = sorted({cell.column for cell in cells if cell.reading == "number"})
     *starts, end = accumulate((columns[i].width or 1 for i in f), initial=0)
     start = dict(zip(f, starts, strict=True))
@@ -60,7 +67,7 @@ def lay_out(
         computed={i: one for i, one in enumerate(observables) if one and picks[i] == end},
         visits=visits,
         beta=metadata.beta if metadata and metadata.beta is not None else options.beta,
-        thermometer=None,
+        temperature=None,
         scan=options.scan,
         digest=options.hash and not (metadata and metadata.hashed),
         varying=sample.varying,
@@ -70,38 +77,47 @@ def lay_out(
     )
 
 
-def with_temperature(
+def held_to_one_temperature(
     layout: Layout,
-    thermometers: Sequence[Thermometer],
+    candidates: Sequence[TemperatureColumn],
+    columns: Sequence[Column],
+    source: str,
+    guard: OneTemperature,
+) -> Layout:
+    """Outside a scan, all rows of all inputs must state the same one, if they state any."""
+    in_file, formula = len(columns) - len(layout.constants), layout.parts.formula
+    scales_mass = layout.parts.mass_kind == "energy" or (formula and formula.uses_beta)
+    for one in candidates:
+        if one.column >= in_file or not guard.known(one.is_beta):
+            stated = stated_in(one, columns, in_file, source)
+            guard.admit(stated, layout.beta if scales_mass else None)
+    column = next((one for one in candidates if one.column < in_file), None)
+    first = column and guard.known(column.is_beta)
+    return _checking(layout, column._replace(only=first.value)) if column and first else layout
+
+
+def with_scanned_beta(
+    layout: Layout,
+    candidates: Sequence[TemperatureColumn],
     columns: Sequence[Column],
     source: str,
     metadata: Metadata | None,
     given: float | None,
-    guard: OneTemperature,
 ) -> Layout:
-    """In a scan, give the rows their β. In any other sample, hold them to one."""
-    in_file = len(columns) - len(layout.constants)
-    column = next((one for one in thermometers if one.column < in_file), None)
-    if not layout.scan:
-        formula = layout.parts.formula
-        scales_mass = layout.parts.mass_kind == "energy" or (formula and formula.uses_beta)
-        for one in thermometers:
-            if one.column >= in_file or not guard.known(one.is_beta):
-                reading = reading_of(one, columns, in_file, source)
-                guard.admit(reading, given if scales_mass else None)
-        first = column and guard.known(column.is_beta)
-        return _watching(layout, column._replace(only=first.value)) if column and first else layout
+    """In a scan, the rows get their β from the user, a merged file, a column or a folder."""
     if metadata and metadata.beta is not None:
-        merged = Reading(float(metadata.beta), True, "beta", f"the merged file {source}")
+        merged = StatedTemperature(float(metadata.beta), True, "beta", f"the merged file {source}")
         return layout._replace(beta=beta_of_file(merged, given, source))
+    in_file = len(columns) - len(layout.constants)
+    column = next((one for one in candidates if one.column < in_file), None)
     if column and given is None:
-        return _watching(layout._replace(beta=None), column)
-    stated = reading_of(thermometers[0], columns, in_file, source) if thermometers else None
+        return _checking(layout._replace(beta=None), column)
+    stated = stated_in(candidates[0], columns, in_file, source) if candidates else None
     layout = layout._replace(beta=beta_of_file(stated, given, source))
     if column and stated and not math.isnan(stated.value):
-        return _watching(layout, column._replace(only=stated.value))
+        return _checking(layout, column._replace(only=stated.value))
     return layout
 
 
-def _watching(layout: Layout, thermometer: Thermometer) -> Layout:
-    return layout._replace(thermometer=thermometer, verbatim=[*layout.verbatim, thermometer.column])
+def _checking(layout: Layout, temperature: TemperatureColumn) -> Layout:
+    return layout._replace(temperature=temperature, verbatim=[*layout.verbatim, temperature.column])
