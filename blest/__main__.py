@@ -51,6 +51,8 @@ def main() -> NoReturn:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
     # blest's own threads do the work. BLAS would start one for every core of a shared node.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator reserves 1 GB at once, and keeps from NumPy what it has freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if ulimits():
         map_sparingly()
     gc.set_threshold(100_000)  # imports make many objects and no garbage

@@ -55,8 +55,7 @@ def ulimits() -> list[Ulimit]:
 
 
 def map_sparingly() -> None:
-    """Arrow would reserve 1 GB at once, and glibc 64 MB and all of `ulimit -s` for each thread."""
-    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    """glibc would reserve 64 MB and all of `ulimit -s` for each thread."""
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     with suppress(ImportError, AttributeError, OSError):  # not glibc
         import ctypes

@@ -28,7 +28,7 @@ class StateTable:
         self._partitioned: list[Partitioned] = []
         self._reduced: list[list[Rows]] = [[] for _ in range(PARTITIONS)]  # at most one in each
         self._spilled: list[list[Spilled]] = [[] for _ in range(PARTITIONS)]
-        self._patience = _PATIENCE
+        self._patience: float = _PATIENCE
         self._file: SpillFile | None = None
         # The bytes in each of those, and on disk when that last had no state twice.
         self._loose_bytes = self._partitioned_bytes = self._reduced_bytes = self._distinct_bytes = 0
@@ -65,7 +65,7 @@ class StateTable:
 
     def _queue(self, partitioned: Partitioned) -> None:
         # A chain's rows have shrunk manyfold on their way here, so reducing often costs little.
-        self._patience = _PATIENCE if partitioned.rows.visits is None else 1
+        self._patience = _PATIENCE if partitioned.rows.visits is None else 0.5
         self._partitioned.append(partitioned)
         self._partitioned_bytes += partitioned.rows.nbytes
 
