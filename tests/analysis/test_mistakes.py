@@ -64,6 +64,7 @@ def test_rejected_steps_that_were_left_out(chain):
     rows = Domain(20, power=2).rows(20_000)
     result = blest.estimate(select(rows, np.diff(rows["state"], prepend=-1) != 0), chain=chain)
     assert "rejected" in message(result, "rejections-missing")
+    assert "looks as if" not in message(result, "counts-disagree")
     assert not blue_holds(result)
 
 

@@ -31,7 +31,8 @@ def counts_disagree(evidence: Evidence) -> str | None:
     if checks.fitted_power is not None and evidence.fails(checks.mass):
         beta = "" if checks.fitted_beta is None else f"; β would be {checks.fitted_beta:.3g}"
         text += f" They best follow p^{checks.fitted_power:.3g}{beta}."
-        if slip := _slip(checks, evidence.result.columns):
+        slip = _slip(checks, evidence.result.columns)
+        if slip and not rejections_missing(evidence):  # which mimics a power below 1
             return f"{text} Do not use the estimate or Z. {slip}"
     if (count := evidence.result.columns.count) in ("c", "C"):
         text += f" If {quote(count)} is an observable and no count, pass --count ''."
@@ -55,7 +56,8 @@ def rejections_missing(evidence: Evidence) -> str | None:
     # One chain may start where another ended.
     if stays >= (result.chain.chains if result.chain else 1) or not _seen(evidence):
         return None
-    if evidence.fails(result.checks.mass) and (result.checks.fitted_power or 0) < 0:
+    # Heavy states reject most, so without rejections the counts are flatter than p.
+    if evidence.fails(result.checks.mass) and not 0 <= (result.checks.fitted_power or 0) < 1:
         return None
     return (
         "No draw repeats the one before, although states recur, and the counts do not follow p. "
