@@ -153,9 +153,9 @@ def shapes(folder):
 def scan(folder):
     path = folder / "ladder.parquet"
     (ours,), theirs = race(blest(path, command="scan")), once(rival("pymbar", path))
-    first, *_, last = (point["log_z"] for point in json.loads(ours.output)["points"])
+    last = json.loads(ours.output)["points"][-1]
     difference, error = map(float, theirs.output.split())
-    if abs(last - first - difference) > error:
+    if abs(last["log_z_difference"] - difference) > error / 10:
         sys.exit("the tools disagree on the ladder")
     header("tool", "seconds", "MB", "ratio")
     row("`blest scan`", *ours.cells(), f"**{ours.seconds / theirs.seconds:.2f}**")
