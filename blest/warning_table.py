@@ -68,6 +68,7 @@ WARNINGS = {
         _ALL, verdict="The chains disagree: raise --burn-in, or run them longer."
     ),
     "chain-too-short": WarningKind(_ALL, verdict="The run is too short for its τ: run it longer."),
+    "shared-states": WarningKind(_ALL, verdict="The temperatures do not repeat states by chance."),
     "poor-overlap": WarningKind(_ESTIMATE, verdict="The temperatures are too far apart: add some."),
     "extrapolated": WarningKind(
         _ESTIMATE, verdict="A point is too far from those sampled: sample it."
@@ -81,8 +82,9 @@ WARNINGS = {
     "few-states": WarningKind(_NOTE),
     "nonlinear": WarningKind(
         _NOTE,
-        "The errors of the means in {text} are too large for a linear error bar, as when a "
-        "denominator is within a few errors of 0. Do not quote its interval: draw more.",
+        "The formula of {text} is not finite, or not nearly linear, within the errors of its "
+        "means, as when a denominator is near 0 or large terms cancel. Do not quote its interval: "
+        "check the formula, write a variance as var(x), or draw more.",
     ),
     "no-forecast": WarningKind(_NOTE),
     "rows-skipped": WarningKind(

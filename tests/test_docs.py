@@ -12,7 +12,7 @@ import pytest
 
 import blest
 from blest.cli.group import blest as root_command
-from blest.warning_table import WARNINGS
+from blest.warning_table import WARNINGS, Gravity
 from tests.support import ENVIRONMENT, ROOT, SAMPLES
 
 DOCS = ROOT / "docs"
@@ -86,6 +86,18 @@ def test_every_key_warning_and_public_name_is_documented():
     names = {*record, *record["estimates"]["energy"], *WARNINGS, *blest.__all__}
     words = set(re.findall(r"`(?:blest\.)?([\w-]+)", "".join(page.read_text() for page in PAGES)))
     assert names.union(*parts) - words == set()
+
+
+def test_the_manual_gives_each_warning_its_gravity():
+    _, grave, harmless = re.split(
+        r"^These .*trusted:$", (DOCS / "output.md").read_text(), flags=re.M
+    )
+    for table, trusted in ((grave, False), (harmless, True)):
+        cells = " ".join(re.findall(r"^\| (.*?) \|", table, re.M))
+        expected = {
+            code for code, kind in WARNINGS.items() if (kind.gravity is Gravity.NOTE) == trusted
+        }
+        assert set(re.findall(r"`(.*?)`", cells)) == expected
 
 
 def helps(command, name="blest", parent=None):

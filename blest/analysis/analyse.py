@@ -166,10 +166,10 @@ def _chain(weighing: Weighing, options: AnalysisOptions) -> Chain | None:
     return Chain(
         chains=int(np.count_nonzero(chains.mixing.sums.lengths)),
         tau=chains.mixing.longest_tau,
-        stride=int(options.stride or chains.run.gap),
+        stride=int(options.stride or chains.gap),
         burn_in=int(chains.mixing.sums.burn_in),
         thinning=1,
-        gap=int(chains.run.gap),
+        gap=int(chains.gap),
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from blest.analysis.quantities import Quantities
 from blest.analysis.result import Checks, finite
-from blest.analysis.weighing import Weighing
-from blest.stats.chains.chain_counts import chain_count_scores, chain_z_score, fit_chain_counts
+from blest.analysis.weighing import Weighing, score_of_z
+from blest.stats.chains.chain_counts import chain_count_scores, fit_chain_counts
 from blest.stats.chains.equilibrium import Drift, disagreement, find_drift
 from blest.stats.frame import Frame
 from blest.stats.independent import count_checks
@@ -41,7 +41,7 @@ def run_checks(sample: Sample, quantities: Quantities, weighing: Weighing, slack
         pearson=finite(scores.pearson),
         adjacency=None if chains else finite(adjacency),
         serial=_serial_score(sample),
-        given_z=finite(_z_score(weighing, slack)) if known else None,
+        given_z=finite(score_of_z(weighing, weighing.model, slack)) if known else None,
         between_chains=finite(disagreement(chains.mixing)) if chains else None,
         drift=finite(drift.score),
         observables=dict(zip(names, map(finite, scores.observables), strict=False)),
@@ -68,13 +68,3 @@ def _count_scores(weighing: Weighing, quantities: Quantities) -> Scores:
         return chain_count_scores(chains.series, chains.mixing, chains.run, solved)
     frame = Frame(*(part[:observables] for part in quantities.extent.frame))
     return count_checks.count_scores(weighing.blocks, weighing.census, frame, solved)
-
-
-def _z_score(weighing: Weighing, slack: float) -> float:
-    if weighing.census.N < 2:
-        return math.nan
-    if chains := weighing.chains:
-        return chain_z_score(
-            weighing.blocks, chains.run, weighing.model, chains.mixing.own_tau, slack
-        )
-    return count_checks.z_score(weighing.blocks, weighing.census, weighing.model, slack)

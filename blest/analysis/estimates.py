@@ -9,8 +9,10 @@ import numpy as np
 from blest.analysis.histograms import Histogram
 from blest.analysis.point import Figures
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, finite
-from blest.arrays import Floats
+from blest.arrays import Bools, Floats
+from blest.stats.means import LabelCensus
 from blest.stats.tails import quantile
+from blest.stats.variance import Variance
 
 FEW_STATES = 10
 _MANY_STATES = 30  # up to here, a normal interval was seen to cover too rarely
@@ -48,6 +50,18 @@ class Blue(NamedTuple):
     stderr: Floats
 
 
+class DomainSizes(NamedTuple):
+    """How many states of the whole domain have each label."""
+
+    log_size: Floats
+    open_ended: Bools
+    relative_error: Floats
+
+
+def domain_sizes(labels: LabelCensus, variance: Variance) -> DomainSizes:
+    return DomainSizes(labels.log_size, labels.open_ended, np.sqrt(variance.total))
+
+
 def beside_blue(
     stderr: float | None, blue: float | None, blue_stderr: float | None
 ) -> dict[str, Any]:
@@ -61,14 +75,13 @@ def estimates_of(
     figures: Figures,
     blue: Blue,
     renormalized: Floats,
-    indicators: Sequence[bool],
+    probabilities: Sequence[bool],
     intervals: Intervals,
 ) -> dict[str, Estimate]:
-    """The first names are observables, and `indicators` says which of those are always 0 or 1."""
     estimates = {}
     rows = np.array([part[: len(names)] for part in (*figures, *blue, renormalized)]).T.tolist()
     for i, (value, stderr, nu, mean, mean_stderr, biased) in enumerate(rows):
-        own = intervals.around(value, stderr, nu, i < len(indicators) and indicators[i])
+        own = intervals.around(value, stderr, nu, probabilities[i])
         beside = beside_blue(own["stderr"], mean, mean_stderr)
         estimates[names[i]] = Estimate(**own, **beside, renormalized=finite(biased))
     return estimates
@@ -78,30 +91,31 @@ def histogram_of(
     histogram: Histogram,
     figures: Figures,
     blue: Blue,
-    domain: Figures | None,
+    domain: DomainSizes | None,
     one_draw: float,
     intervals: Intervals,
 ) -> tuple[HistogramEntry, ...]:
-    """`domain` has the logarithm of the number of states, and its error. `one_draw` is a mass."""
+    """`one_draw` is the mass that one independent draw stands for."""
     entries = []
     for i, label in enumerate(histogram.labels):
         value, stderr, nu = (float(part[i]) for part in figures)
-        if stderr == 0:  # every sampled state has this label or none has, which proves nothing
-            stderr, nu = one_draw, 3.0
+        # That every sampled state has this label, or none, proves nothing of the others.
+        if stderr < 1e-6 * one_draw * min(value, 1.0) or stderr == 0:
+            value, stderr, nu = min(value, 1.0), one_draw, 3.0
         own = intervals.around(value, stderr, nu, bounded=True)
         with np.errstate(over="ignore"):
-            states = math.nan if domain is None else float(np.exp(domain.value[i]))
-        edges = (histogram.edges[i], histogram.edges[i + 1]) if histogram.binned else None
+            states = math.nan if domain is None else float(np.exp(domain.log_size[i]))
         entries.append(
             HistogramEntry(
                 label=label,
                 **own,
                 **beside_blue(own["stderr"], blue.value[i], blue.stderr[i] or None),
                 states=finite(states),
-                states_stderr=finite(states * float(domain.stderr[i]))
+                states_stderr=finite(states * float(domain.relative_error[i]))
                 if domain and states
                 else None,
-                edges=edges and (float(f"{edges[0]:.15g}"), float(f"{edges[1]:.15g}")),
+                edges=histogram.bins[i] if histogram.bins else None,
+                states_may_be_more=bool(domain and domain.open_ended[i]),
             )
         )
     return tuple(entries)

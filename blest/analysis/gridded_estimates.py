@@ -40,6 +40,6 @@ def measure_grid(
     figures = Figures(value, np.sqrt(variance.total) * unit, variance.nu + 0 * unit)
     beside = Blue(frame.f(blue.x), np.sqrt(N * draw_variance(sums, N)) * unit)
     estimates = estimates_of(
-        names, figures, beside, frame.f(renormalized.x), [], Intervals(level, 0)
+        names, figures, beside, frame.f(renormalized.x), [False] * len(names), Intervals(level, 0)
     )
     return measured._replace(estimates=estimates)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.estimates import Blue, Intervals, estimates_of, histogram_of
+from blest.analysis.estimates import Blue, Intervals, domain_sizes, estimates_of, histogram_of
 from blest.analysis.point import MAIN, PROBE, Figures, Key, Point, as_matrix, domain_size_group
 from blest.analysis.quantities import Quantities
 from blest.analysis.result import Estimate, HistogramEntry, finite
@@ -20,7 +20,7 @@ from blest.stats.chains.mixing import Projection, take_projection
 from blest.stats.chains.time_bins import MOST_SQUARED
 from blest.stats.independent.forecast import Forecast
 from blest.stats.independent.noise import take_noise
-from blest.stats.means import log_domain_sizes, take_means
+from blest.stats.means import take_label_census, take_means
 from blest.stats.reach import Form, Weighting, sampled_share
 from blest.stats.variance import Variance, draw_variance, take_sums, variance_of
 
@@ -81,11 +81,11 @@ class _Measuring:
             self._groups[_BLUE] = self._blue.groups[MAIN]
         if options.covariance:
             self._groups[_COVARIANCE] = as_matrix(self._groups[MAIN])
-        self._log_sizes = []
+        self._labels = []
         if quantities.histograms and math.isfinite(log_z):
-            self._log_sizes = log_domain_sizes(blocks, weighting.reach, quantities.sizes)
-        for i, log_sizes in enumerate(self._log_sizes):
-            self._groups[_DOMAIN.format(i)] = domain_size_group(i, log_sizes)
+            self._labels = take_label_census(blocks, weighting.reach, quantities.sizes)
+        for i, labels in enumerate(self._labels):
+            self._groups[_DOMAIN.format(i)] = domain_size_group(i, labels.log_size)
 
         self._projection = self._projection_if_needed()
         features = self._projection and partial(_features, self._projection)
@@ -153,13 +153,12 @@ class _Measuring:
         quantities, weighing = self._quantities, self._weighing
         intervals = Intervals(self._options.level, weighing.weighting.spans)
         main = self._ours.figures(MAIN, self._variance(MAIN))
-        indicators = quantities.extent.indicator[: len(quantities.observables)].tolist()
         estimates = estimates_of(
             quantities.names,
             main,
             self._beside(MAIN, main),
             self._renormalized.values,
-            indicators,
+            quantities.probabilities,
             intervals,
         )
         if (
@@ -190,7 +189,7 @@ class _Measuring:
     def _histogram(self, i: int, intervals: Intervals) -> tuple[HistogramEntry, ...]:
         figures, domain = self._ours.figures(i, self._variance(i)), None
         if variance := self._variance(_DOMAIN.format(i)):
-            domain = Figures(self._log_sizes[i], np.sqrt(variance.total), variance.nu)
+            domain = domain_sizes(self._labels[i], variance)
         one_draw = float(self._tau(MAIN)[-1]) / self._weighing.census.N
         histogram = self._quantities.histograms[i]
         return histogram_of(

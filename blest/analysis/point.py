@@ -21,6 +21,7 @@ from blest.stats.variance import Group, Variance, Weighed
 MAIN, PROBE = "main", "probe"  # groups of sums. That of a histogram has its number.
 Key = str | int
 
+_ROUNDING = 2.0**-51
 _PROBES = 400
 _MOST_BENDING = 0.3  # of the error bar, as with a denominator five errors from 0
 
@@ -58,6 +59,11 @@ class Point:
             values, gradients = self._linearized(log_z_varies=form is Form.SOLVED)
         self._defined = np.append(np.ones(direct, bool), np.isfinite(gradients).all(axis=1))
         gradients = np.where(self._defined[direct:, None], gradients, 0.0)
+        # A formula that cancels, such as mean(x**2) − mean(x)**2, keeps its inputs' rounding.
+        with np.errstate(all="ignore"):
+            sizes = np.nan_to_num(np.abs(self._inputs / self._input_units), posinf=0.0)
+            rounding = _ROUNDING * np.abs(gradients[:-1]) @ sizes
+        self._rounding = np.concatenate([np.zeros(direct), rounding, [0.0]])
         scales = unit_of(np.abs(gradients).max(axis=1))
         gradients /= scales[:, None]
         self.values = np.append(self._inputs[:direct], values)
@@ -117,7 +123,11 @@ class Point:
         with np.errstate(all="ignore"):
             stderr = np.sqrt(variance.total) * unit
         return Figures(
-            value, np.where(self._defined, stderr, np.nan) if key == MAIN else stderr, variance.nu
+            value,
+            np.where(self._defined, np.hypot(stderr, self._rounding), np.nan)
+            if key == MAIN
+            else stderr,
+            variance.nu,
         )
 
     def nonlinear(self, probe: Variance | None) -> list[str]:

@@ -61,6 +61,16 @@ class Quantities(NamedTuple):
         return [*self.observables, *(derived.name for derived in self.derived)]
 
     @property
+    def probabilities(self) -> list[bool]:
+        """For each name, whether it is the mean of something that is always 0 or 1."""
+        indicator = np.append(self.extent.indicator, np.zeros(self.pairs.shape[1] + 1, np.bool_))
+        bare = [
+            len(derived.program) == 1 and indicator[own[0]]
+            for derived, own in zip(self.derived, self.inputs, strict=True)
+        ]
+        return [*map(bool, [*indicator[: len(self.observables)], *bare])]
+
+    @property
     def sizes(self) -> list[int]:
         return [histogram.size for histogram in self.histograms]
 

@@ -42,6 +42,7 @@ class HistogramEntry:
     gain: float | None
     states: float | None  # how many of the whole domain have this label
     states_stderr: float | None
+    states_may_be_more: bool  # its states differ widely in p, and the lightest are seldom drawn
     effective_states: float | None
     edges: tuple[float, float] | None  # of a bin
 

@@ -43,7 +43,8 @@ class Namespace(NamedTuple):
             return None
         raise InputError(
             f"There is no column {quote(name)} that is a function of the state. Formulas can use "
-            f"{listing([*self.observables, 'logp', 'p'], 12)}.\nCheck its spelling."
+            f"{listing([*self.observables, 'logp', 'p'], 12)}.\nCheck its spelling, "
+            "and that it does not vary within a state."
         )
 
     def is_text(self, formula: Formula) -> bool:

@@ -11,16 +11,19 @@ from blest.errors import ConvergenceError, InputError
 from blest.options import AnalysisOptions
 from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.census import Census, take_census
+from blest.stats.chains.chain_counts import chain_z_score
 from blest.stats.chains.mixing import Mixing, take_mixing
 from blest.stats.chains.recurrence import (
     Recurrence,
     Run,
     reach_at,
+    recurrence_is_false,
     run_of,
     solved_model,
     take_recurrence,
 )
 from blest.stats.chains.time_bins import TimeSums
+from blest.stats.independent.count_checks import z_score
 from blest.stats.independent.exact import exact_weights
 from blest.stats.independent.solver import Solution, evaluate, regime, response_of, solve
 from blest.stats.independent.weights import Model
@@ -34,6 +37,7 @@ class Chains(NamedTuple):
     """What only chains have."""
 
     run: Run
+    gap: int  # that of the run, unless its recurrences proved false
     recurrence: Recurrence
     series: Blocks  # with log p above the observables
     mixing: Mixing
@@ -108,15 +112,19 @@ def _weigh_chains(
             f"The merged chains were {int(sums.lengths.sum()):,} draws long, but their rows hold "
             f"{N:,}.\nRows were added or removed after merging. Merge the chains again."
         )
-    run = run_of(N, options.stride)
+    run = asked = run_of(N, options.stride)
+    series = Mapped(blocks, lambda block: block._replace(f=np.vstack([block.log_p, block.f])))
+    mixing = take_mixing(series, sums, run.spans)
+    # Of a run that is too short nothing can be told, and it has its own warning.
+    if mixing.is_long_enough and recurrence_is_false(blocks, run, sums.lengths, mixing.own_tau):
+        run = run.without_recurrence()
     recurrence = take_recurrence(blocks, run, census.top)
     solved = solved_model(recurrence, census)
     response = np.zeros((1, 1)) if given else response_of(form, N, recurrence.draws / N)
     weighting = Weighting(
         partial(reach_at, run, given or solved), N, form, response, run.spans, N / run.spans
     )
-    series = Mapped(blocks, lambda block: block._replace(f=np.vstack([block.log_p, block.f])))
-    chains = Chains(run, recurrence, series, take_mixing(series, sums, run.spans))
+    chains = Chains(run, asked.gap, recurrence, series, mixing)
     return Weighing(census, blocks, Solution(solved), given or solved, weighting, chains)
 
 
@@ -146,3 +154,12 @@ def _solved(blocks: Blocks, census: Census, options: AnalysisOptions) -> Solutio
             f"{last.contraction:.6g}.\n{remedy}."
         )
     return solution
+
+
+def score_of_z(weighing: Weighing, given: Model, slack: float = 0.0) -> float:
+    """Has the sample as many repeats as that model's Z implies? Positive if the Z is too large."""
+    if weighing.census.N < 2:
+        return math.nan
+    if chains := weighing.chains:
+        return chain_z_score(weighing.blocks, chains.run, given, chains.mixing.own_tau, slack)
+    return z_score(weighing.blocks, weighing.census, given, slack)

@@ -7,11 +7,14 @@ from blest.analysis.advice.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.analysis.scan_result import ScanRecord
+from blest.errors import UsageError
+from blest.formulas import parse_formula, split_definition
 from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.samples import read_ladder, read_sample
 from blest.options import Options
 from blest.reading.inputs import Inputs
 from blest.warning_table import WarningMessage, worded
+from blest.wording import quote
 
 
 def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> EstimateRecord:
@@ -38,6 +41,8 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
 def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> ScanRecord:
     from blest.analysis.scan.curves import analyse_scan
 
+    for text in (*options.reading.f, options.reading.energy or ""):
+        _refuse_beta(text)
     check_exports(options.output, inputs, output)
     with read_ladder(inputs, options) as ladder:
         result = analyse_scan(ladder, options.analysis)
@@ -46,3 +51,16 @@ def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> Sca
 
         plot_scan(result, options.output.plot)
     return result
+
+
+def _refuse_beta(text: str) -> None:
+    """A state's values must be the same at every temperature."""
+    try:
+        formula = parse_formula(split_definition(text)[1], "--f")
+    except UsageError:  # a glob or an odd name, or else the reader will say what is wrong
+        return
+    if formula.uses_beta:
+        raise UsageError(
+            f"In a scan, {quote(text)} cannot be computed from each row, since it uses beta. "
+            "Write it as --derive 'NAME=mean(FORMULA)', which has each point's β."
+        )

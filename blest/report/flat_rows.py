@@ -10,7 +10,7 @@ from blest.analysis.scan_result import ScanRecord
 Row = dict[str, Any]
 
 ESTIMATE_KEYS = [own.name for own in fields(Estimate) if own.name != "draws_needed"]
-HISTOGRAM_KEYS = ["histogram", "label", "states", "states_stderr"]
+HISTOGRAM_KEYS = ["histogram", "label", "states", "states_stderr", "states_may_be_more"]
 
 
 def as_record(result: Any) -> dict[str, Any]:

@@ -45,7 +45,12 @@ def states_column(entries: Entries, holds: bool) -> list[Span] | None:
     """None where Z is unknown, and so is the number of states."""
     if all(entry.states is None for entry in entries):
         return None
-    return [Span("states", "dim"), *(figure(e.states, e.states_stderr, holds) for e in entries)]
+    cells = [figure(e.states, e.states_stderr, holds) for e in entries]
+    marks = ["≥ " * entry.states_may_be_more for entry in entries]
+    return [
+        Span("states", "dim"),
+        *(Span(a + b.text, b.style) for a, b in zip(marks, cells, strict=True)),
+    ]
 
 
 def histogram_table(

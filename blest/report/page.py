@@ -21,7 +21,7 @@ _GAP = 2
 _NAME_WIDTH = 20  # a name is not folded to less than this to make room for numbers
 _ASCII = str.maketrans(
     {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "·": "*"}
-    | {"β": "beta", "τ": "tau", "Δ": "delta"}
+    | {"β": "beta", "τ": "tau", "Δ": "delta", "≥": ">="}
 )
 
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays import Bools, Floats, Ints
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.frame import Frame
 from blest.stats.reach import Reach
+
+_WIDE, _SURE = 2.0, 1.5  # a range of log T, and the log T of a state that is seldom missed
 
 
 class Means(NamedTuple):
@@ -58,21 +60,35 @@ def take_means(
     return blocks.fold(of, lambda a, b: list(map(pooled, a, b)))
 
 
-def log_domain_sizes(
+class LabelCensus(NamedTuple):
+    """For each label of a histogram."""
+
+    log_size: Floats  # log Σ r: how many states of the whole domain have it
+    lightest: Floats  # the greatest −log T among its sampled states
+    heaviest: Floats  # the greatest log T
+
+    @property
+    def open_ended(self) -> Bools:
+        """Its states fade out of the sample, so there may be any number of still lighter ones."""
+        return np.asarray((self.lightest + self.heaviest > _WIDE) & (self.lightest > -_SURE))
+
+
+def take_label_census(
     blocks: Blocks, reach: Callable[[Block], Reach], histogram_sizes: Sequence[int]
-) -> list[Floats]:
-    """log Σ r for each label: how many states of the whole domain have it."""
-
-    def of(block: Block) -> list[Floats]:
+) -> list[LabelCensus]:
+    def of(block: Block) -> list[LabelCensus]:
         assert block.labels is not None
-        at, logs = reach(block), []
+        at, found = reach(block), []
         for row, size in zip(block.labels, histogram_sizes, strict=True):
-            top = np.full(size, -np.inf)
-            np.maximum.at(top, row, -at.log_t)
+            lightest, heaviest = np.full((2, size), -np.inf)
+            np.maximum.at(lightest, row, -at.log_t)
+            np.maximum.at(heaviest, row, at.log_t)
+            total = np.bincount(row, at.m * np.exp(-at.log_t - lightest[row]), size)
             with np.errstate(divide="ignore"):
-                logs.append(
-                    top + np.log(np.bincount(row, at.m * np.exp(-at.log_t - top[row]), size))
-                )
-        return logs
+                found.append(LabelCensus(lightest + np.log(total), lightest, heaviest))
+        return found
 
-    return blocks.fold(of, lambda a, b: list(map(np.logaddexp, a, b)))
+    def pooled(a: LabelCensus, b: LabelCensus) -> LabelCensus:
+        return LabelCensus(np.logaddexp(a.log_size, b.log_size), *np.maximum(a[1:], b[1:]))
+
+    return blocks.fold(of, lambda a, b: list(map(pooled, a, b)))

@@ -268,3 +268,50 @@ def test_a_chain_that_is_all_burn_in_is_named(chains, write):
     )
     assert (codes(result) - {"few-states"}, result.chain.chains) == ({"chain-dropped"}, 1)
     assert "short.csv" in result.warnings[-1].message
+
+
+def two_level_chains(chains, steps, beta, seed=0, accepted=1.0, start=None):
+    """60 independent sites, each with the energies 0 and 1: far too many states to come back to."""
+    rng, each, up = np.random.default_rng(seed), np.arange(chains), 1 / (1 + np.exp(beta))
+    sites = rng.random((chains, 60)) < up if start is None else np.tile(start, (chains, 1))
+    path = np.empty((chains, steps, 60), np.uint8)
+    for step in range(steps):
+        path[:, step] = sites
+        site, moves = rng.integers(60, size=chains), rng.random(chains) < accepted
+        sites[each, site] = np.where(moves, rng.random(chains) < up, sites[each, site])
+    return {"state": path, "energy": path.sum(axis=2, dtype=int)}
+
+
+@pytest.mark.parametrize("chains", [64, 300])
+def test_chains_forked_from_one_state_give_no_z(chains):
+    start = np.arange(60) < 23
+    result = estimated(two_level_chains(chains, 1000, 0.5, start=start), beta=0.5)
+    assert result.log_z is None
+    assert "where several chains started" in message(result, "no-repeats")
+
+
+def test_states_that_linger_give_no_z():
+    for seed in range(20):
+        result = estimated(two_level_chains(28, 200, 0.5, seed, accepted=0.03), beta=0.5)
+        assert result.log_z is None or not result.trusted
+
+
+def test_an_annealed_ladder_does_not_take_its_handovers_for_repeats():
+    runs, start = [], None
+    for beta in (0.2, 0.5):
+        runs.append(two_level_chains(1, 25_000, beta, len(runs), start=start))
+        start = runs[-1]["state"][0, -1] > 0
+    result = blest.scan(runs, beta=[0.2, 0.5], chain=True)
+    assert (result.trusted, [point.log_z for point in result.points]) == (True, [None, None])
+
+
+def test_one_long_chain_among_short_ones_is_in_equilibrium():
+    short = metropolis(4, 0.3, 30, 1000)
+    long = Ising(4, 0.3, True)
+    for seed in range(10):
+        table = pa.concat_tables(long.sample(20_000, np.random.default_rng(seed)))
+        first = {
+            "state": [int(s, 2) for s in table["state"].to_pylist()],
+            "energy": table["energy"],
+        }
+        assert "not-equilibrated" not in codes(estimated([first, stacked(short[seed::10])]))

@@ -227,3 +227,35 @@ def test_where_there_is_no_forecast(write):
     assert record["estimates"]["energy"]["draws_needed"] is None
     assert "not available for chains" in str(record["warnings"])
     assert "draws_needed" not in blest.estimate(PLAIN).to_dict()["estimates"]["f"]
+
+
+def test_a_formula_that_cancels_has_the_error_of_its_rounding():
+    data = counted(2000)
+    result = blest.estimate(
+        data | {"a": data["a"] + 1e9}, derive=["v=mean(a**2)-mean(a)**2", "w=var(a)"]
+    )
+    naive, stable = result.estimates["v"], result.estimates["w"]
+    assert naive.low < stable.value < naive.high
+    assert result.trusted
+
+
+def test_the_states_of_a_value_that_fades_out_are_a_lower_limit():
+    result = blest.estimate(ising(5000), histogram=["magnetization>0", "energy"])
+    more = {name: {e.states_may_be_more for e in own} for name, own in result.histograms.items()}
+    assert more == {"magnetization>0": {True}, "energy": {False}}
+    assert "lower limit" in message(result, "few-states")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_value_for_all_sampled_states_is_no_certainty(seed):
+    (entry,) = blest.estimate(counted(2000, seed), histogram="a<100").histograms["a<100"]
+    assert (entry.value, entry.stderr, entry.high) == (pytest.approx(1), 1 / 2000, 1)
+
+
+def test_values_of_any_size_stay_apart():
+    values = [1e-16, 1e-12, 1e-10, 0.5, 1e3]
+    result = blest.estimate(
+        PLAIN | {"x": values}, histogram=["x", "y=x:-2:0:1"], derive="z=mean(x>9)"
+    )
+    assert [entry.label for entry in result.histograms["x"]] == values
+    assert (result.histograms["y"][0].edges, result.estimates["z"].low) == ((-2, 0), 0)

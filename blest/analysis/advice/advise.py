@@ -80,7 +80,9 @@ def _worse_than_blue(evidence: Evidence) -> str | None:
     gains = {
         name: estimate.gain
         for name, estimate in result.estimates.items()
-        if estimate.gain is not None and (plain or not rests_on_few(estimate.effective_states))
+        if name in result.columns.observables  # a formula's two error bars are taken at two points
+        and estimate.gain is not None
+        and (plain or not rests_on_few(estimate.effective_states))
     }
     poor = [name for name in gains if gains[name] < (_POOR_GAIN if plain else _POOR_GAIN_OF_OTHERS)]
     if not poor:
@@ -96,11 +98,15 @@ def _no_repeats(evidence: Evidence) -> str | None:
     result = evidence.result
     if result.regime not in ("no-repeats", "single-draw"):
         return None
-    where = f", {result.chain.gap:,} or more steps apart" if result.chain else ""
+    seen = "No state was drawn twice"
+    if chains := evidence.weighing.chains:
+        seen += f", {chains.gap:,} or more steps apart"
+        if chains.run.gap != chains.gap:
+            seen = "The states that recur mostly lingered, or are where several chains started"
     counts = "" if result.columns.count else " If a column holds counts, name it with --count."
     chain = "" if result.chain else " If the rows are a Markov chain, its error bar needs --chain."
     return (
-        f"No state was drawn twice{where}, so Z has no finite estimate, and the estimate is BLUE. "
+        f"{seen}, so Z has no finite estimate, and the estimate is BLUE. "
         f"The method gains only when states repeat: draw more.{counts}{chain}"
     )
 
@@ -133,6 +139,13 @@ def _few_states(evidence: Evidence) -> str | None:
         sentences.append(
             f"The error bar of {' and of '.join(what)} rests on few states, and may be too small. "
             "The interval is widened for that: quote it, or draw more."
+        )
+    if more := [
+        n for n, own in result.histograms.items() if any(e.states_may_be_more for e in own)
+    ]:
+        sentences.append(
+            f"Some values of {listing(more, 4)} have states too light to be drawn. Their number of "
+            "states is a lower limit, whatever its error bar."
         )
     if flat:
         sentences.append(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from blest.analysis.evidence import Evidence
+from blest.stats.chains.mixing import FEWEST_TAUS
 from blest.wording import counted, quote
 
-# The run, in autocorrelation times: of log p, on which the weights rest, and of any observable.
-_FEWEST_TAUS, _FEWEST_TAUS_OF_F = 50, 20
+_FEWEST_TAUS_OF_F = 20  # the weights rest on log p's τ, and only its own error bar on an f's
 
 
 def not_equilibrated(evidence: Evidence) -> str | None:
@@ -40,11 +40,11 @@ def chain_too_short(evidence: Evidence) -> str | None:
     if evidence.result.M == 1:
         return f"{run} never moved. {remedy}"
     taus = np.nan_to_num(chains.mixing.tau, nan=1.0)
-    needed = np.where(taus == chains.mixing.own_tau, _FEWEST_TAUS, _FEWEST_TAUS_OF_F)
+    needed = np.where(taus == chains.mixing.own_tau, FEWEST_TAUS, _FEWEST_TAUS_OF_F)
     worst = int((needed * taus).argmax())
     if needed[worst] * taus[worst] <= N:
         return None
-    if needed[worst] < _FEWEST_TAUS:
+    if needed[worst] < FEWEST_TAUS:
         remedy = "Run longer, or leave that observable out with --f."
     return (
         f"{run} is {N / taus[worst]:.3g} times the τ of {_series_name(evidence, worst)}, which is "

@@ -17,6 +17,7 @@ from blest.analysis.scan.doubts import (
     of_members,
     of_overlaps,
     of_points,
+    of_shared_states,
     take_pooled,
 )
 from blest.analysis.scan.groups import ENERGY, Member, Pool, solve_pools
@@ -50,6 +51,7 @@ def analyse_scan(ladder: LadderSample, options: AnalysisOptions) -> ScanRecord:
         measured.append(measure_points(pool, own, request, options.level) if own else [])
         pooled = take_pooled(pool)
         doubts += of_members(pool, pooled, len(members), own)
+        doubts += of_shared_states(pool, len(members), own)
         doubts += of_extrapolation(pool, pooled, measured[-1])
     doubts += of_overlaps(pools, betas)
     doubts += of_points([point for points in measured for point in points])
@@ -93,14 +95,14 @@ def _member(sample: Sample, options: AnalysisOptions, ensembles: int) -> Member:
     """The limits on the solver are for the pool's."""
     alone = replace(options, tol=DEFAULTS["tol"], max_iter=DEFAULTS["max_iter"], beta=None)
     analysis = analyse(sample, alone, samples=ensembles)
-    extent, census = analysis.quantities.extent, analysis.weighing.census
+    extent = analysis.quantities.extent
     assert sample.columns.beta is not None
     return Member(
         beta=sample.columns.beta,
         result=analysis.result,
         tau=analysis.measured.tau,
         energy=(float(extent.low[0]), float(extent.high[0])),
-        log_mass=census.top + math.log(census.mass),
+        weighing=analysis.weighing,
     )
 
 

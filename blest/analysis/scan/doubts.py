@@ -12,6 +12,7 @@ from blest.analysis.estimates import rests_on_few
 from blest.analysis.result import Estimate, HistogramEntry
 from blest.analysis.scan.groups import ENERGY, Pool
 from blest.analysis.scan.pool_points import PoolPoint, weights_at
+from blest.analysis.weighing import score_of_z
 from blest.arrays import Floats
 from blest.stats.chains.recurrence import SPANS
 from blest.stats.frame import find_extent
@@ -22,6 +23,7 @@ from blest.warning_table import Finding, WarningMessage, invalidating, worded
 from blest.wording import listing, quote
 
 LEAST_OVERLAP = 0.03  # the usual limit for MBAR
+_HANDED_OVER = 10  # states for each temperature, if each run started where the last one ended
 
 
 class Doubt(NamedTuple):
@@ -96,6 +98,32 @@ def _mislabelled(pool: Pool, pooled: Pooled, tests: int) -> str | None:
         f"{pooled.means[k, i]:.6g} (score {scores[k, i]:.1f}). Check that they have the right β, "
         "and were in equilibrium, or leave them out."
     )
+
+
+def of_shared_states(pool: Pool, tests: int, betas: Sequence[float]) -> Iterator[Doubt]:
+    """Repeats between temperatures must be matched by those within each, or they are no chance."""
+    ensembles = pool.solution.ensembles
+    if len(pool.members) < 2 or any(invalidating(m.result.warnings) for m in pool.members):
+        return
+    if ensembles.absolute:
+        log_zs = ensembles.y + ensembles.betas * ensembles.reference
+        alone = [member.weighing for member in pool.members]
+        scores = [
+            score_of_z(own, own.model._replace(y=log_z - own.model.top))
+            for own, log_z in zip(alone, log_zs, strict=True)
+        ]
+        shared = exceeds(-np.nan_to_num(scores).min(), tests, two_sided=False)
+    else:  # no temperature has a repeat of its own
+        shared = pool.crossings > _HANDED_OVER * len(pool.members)
+    if shared:
+        remedy = "Give each temperature its own seed, and check its β."
+        if ensembles.run:
+            remedy = (
+                "If they swap states, give the same sweeps at every temperature, in time order, "
+                "and not replica by replica. Otherwise check each β."
+            )
+        text = f"The temperatures share more states than their own repeats explain. {remedy}"
+        yield _doubt("shared-states", text, betas)
 
 
 def of_overlaps(pools: Sequence[Pool], betas: Sequence[float]) -> Iterator[Doubt]:
@@ -185,6 +213,11 @@ def _resting_on_few(point: PoolPoint) -> list[str]:
             part.value is not None and part.stderr != 0 and rests_on_few(part.effective_states)
             for part in parts
         )
+    ]
+    few += [
+        f"states of {n}"
+        for n, own in point.histograms.items()
+        if any(e.states_may_be_more for e in own)
     ]
     known = point.log_z["value"] is not None
     return few + ["log Z"] * (known and rests_on_few(point.log_z["effective_states"]))

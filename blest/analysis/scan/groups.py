@@ -1,5 +1,6 @@
 """Solve for Z at the sampled temperatures, in groups of those that connect."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from blest.analysis.quantities import reported_first
 from blest.analysis.result import EstimateRecord
+from blest.analysis.weighing import Weighing
 from blest.arrays import Floats
 from blest.errors import ConvergenceError
 from blest.options import AnalysisOptions
@@ -33,7 +35,7 @@ class Member(NamedTuple):
     result: EstimateRecord
     tau: Floats  # of each quantity, and last of log p
     energy: tuple[float, float]  # the least and the greatest
-    log_mass: float  # log P(S)
+    weighing: Weighing
 
 
 class Pool(NamedTuple):
@@ -43,6 +45,7 @@ class Pool(NamedTuple):
     sample: Sample
     census: Census
     repeats: float  # about how many independent ones Z rests on
+    crossings: int  # of chains: the states that seem to recur, within temperatures or between
     solution: LadderSolution
 
     @property
@@ -89,14 +92,23 @@ def solve_pools(
 def _solved(ladder: LadderSample, members: Sequence[Member], options: AnalysisOptions) -> Pool:
     sample = reported_first(ladder.pooled([member.beta for member in members]))
     blocks = sample.blocks._replace(width=len(members))
-    census, run = take_census(blocks), None
+    census, run, crossings = take_census(blocks), None, 0
     repeats: float = census.N - census.M
     if chains := sample.summary.chains:
         run = run_of(int(chains.lengths[0]), options.stride)
-        repeats = take_recurrence(blocks, run, census.top).repeats(max(m.tau[-1] for m in members))
+        found = take_recurrence(blocks, run, census.top)
+        repeats, crossings = found.repeats(max(m.tau[-1] for m in members)), found.states
+        # A run that starts where another ended hands it a state, which then seems to recur.
+        if not any(member.weighing.repeats for member in members):
+            run, repeats = run.without_recurrence(), 0
     start = _start(members, bool(repeats), run)
     return Pool(
-        members, sample, census, repeats, solve_ladder(blocks, start, options.tol, options.max_iter)
+        members,
+        sample,
+        census,
+        repeats,
+        crossings,
+        solve_ladder(blocks, start, options.tol, options.max_iter),
     )
 
 
@@ -110,7 +122,10 @@ def _start(members: Sequence[Member], absolute: bool, run: Run | None) -> Ensemb
     if known:
         best = min(known, key=lambda i: members[i].result.log_z_stderr or 0.0)
         y += (members[best].result.log_z or 0.0) - betas[best] * reference - y[best]
-    least = np.array([member.log_mass for member in members]) - betas * reference
+    least = (
+        np.array([m.weighing.census.top + math.log(m.weighing.census.mass) for m in members])
+        - betas * reference
+    )
     y += max(float((least - y).max()), 0.0) if known else float((least + np.log(N) - y).max())
     return Ensembles(betas, N, reference, y, absolute, run)
 

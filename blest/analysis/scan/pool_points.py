@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.estimates import Blue, Intervals, estimates_of, histogram_of
-from blest.analysis.point import MAIN, PROBE, Figures, Key, Point, domain_size_group
+from blest.analysis.estimates import Blue, Intervals, domain_sizes, estimates_of, histogram_of
+from blest.analysis.point import MAIN, PROBE, Key, Point, domain_size_group
 from blest.analysis.quantities import Quantities, Request, quantities_of
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry
 from blest.analysis.scan.groups import Pool
@@ -18,7 +18,7 @@ from blest.formulas import resolve
 from blest.stats.blocks import Block
 from blest.stats.contributions import Dense
 from blest.stats.ladder.pooling import ys_at
-from blest.stats.means import log_domain_sizes, take_means
+from blest.stats.means import take_label_census, take_means
 from blest.stats.reach import Form, Reach, Share
 from blest.stats.variance import Group, Variance, Weighed, take_sums, variance_of
 
@@ -86,11 +86,11 @@ class _Measuring:
             self._groups[i, _DIFFERENCE] = Group(
                 at.share, partial(_difference, first.share), np.zeros(1)
             )
-        self._log_sizes = []
+        self._labels = []
         if quantities.histograms and absolute:
-            self._log_sizes = log_domain_sizes(blocks, weighting.reach, quantities.sizes)
-        for h, log_sizes in enumerate(self._log_sizes):  # which are the same at every point
-            self._groups[0, _DOMAIN.format(h)] = domain_size_group(h, log_sizes)
+            self._labels = take_label_census(blocks, weighting.reach, quantities.sizes)
+        for h, labels in enumerate(self._labels):  # which are the same at every point
+            self._groups[0, _DOMAIN.format(h)] = domain_size_group(h, labels.log_size)
         self._sums = take_sums(blocks, weighting, frame, self._groups)
 
     def points(self, level: float) -> list[PoolPoint]:
@@ -110,7 +110,6 @@ class _Measuring:
         sampled = nearest.result if math.isclose(nearest.beta, at.beta, rel_tol=1e-9) else None
         main = point.figures(MAIN, self._variance(i, MAIN))
         blue = _blue([sampled.estimates[name] if sampled else None for name in quantities.names])
-        indicators = quantities.extent.indicator[: len(quantities.observables)].tolist()
         log_z, stderr, nu = (float(part[-1]) for part in main)
         difference = self._variance(i, _DIFFERENCE)
         return PoolPoint(
@@ -121,7 +120,12 @@ class _Measuring:
                 math.sqrt(difference.total[0]) if difference else math.nan,
             ),
             estimates=estimates_of(
-                quantities.names, main, blue, main.value * math.nan, indicators, intervals
+                quantities.names,
+                main,
+                blue,
+                main.value * math.nan,
+                quantities.probabilities,
+                intervals,
             ),
             histograms={
                 histogram.name: self._histogram(i, h, sampled, intervals)
@@ -135,7 +139,7 @@ class _Measuring:
     ) -> tuple[HistogramEntry, ...]:
         histogram, domain = self._quantities.histograms[h], None
         if variance := self._variance(0, _DOMAIN.format(h)):
-            domain = Figures(self._log_sizes[h], np.sqrt(variance.total), variance.nu)
+            domain = domain_sizes(self._labels[h], variance)
         own = (
             {entry.label: entry for entry in sampled.histograms[histogram.name]} if sampled else {}
         )

@@ -85,7 +85,9 @@ def _late_noise(mixing: Mixing) -> _Noise | None:
 
 def _score(early: Floats, late: Floats, mixing: Mixing, noise: _Noise | None) -> Floats:
     """Each has a row for the draws and for each series' sum, and a column for each group."""
-    (n, m), groups = (part[0].sum() for part in (early, late)), np.count_nonzero(early[0])
+    n, m = early[0].sum(), late[0].sum()
+    # As many as both parts have, where one long chain among short ones counts as about one.
+    groups = round(min(n * n / (early[0] ** 2).sum(), m * m / (late[0] ** 2).sum()))
     means = [part[1:].sum(axis=1) / part[0].sum() for part in (early, late)]
     difference, score = means[0] - means[1], np.zeros(mixing.sums.series)
     varies = mixing.variance > 0
@@ -97,7 +99,7 @@ def _score(early: Floats, late: Floats, mixing: Mixing, noise: _Noise | None) ->
         variance = ((first - second) ** 2).sum(axis=1) * groups / (groups - 1)
         # Rare events may be missing from every group, but are no quieter than independent draws.
         variance = np.where(varies, np.maximum(variance, mixing.variance * (1 / n + 1 / m)), 1.0)
-        score = np.abs(student_score(difference / np.sqrt(variance), int(groups) - 1))
+        score = np.abs(student_score(difference / np.sqrt(variance), groups - 1))
     if noise is not None:
         steps = n / len(mixing.sums.lengths)
         early_noise = np.minimum(noise.per_draw, mixing.variance * steps)

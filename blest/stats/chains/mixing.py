@@ -14,6 +14,8 @@ from blest.stats.chains.time_bins import MOST_SQUARED, BinSums, TimeSums
 from blest.stats.frame import Frame, find_extent
 from blest.stats.variance import span_deviations
 
+FEWEST_TAUS = 80  # in a whole run, so that the gap is several times τ
+
 
 class Mixing(NamedTuple):
     """For each series, in `frame`. NaN for one whose sums over time were not kept."""
@@ -32,6 +34,10 @@ class Mixing(NamedTuple):
     def own_tau(self) -> float:
         """That of the states themselves, as far as it shows: log p's, if that varies."""
         return float(self.tau[0]) if self.variance[0] and self.tau[0] >= 1 else self.longest_tau
+
+    @property
+    def is_long_enough(self) -> bool:
+        return FEWEST_TAUS * self.own_tau <= self.N
 
     @property
     def longest_tau(self) -> float:

@@ -40,6 +40,10 @@ class Run(NamedTuple):
         near = np.minimum(first + self.gap, self.length) - np.maximum(last - self.gap + 1, 0)
         return 1 - near * passing / self.length, block.c * passing.astype(np.float64)
 
+    def without_recurrence(self) -> "Run":
+        """Every state is passing, so the estimate is the chain's mean."""
+        return self._replace(gap=self.length)
+
     def span_of(self, block: Block) -> Ints:
         assert block.times is not None
         middle = (block.times[0] + block.times[1] + 1) * (self.spans / 2 / self.length)
@@ -89,3 +93,27 @@ def reach_at(run: Run, model: Model, block: Block) -> Reach:
     """Of a run at one temperature."""
     log_t = model.log_pi(block.log_p) + math.log(model.N)
     return run.reach(block, model.shares(len(log_t)), np.exp(log_t), log_t)
+
+
+def recurrence_is_false(blocks: Blocks, run: Run, lengths: Ints, tau: float) -> bool:
+    """Whether the states that seem to recur mostly never left, or came from a common start.
+
+    A state that truly comes back does so at any time. One that lingers is gone soon after the gap,
+    and one that several chains started from is last seen just after a start.
+    """
+    starts = np.cumsum(lengths) - lengths
+    openings = np.clip(lengths // 8, np.minimum(lengths, 1), math.ceil(3 * tau))
+    soon = max(4 * run.length // SPANS, run.gap)
+
+    def of(block: Block) -> Floats:
+        assert block.times is not None
+        (first, last), c = block.times, block.c - run.visits(block)[1]
+        chain = np.searchsorted(starts, last, "right") - 1
+        early = last - starts.take(chain) < openings.take(chain)
+        kinds = np.array([c > 0, last - first < soon, early]) & (c > 0)
+        return np.array([(kinds * c).sum(axis=1), kinds.sum(axis=1)])
+
+    recurring, lingering, early = blocks.fold(of, f=False).T  # each in draws, and in states
+    # By chance under a fifth of the draws seem to linger, and one heavy state may be seen early.
+    forked = early > recurring * (openings.sum() / run.length + 0.2)
+    return bool(lingering[0] > recurring[0] / 2 or forked.all())

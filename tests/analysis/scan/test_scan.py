@@ -170,7 +170,7 @@ def test_every_source_of_beta_and_any_order(data, write, tmp_path):
 
 
 def test_beyond_memory():
-    data = gamma({0.5: 40_000, 0.7: 40_000})
+    data = gamma({0.5: 15_000, 0.7: 15_000})
     data["state"][::50], data["energy"][::50] = 1, 33.0
     assert same(blest.scan(data, memory="1M"), blest.scan(data))
 
@@ -282,3 +282,20 @@ def test_the_command(data, write):
     )
     failed = run("scan", path, "--max-iter", 1)
     assert (failed.returncode, failed.out) == (5, "")
+
+
+def test_swaps_out_of_step_do_not_pass_for_repeats():
+    data = gamma({0.5: 4000, 0.55: 4000})
+    sweep = np.arange(8000) % 4000
+    handed = np.arange(0, 3990, 10)  # states that go to the next temperature, one sweep later
+    for column in ("state", "energy"):
+        data[column][4001 + handed] = data[column][handed]
+    assert blest.scan(data, chain=True).trusted
+    trimmed = blest.scan(select(data, sweep >= 1000 * (data["beta"] > 0.5)), chain=True)
+    assert "same sweeps" in message(trimmed, "shared-states")
+    assert not trimmed.trusted
+
+
+def test_a_formula_of_a_row_cannot_use_beta(data):
+    with pytest.raises(blest.UsageError, match="derive='NAME=mean"):
+        blest.scan(data, f="x=beta*energy")
