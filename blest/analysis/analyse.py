@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.analysis.advice.advise import advise
+from blest.analysis.advice.evidence import Evidence
 from blest.analysis.checking import run_checks
-from blest.analysis.evidence import Evidence
 from blest.analysis.gridded_estimates import measure_grid
 from blest.analysis.measuring import Measurement, measure
 from blest.analysis.quantities import (

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from blest.errors import StrictError, UsageError
 from blest.reading.inputs import Inputs, Progress
-from blest.report import page
 from blest.report.output_files import written
-from blest.report.page import Line
+from blest.report.terminal import page
+from blest.report.terminal.page import Line
 from blest.warning_table import WarningMessage, failing_strict
 from blest.wording import quote
 

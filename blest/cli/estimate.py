@@ -62,8 +62,9 @@ def estimate(
 
     from blest.cli import console
     from blest.jobs.whole import run_estimate
-    from blest.report import formats, terminal
+    from blest.report import formats
     from blest.report.flat_rows import as_record
+    from blest.report.terminal import estimate_table
 
     output = console.to_file(output)
     form = console.format_of(form, as_json, output)
@@ -74,5 +75,5 @@ def estimate(
     elif form == "csv":
         console.deliver(formats.result_as_csv(result), output)
     else:
-        console.deliver(terminal.report(result, messages=quiet or output is not None), output)
+        console.deliver(estimate_table.report(result, messages=quiet or output is not None), output)
     console.warn(result.warnings, quiet, options.output.strict)

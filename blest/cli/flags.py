@@ -191,7 +191,7 @@ quantities = together(
 )
 quiet = option(OUTPUT, "-q --quiet", None, "No progress or warnings on stderr.")
 running = together(
-    option(OUTPUT, "--strict", None, "Exit with code 4 if there is a warning."),
+    option(OUTPUT, "--strict", None, "Exit with code 4 on a warning."),
     quiet,
     option(
         RESOURCES,

@@ -67,7 +67,7 @@ def scan(
     elif form == "csv":
         console.deliver(formats.scan_as_csv(result), output)
     else:
-        from blest.report.scan_table import scan_report
+        from blest.report.terminal.scan_table import scan_report
 
         console.deliver(scan_report(result, messages=quiet or output is not None), output)
     console.warn(result.warnings, quiet, options.output.strict)

@@ -159,7 +159,7 @@ def _write(
     import numpy as np
 
     from blest.cli import console
-    from blest.report import formats, output_files, tables
+    from blest.report import formats, output_files, table_files
 
     output = console.to_file(output)
     output_files.check_outputs({"-o": output})
@@ -175,10 +175,10 @@ def _write(
                 report(done := done + table.num_rows, draws * series)
 
         if output is None:
-            tables.write_csv(drawn(), sys.stdout.buffer)
+            table_files.write_csv(drawn(), sys.stdout.buffer)
             sys.stdout.flush()
         else:
-            tables.write_tables(drawn(), output)
+            table_files.write_tables(drawn(), output)
 
 
 def _record(exact: "Exact | dict[float, Exact]") -> dict[str, Any]:

@@ -47,8 +47,9 @@ def solve_z(
 
     from blest.cli import console
     from blest.jobs.whole import run_solve_z
-    from blest.report import formats, page, terminal
+    from blest.report import formats
     from blest.report.flat_rows import as_record, summary_row
+    from blest.report.terminal import estimate_table, page
 
     output = console.to_file(output)
     form = console.format_of(form, as_json, output)
@@ -60,7 +61,7 @@ def solve_z(
         row = summary_row(result)
         console.deliver(formats.as_csv(list(row), [row.values()]), output)
     else:
-        page.show(terminal.trace(result), sys.stderr)
+        page.show(estimate_table.trace(result), sys.stderr)
         console.deliver(_number(result, log) + "\n", output)
     # Having no Z is the greater failure, so it decides the exit code.
     console.warn(result.warnings, quiet, options.output.strict and result.log_z is not None)

@@ -48,7 +48,7 @@ def merged_tables_of(sample: Sample) -> Iterator[pa.Table]:
 
 
 def write_merged(sample: Sample, path: str | os.PathLike[str]) -> None:
-    from blest.report.tables import write_parquet
+    from blest.report.table_files import write_parquet
 
     with written(path) as file:
         write_parquet(merged_tables_of(sample), file)

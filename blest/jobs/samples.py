@@ -13,7 +13,7 @@ from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
 from blest.resources import find_resources
-from blest.tally.chain_timing import ReplicaLabelsError
+from blest.tally.chains.chain_timing import ReplicaLabelsError
 from blest.tally.ladder_sample import LadderSample, ladder_sample
 from blest.tally.sample import Sample, checked_sample
 from blest.tally.states import States

@@ -6,7 +6,7 @@
 from blest.analysis.advice.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 from blest.errors import UsageError
 from blest.formulas import parse_formula, split_definition
 from blest.jobs.exports import check_exports, export, write_merged

@@ -54,7 +54,7 @@ def estimate(data: object, **options: Unpack[EstimateKeywords]) -> Result:
         solver, start, tol, max_iter: The iteration for Z, its first Z, and when it stops.
         trace: Keep the solver's iterations.
         level: The confidence level of intervals.
-        strict: Raise StrictError on any warning.
+        strict: Raise StrictError on a warning.
         weights, plot: Files to write each state's weight to, and a picture.
         names, delimiter, decimal, encoding: How a text file is written, where that is not found.
         no_comments, keep_padding: Read lines that start with # as rows; keep spaces around states.
@@ -114,7 +114,7 @@ def scan(data: object, **options: Unpack[ScanKeywords]) -> ScanResult:
 def weights(data: object, **options: Unpack[WeightsKeywords]) -> Floats:
     """A weight for each row of the data, so that `weights @ f` is the estimate of any f.
 
-    A check that fails gives a UserWarning, or with `strict=True` any warning raises StrictError.
+    A check that fails gives a UserWarning, or with `strict=True` a warning raises StrictError.
 
     Args:
         data: As in `estimate`. Several inputs have their rows one after another.

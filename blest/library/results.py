@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from blest.analysis.result import EstimateRecord, ZRecord
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 from blest.errors import StrictError
 from blest.library.keyword_wording import with_keywords_for_flags
 from blest.options import OutputOptions
@@ -16,8 +16,9 @@ from blest.report.flat_rows import (
     scan_rows,
     summary_row,
 )
-from blest.report.page import Page, Span, as_text
-from blest.report.terminal import report
+from blest.report.terminal.estimate_table import report
+from blest.report.terminal.page import Page, Span, as_text
+from blest.report.terminal.scan_table import scan_report
 from blest.warning_table import failing_strict
 
 if TYPE_CHECKING:
@@ -94,8 +95,6 @@ class ScanResult(_Shown, ScanRecord):
         return pd.DataFrame(rows, columns=columns).astype(numbers)
 
     def _report(self) -> Page:
-
-        from blest.report.scan_table import scan_report
 
         return scan_report(self, messages=True)
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, ZRecord, plain
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 
 Row = dict[str, Any]
 

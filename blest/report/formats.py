@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from blest.analysis.result import EstimateRecord, plain
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 from blest.report.flat_rows import (
     ESTIMATE_KEYS,
     further_keys,

@@ -8,7 +8,7 @@ from blest.options import Path
 from blest.records.keys import typed_keys
 from blest.records.rows import Rows, counts_of
 from blest.report.formats import inert
-from blest.report.tables import is_parquet, write_tables
+from blest.report.table_files import is_parquet, write_tables
 from blest.tally.sample import Sample
 
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from blest.options import Path
-from blest.report.page import Line, Span, heading, paragraph, table
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, panel_grid, rows_for, saved_figure
-from blest.report.rounding import NONE, ratio, with_error
+from blest.report.terminal.page import Line, Span, heading, paragraph, table
+from blest.report.terminal.rounding import NONE, ratio, with_error
 from blest.study.trials import LOG_Z, Row
 
 _TITLES = ("estimator", "bias", "RMS error", "gain", "coverage", "alarms")

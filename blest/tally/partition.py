@@ -8,8 +8,8 @@ import numpy as np
 from blest.records.hashing import group, hashes
 from blest.records.rows import Batch, Rows, concat
 from blest.records.summary import RowSummary
+from blest.tally.inspection.summarising import Origin, summarise
 from blest.tally.reduce import group_rows, reduce_groups
-from blest.tally.summarising import Origin, summarise
 
 PARTITIONS = 64  # with more, threads wait for the interpreter's lock between short operations
 LEVELS = 5  # how often a partition can be split again, each time by another hash

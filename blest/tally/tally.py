@@ -11,12 +11,12 @@ from blest.records.rows import Rows, RowSource
 from blest.records.summary import RowSummary
 from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums
-from blest.tally.chain_timing import ChainTiming, Job, Timed
-from blest.tally.clock import Clock
+from blest.tally.chains.chain_timing import ChainTiming, Job, Timed
+from blest.tally.chains.clock import Clock
+from blest.tally.inspection.summarising import Origin
 from blest.tally.partition import Prepared, prepare
 from blest.tally.state_table import StateTable
 from blest.tally.states import LocalStates
-from blest.tally.summarising import Origin
 
 
 class Tally:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import blest
-from blest.report.verdict import blue_holds, verdict
+from blest.report.terminal.verdict import blue_holds, verdict
 from tests.support import Domain, codes, message, select
 
 DOMAIN = Domain(300)

@@ -8,9 +8,9 @@ import pytest
 from rich.cells import cell_len
 
 import blest
-from blest.report import page, terminal
 from blest.report.formats import result_as_csv
-from blest.report.rounding import with_error
+from blest.report.terminal import estimate_table, page
+from blest.report.terminal.rounding import with_error
 from tests.support import CASES, PLAIN, SAMPLES, Domain, run, run_json
 
 HOSTILE = ["[red]x", "=1+1", "$a^$", "\x1b[2Jy", "@SUM(A1)", "磁化" * 50, "a\nb", "-2+3"]
@@ -18,7 +18,7 @@ DRAWS = Domain(300).rows(3000)
 
 
 def shown(result):
-    return page.as_text(terminal.report(result, messages=True))
+    return page.as_text(estimate_table.report(result, messages=True))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 from rich.cells import cell_len
 
 import blest
-from blest.report.rounding import with_error
+from blest.report.terminal.rounding import with_error
 from tests.report.ladders import never_repeating, repeating
 
 

@@ -6,9 +6,9 @@ import pytest
 from rich.cells import cell_len
 
 import blest
-from blest.report import page
-from blest.report.page import Span
-from blest.report.rounding import told_apart, with_error
+from blest.report.terminal import page
+from blest.report.terminal.page import Span
+from blest.report.terminal.rounding import told_apart, with_error
 from tests.support import PLAIN, Domain
 
 DOMAIN = Domain(100)

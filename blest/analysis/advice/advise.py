@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from blest.analysis.advice.chain_advice import chain_too_short, chains_disagree, not_equilibrated
 from blest.analysis.advice.copies import copied_draws
+from blest.analysis.advice.evidence import Evidence
 from blest.analysis.advice.few_digits import few_digits
 from blest.analysis.advice.row_order import correlated, sorted_table, warm_up
 from blest.analysis.advice.standing import standing
 from blest.analysis.advice.wrong_mass import counts_disagree, rejections_missing
 from blest.analysis.estimates import rests_on_few
-from blest.analysis.evidence import Evidence
 from blest.analysis.result import ZRecord
 from blest.records.summary import LOG_P
 from blest.stats.independent.forecast import FURTHEST

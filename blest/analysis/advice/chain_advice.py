@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blest.analysis.evidence import Evidence
+from blest.analysis.advice.evidence import Evidence
 from blest.stats.chains.mixing import FEWEST_TAUS
 from blest.wording import counted, quote
 

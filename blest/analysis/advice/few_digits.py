@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blest.analysis.evidence import Evidence
+from blest.analysis.advice.evidence import Evidence
 from blest.arrays import Floats
 from blest.records.columns import SampleColumns
 from blest.records.rows import counts_of

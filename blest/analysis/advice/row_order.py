@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blest.analysis.advice.evidence import Evidence
 from blest.analysis.estimates import finest_share
-from blest.analysis.evidence import Evidence
 from blest.arrays import Floats, Ints
 from blest.stats.independent.serial import find_start, likeness, wanders
 from blest.wording import counted, quote

@@ -2,7 +2,7 @@
 
 import math
 
-from blest.analysis.evidence import Evidence
+from blest.analysis.advice.evidence import Evidence
 from blest.analysis.result import Checks, Columns
 from blest.wording import listing, quote
 

@@ -22,7 +22,7 @@ from blest.analysis.scan.doubts import (
 )
 from blest.analysis.scan.groups import ENERGY, Member, Pool, solve_pools
 from blest.analysis.scan.pool_points import PoolPoint, measure_points
-from blest.analysis.scan_result import Ensemble, ScanPoint, ScanRecord
+from blest.analysis.scan.scan_result import Ensemble, ScanPoint, ScanRecord
 from blest.errors import UsageError
 from blest.options import DEFAULTS, AnalysisOptions
 from blest.stats.census import take_census

@@ -12,7 +12,7 @@ import numpy as np
 
 from blest import options
 from blest.analysis.result import ZRecord
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 from blest.arrays import Floats
 from blest.errors import UsageError
 from blest.report.output_files import written

@@ -12,8 +12,8 @@ from blest.report.plots import canvas
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, leave_empty, literal
 from blest.report.plots.histogram_panel import draw_histogram
 from blest.report.plots.trace_panel import draw_trace, traced_series
-from blest.report.rounding import ratio, with_error
-from blest.report.verdict import blue_holds
+from blest.report.terminal.rounding import ratio, with_error
+from blest.report.terminal.verdict import blue_holds
 from blest.stats.chains.visit_profile import visit_profile
 from blest.stats.independent.count_profile import count_profile
 from blest.warning_table import invalidating

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from blest.analysis.scan.doubts import LEAST_OVERLAP
-from blest.analysis.scan_result import ScanRecord
+from blest.analysis.scan.scan_result import ScanRecord
 from blest.arrays import Floats
 from blest.options import Path
 from blest.report.plots import canvas
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, leave_empty, literal
 from blest.report.plots.histogram_panel import draw_histograms
-from blest.report.scan_table import spread_out
-from blest.report.scan_verdict import blue_holds_at, sound_differences, weak_links
+from blest.report.terminal.scan_table import spread_out
+from blest.report.terminal.scan_verdict import blue_holds_at, sound_differences, weak_links
 from blest.stats.tails import quantile
 
 if TYPE_CHECKING:

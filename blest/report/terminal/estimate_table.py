@@ -5,11 +5,16 @@ from collections.abc import Iterator
 
 from blest.analysis.advice.advise import is_equation_1
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, ZRecord
-from blest.report import sections
-from blest.report.histogram_table import Entries, histogram_table, outside_lines, states_column
-from blest.report.page import Line, Page, Span, heading, paragraph, table
-from blest.report.rounding import NONE, share, with_error
-from blest.report.verdict import blue_holds, verdict
+from blest.report.terminal import sections
+from blest.report.terminal.histogram_table import (
+    Entries,
+    histogram_table,
+    outside_lines,
+    states_column,
+)
+from blest.report.terminal.page import Line, Page, Span, heading, paragraph, table
+from blest.report.terminal.rounding import NONE, share, with_error
+from blest.report.terminal.verdict import blue_holds, verdict
 from blest.warning_table import invalidating
 from blest.wording import exponential, shorten
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from blest.analysis.result import Columns, Estimate, HistogramEntry, Solver, ZRecord
-from blest.analysis.scan_result import ScanRecord
-from blest.report.page import Line, Span, heading, paragraph, table
-from blest.report.rounding import NONE, interval, ratio, share, with_error
-from blest.report.verdict import Tone, Verdict
+from blest.analysis.scan.scan_result import ScanRecord
+from blest.report.terminal.page import Line, Span, heading, paragraph, table
+from blest.report.terminal.rounding import NONE, interval, ratio, share, with_error
+from blest.report.terminal.verdict import Tone, Verdict
 from blest.warning_table import WarningMessage
 from blest.wording import counted, listing
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from blest.analysis.result import HistogramEntry
-from blest.report.page import Line, Span, paragraph, table
-from blest.report.rounding import told_apart
-from blest.report.sections import figure
+from blest.report.terminal.page import Line, Span, paragraph, table
+from blest.report.terminal.rounding import told_apart
+from blest.report.terminal.sections import figure
 from blest.wording import counted, printable
 
 _MOST_ROWS = 40

@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from blest.analysis.scan.doubts import LEAST_OVERLAP
-from blest.analysis.scan_result import ScanPoint, ScanRecord
-from blest.report.verdict import Tone, Verdict
+from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
+from blest.report.terminal.verdict import Tone, Verdict
 from blest.warning_table import WARNINGS, Gravity, invalidating
 
 

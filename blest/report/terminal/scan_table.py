@@ -4,19 +4,19 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from blest.analysis.result import Estimate, HistogramEntry
-from blest.analysis.scan_result import ScanPoint, ScanRecord
-from blest.report import sections
-from blest.report.histogram_table import histogram_table, outside_lines, states_column
-from blest.report.page import Line, Page, Span, heading, paragraph, table
-from blest.report.rounding import NONE, told_apart
-from blest.report.scan_verdict import (
+from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
+from blest.report.terminal import sections
+from blest.report.terminal.histogram_table import histogram_table, outside_lines, states_column
+from blest.report.terminal.page import Line, Page, Span, heading, paragraph, table
+from blest.report.terminal.rounding import NONE, told_apart
+from blest.report.terminal.scan_verdict import (
     blue_holds_at,
     faults_of,
     scan_verdict,
     sound_differences,
     weak_links,
 )
-from blest.report.sections import ALARM, figure
+from blest.report.terminal.sections import ALARM, figure
 from blest.wording import quote, shorten
 
 _MOST_HISTOGRAMS = 6  # points at which one is tabulated

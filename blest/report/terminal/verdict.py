@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from blest.analysis.advice.advise import is_equation_1
 from blest.analysis.result import Checks, ZRecord
-from blest.report.rounding import with_error
+from blest.report.terminal.rounding import with_error
 from blest.stats.scores import exceeds
 from blest.warning_table import WARNINGS, Gravity, invalidating, with_gravity
 

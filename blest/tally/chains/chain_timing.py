@@ -12,7 +12,7 @@ from blest.records.columns import fold
 from blest.records.rows import Batch, Piece, Rows, RowSource
 from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums, TimeSums
-from blest.tally.clock import Clock, Labelled, Schedule, Stretches, by_chain
+from blest.tally.chains.clock import Clock, Labelled, Schedule, Stretches, by_chain
 from blest.tally.temperatures import by_temperature
 from blest.warning_table import Finding
 
