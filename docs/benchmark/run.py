@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
-FEWEST_ROUNDS, MOST_ROUNDS, SECONDS_PER_RACE = 3, 9, 8
+MOST_ROUNDS, SECONDS_PER_RACE = 9, 8
 FORMULAS = ("v=var(f)", "binder=1-mean(f**4)/(3*mean(f**2)**2)", "entropy=log_z-mean(logp)")
 
 
@@ -38,10 +38,10 @@ def once(command):
     return Timing(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6, output)
 
 
-def race(*commands):
+def race(*commands, fewest=2):
     """The median time and the peak memory of each. Quick ones get more rounds."""
     rounds, end = [], time.perf_counter() + SECONDS_PER_RACE
-    while len(rounds) < (MOST_ROUNDS if time.perf_counter() < end else FEWEST_ROUNDS):
+    while len(rounds) < (MOST_ROUNDS if time.perf_counter() < end else fewest):
         rounds.append([once(command) for command in commands])
     return [
         Timing(
@@ -91,7 +91,7 @@ def against_rivals(folder):
     header("input", "rows", "M", "blest", "DuckDB", "Polars", "pandas", "ratio")
     for name, words in inputs.items():
         path = folder / name
-        ours, *theirs = race(blest(path), rival("duckdb", path), rival("polars", path))
+        ours, *theirs = race(blest(path), rival("duckdb", path), rival("polars", path), fewest=3)
         theirs.append(once(rival("pandas", path)))
         result = json.loads(ours.output)
         if any(abs(float(t.output) - result["estimates"]["f"]["value"]) > 1e-9 for t in theirs):
