@@ -33,9 +33,11 @@ def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
     return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
-def _family(name: str) -> str:
-    """What s0 and s12 have in common, and so do a and b."""
-    return "" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "#", fold(name))
+def _are_kin(name: str, other: str) -> bool:
+    """s0 and s12 are, and so are x and z, but not x and N."""
+    if len(name) == len(other) == 1:
+        return abs(ord(name) - ord(other)) <= 2
+    return re.sub(r"\d+", "#", fold(name)) == re.sub(r"\d+", "#", fold(other))
 
 
 class ColumnNames:
@@ -102,8 +104,8 @@ class ColumnNames:
             return own
         if not own:
             return [i for i in matches if not is_run_label(self.names[i])]
-        families = {_family(self.names[i]) for i in own}
-        return [i for i in matches if _family(self.names[i]) in families]
+        names, folders = self.names, matches[len(own) :]
+        return own + [i for i in folders if any(_are_kin(names[i], names[j]) for j in own)]
 
     def unmatched(self, pattern: str, flag: str) -> InputError:
         absent = next((part for part in pattern.split(",") if not self.matches(part)), pattern)

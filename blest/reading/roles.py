@@ -63,7 +63,11 @@ def kind_of(cells: Iterable[str]) -> Kind:
     labels = 10 * sum(filled[cell] for cell in numeric + truths) < 9 * filled.total()
     numeric += [cell for cell in truths if not labels or len(cell.strip(PADDING)) > 1]
     complexes = [cell for cell in filled.keys() - numeric if is_complex(cell)]
-    if 2 * sum(filled[cell] for cell in numeric + complexes) >= filled.total():
+    others = filled.total() - sum(filled[cell] for cell in numeric + complexes)
+    # Labels such as 2i or (1,2) look complex too, so those need more than a majority.
+    if complexes and others <= max(1, filled.total() / 20):
+        return "complex"
+    if 2 * sum(filled[cell] for cell in numeric) >= filled.total():
         return "complex" if complexes else "number"
     return "mixed" if complexes or any(map(is_number, numeric)) else "text"
 

@@ -137,7 +137,8 @@ class Schema:
             for name, expression in found.expressions.items()
             if isinstance(expression, Cell) and expression.reading == "label"
         }
-        counters = {fold(names[i]) for i in plan.counters}
+        counters = {fold(name): i in plan.counters for i, name in enumerate(names)}
+        counters = {} if table.metadata else counters
         self._settled = Settled(counters, set(map(fold, columns.textual)))
         if table.metadata:
             columns.hashed |= table.metadata.hashed

@@ -10,7 +10,7 @@ import numpy as np
 
 from blest.arrays import Floats, Ints
 from blest.reading.numbers import Notation, canonical
-from blest.reading.roles import Column
+from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING
 
 MOST_LOOKED_AT = 32  # columns. In Parquet each costs a read.
@@ -28,11 +28,11 @@ def _hashable(cell: Any) -> Hashable:
 
 class FirstRows:
     def __init__(self, columns: Sequence[Column], in_file: int) -> None:
-        self._columns, self._in_file = columns, in_file
+        self._columns, self.in_file = columns, in_file
         self._own = cache(lambda i: columns[i].first_cells())
 
     def cells(self, column: int) -> Sequence[Any]:
-        if column < self._in_file:
+        if column < self.in_file:
             return self._own(column)
         return list(self._own(column)) * len(self._own(0))
 
@@ -41,6 +41,13 @@ class FirstRows:
         if self._columns[column].width is not None or self._columns[column].kind == "other":
             return np.zeros(0)
         return np.array([number_in(cell) for cell in self.cells(column)], np.float64)
+
+    def states(self, roles: Roles) -> Ints | None:
+        """Their groups. None if rows are alike in as many of the columns as are looked at."""
+        if len(roles.state) <= MOST_LOOKED_AT:
+            return self.groups(roles.state)
+        some = self.groups([roles.mass, *roles.state[:MOST_LOOKED_AT]])
+        return some if len(np.unique(some)) == len(some) else None
 
     def groups(self, columns: Sequence[int]) -> Ints:
         """A number for each row, equal where these columns are."""

@@ -1,6 +1,7 @@
 """Everything that follows from one input's header: the part of each column, and its expressions."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from blest.errors import InputError, UsageError
 from blest.merged.metadata import Metadata
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.counters import is_counter_name, step_of
+from blest.reading.columns.count_patterns import repeats
+from blest.reading.columns.counters import is_counter_name, is_surely_a_counter, step_of, wanders
 from blest.reading.columns.expressions import (
     Cell,
     Expression,
@@ -35,7 +37,7 @@ from blest.records.columns import fold
 class Settled(NamedTuple):
     """What the first rows of the first input settled for all, as folded names."""
 
-    counters: Collection[str]
+    counters: Mapping[str, bool]  # whether each of its columns is one
     textual: Collection[str]
 
 
@@ -93,6 +95,9 @@ def make_plan(
     first = FirstRows(columns, header.in_file)
     roles = find_parts(header, folders, metadata, options)
     counters = [] if metadata else _counters(columns, first, roles, options, settled)
+    if not metadata and _is_the_size_of_the_run(roles, folders, first, options):
+        options = replace(options, count="")
+        roles = roles._replace(count_column=None)
     if {*roles.state} & {*counters}:
         roles = assign_roles(header, folders, options, counters)
     temperatures = find_temperature_columns(header, roles, options, first, merged=bool(metadata))
@@ -127,6 +132,18 @@ def make_plan(
     return Plan(roles, mass, observables, temperatures, counters)
 
 
+def _is_the_size_of_the_run(
+    roles: Roles, folders: Sequence[Folder], first: FirstRows, options: ReadOptions
+) -> bool:
+    """Whether count=1000/ is around draws that repeat, and so no partition of a table."""
+    column = roles.count_column
+    if options.count is not None or column is None or column < first.in_file:
+        return False
+    if folders[column - first.in_file].varies:
+        return False
+    return (states := first.states(roles)) is not None and repeats(states) > 0
+
+
 def _counters(
     columns: Sequence[Column],
     first: FirstRows,
@@ -141,22 +158,20 @@ def _counters(
     ]
     taken = {*roles.taken, roles.mass}
     others = [i for i in range(len(columns)) if i not in taken] if options.chain else []
-    known = settled.counters if settled else ()
 
-    def counts_steps(i: int, by_name: bool, by_rows: bool) -> bool:
-        if fold(columns[i].name) in known or by_name:
-            return True
-        return by_rows and settled is None and step_of(i, first, roles) is not None
+    def counts_steps(i: int, looked_at: bool) -> bool:
+        name = fold(columns[i].name)
+        if settled and name in settled.counters:
+            return settled.counters[name]
+        if options.chain and is_counter_name(name):
+            return is_surely_a_counter(name) or not wanders(i, first, roles)
+        return looked_at and not settled and step_of(i, first, roles) is not None
 
-    found = []
-    for i in globbed:
-        if is_counter_name(columns[i].name) and counts_steps(i, options.chain, True):
-            found.append(i)
-    for n, i in enumerate(others):
-        looked_at = n < MOST_LOOKED_AT and columns[i].kind == "number"
-        if counts_steps(i, is_counter_name(columns[i].name), looked_at):
-            found.append(i)
-    return found
+    return [i for i in globbed if counts_steps(i, is_counter_name(columns[i].name))] + [
+        i
+        for n, i in enumerate(others)
+        if counts_steps(i, n < MOST_LOOKED_AT and columns[i].kind == "number")
+    ]
 
 
 def _mass(namespace: Namespace, roles: Roles) -> Expression | None:

@@ -75,12 +75,7 @@ class _RoleChecks:
 
     @cached_property
     def _states(self) -> Ints | None:
-        """None if rows are alike in as many of the state's columns as are looked at."""
-        state = self._roles.state
-        if len(state) <= MOST_LOOKED_AT:
-            return self._first.groups(state)
-        some = self._first.groups([self._roles.mass, *state[:MOST_LOOKED_AT]])
-        return None if repeats(some) else some
+        return self._first.states(self._roles)
 
     def _log_p(self, size: int) -> Floats | None:
         roles, beta = self._roles, self._options.beta

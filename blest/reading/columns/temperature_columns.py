@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats
+from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames
+from blest.reading.columns.count_patterns import is_function_of, repeats
 from blest.reading.columns.expressions import TemperatureColumn
 from blest.reading.columns.first_rows import FirstRows, number_in
 from blest.reading.roles import Column, Roles
@@ -23,6 +24,8 @@ _FOLDER_NAMES = ("T", "kT")  # in unknown units, and as columns more often somet
 
 _SAME = 1e-6  # a float32's rounding
 _MOST_ROUNDING = 0.005
+# Boltzmann's constant for each kelvin, in J, J/mol, kJ/mol, kcal/mol, eV, meV, Ry and hartree.
+_BOLTZMANN = (1.381e-23, 8.314, 8.314e-3, 1.987e-3, 8.617e-5, 0.08617, 6.334e-6, 3.167e-6)
 
 
 def differ(values: Floats | float, other: float) -> Bools:
@@ -45,35 +48,49 @@ def find_temperature_columns(
         flag = "--beta-column" if options.beta_column else "--temperature-column"
         return [TemperatureColumn(header.require(named, flag), bool(options.beta_column))]
     claimed = {fold(name) for name in options.f if not options.scan}
-    found = [
-        TemperatureColumn(i, name in BETA_NAMES)
-        for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *(() if options.scan else _FOLDER_NAMES))
-        if (
-            i := header.first_of([name]) if len(header.positions.get(fold(name), ())) == 1 else None
-        )
-        is not None
-        and i not in roles.taken
-        and fold(name) not in claimed
-        and (name not in _FOLDER_NAMES or (i >= header.in_file and header.names[i] == name))
-    ]
+    found = []
+    for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *(() if options.scan else _FOLDER_NAMES)):
+        match header.positions.get(fold(name)):
+            case [i] if i not in roles.taken and fold(name) not in claimed:
+                if name not in _FOLDER_NAMES or (i >= header.in_file and header.names[i] == name):
+                    found.append(TemperatureColumn(i, name in BETA_NAMES))
     if not options.scan:
         has_energy = roles.mass_kind == "energy" or "energy" in header.positions
         found = [
             one
             for one in found
             if one.column >= header.in_file
-            or (not merged and _is_set(first.numbers(one.column), one.is_beta, has_energy))
+            or (not merged and _is_a_setting(one, first, roles, has_energy))
         ]
     return sorted(found, key=lambda one: one.column >= header.in_file)
 
 
-def _is_set(values: Floats, is_beta: bool, has_energy: bool) -> bool:
-    """Whether a column looks like a setting, and not like a coefficient or a measurement."""
-    values = values[~np.isnan(values)]
-    distinct = len(np.unique(values))
+def _is_a_setting(one: TemperatureColumn, first: FirstRows, roles: Roles, has_energy: bool) -> bool:
+    """And not a coefficient or a measurement, by its first rows."""
+    values = np.array([number_in(cell) for cell in first.cells(one.column)], np.float64)
+    stated = values[~np.isnan(values)]
+    distinct = len(np.unique(stated))
     if has_energy:
-        return distinct > 0 and (is_beta or distinct <= max(10, len(values) / 2))
-    return 0 < distinct <= max(1, len(values) / 4) and bool(values.min() > 0)
+        few = distinct > 0 and (one.is_beta or distinct <= max(10, len(stated) / 2))
+    else:
+        few = 0 < distinct <= max(1, len(stated) / 4) and bool(stated.min() > 0)
+    in_blocks = np.count_nonzero(np.diff(stated)) < distinct
+    if not few or in_blocks or np.array_equal(stated[distinct:], stated[:-distinct]):
+        return few  # one run after another, or a ladder of them in turn
+    if (states := first.states(roles)) is None or len(states) != len(stated):
+        return True
+    if not repeats(states):  # the check of a table's counts would show several temperatures
+        return has_energy or roles.count_column is None
+    return not _goes_with_the_state(stated, states)
+
+
+def _goes_with_the_state(values: Floats, states: Ints) -> bool:
+    """Beyond chance, and not just at the coldest of several temperatures, where states recur."""
+    distinct, recurs = len(np.unique(values)), np.bincount(states)[states] > 1
+    moves = np.diff(states) != 0
+    chance = max(1 / distinct, np.sum(np.diff(values)[moves] == 0) / max(moves.sum(), 1))
+    telling = chance ** repeats(states) < 1e-3 and 2 * len(np.unique(values[recurs])) > distinct
+    return bool(telling) and is_function_of(values, states)
 
 
 class StatedTemperature(NamedTuple):
@@ -97,7 +114,9 @@ class StatedTemperature(NamedTuple):
         last = Decimal(repr(self.value)).as_tuple().exponent
         rounding = 0.5 * 10.0**last / abs(self.value) if isinstance(last, int) and self.value else 0
         slack = max(_SAME, min(rounding, _MOST_ROUNDING))
-        return not math.isclose(self.beta, beta, rel_tol=slack)
+        units = () if self.is_beta else _BOLTZMANN
+        in_kelvin = any(math.isclose(self.beta / k, beta, rel_tol=0.01) for k in units)
+        return not (math.isclose(self.beta, beta, rel_tol=slack) or in_kelvin)
 
 
 def stated_in(

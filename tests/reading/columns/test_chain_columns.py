@@ -116,3 +116,10 @@ def test_a_list_of_tables_is_several_inputs_and_a_list_of_records_one(read):
         read([walk(2), {"state": [1]}])
     with pytest.raises(blest.UsageError, match="A list must hold"):
         read([walk(2), "file.csv"])
+
+
+def test_a_column_that_wanders_is_no_counter_whatever_its_name(read):
+    gen = np.random.default_rng(0).integers(9, size=100)
+    rows = {"gen": gen, "x": gen % 2, "logp": -gen / 9, "step": np.arange(100) % 10}
+    assert list(read([rows, rows], chain=True, state="x").f) == ["gen"]
+    assert read([rows, rows], chain=True, state="*").states[-1] == f"{gen[-1]},{gen[-1] % 2}"

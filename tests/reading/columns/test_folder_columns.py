@@ -64,3 +64,14 @@ def test_doubtful_folders_are_named(read, write):
 def test_markers_that_a_glob_caught_are_skipped(write):
     markers = [write(b"PAR1\0", name) for name in ("_metadata", "_common_metadata", "_SUCCESS")]
     assert_plain(blest.estimate([*markers, write(PLAIN)]))
+
+
+def test_the_size_of_a_run_is_no_count(read, write):
+    found = read(write({"state": [1, 2, 1], "logp": [0, 1, 0]}, "count=1000/a.csv"))
+    assert (found.rows.counts, found.findings) == (None, {})
+
+
+def test_a_glob_leaves_out_a_folder_of_a_far_letter(read, write):
+    rows = {"x": [0, 1], "y": [1, 1], "logp": [0, 0]}
+    assert read(write(rows, "N=1000/a.csv"), state="*").states == ["0,1", "1,1"]
+    assert read(write(rows, "z=5/a.csv"), state="*").states == ["0,1,5", "1,1,5"]

@@ -92,3 +92,42 @@ def test_a_coefficient_named_beta_is_an_observable(read):
     beta = np.random.default_rng(0).normal(size=50)
     assert "beta" in read({"state": np.arange(50), "logp": -(beta**2), "beta": beta}).f
     assert "beta" in read(RUN | {"beta": [1, 2, 3]}, beta=1, f="beta").f
+
+
+@pytest.mark.parametrize("name", ["beta", "temperature"])
+def test_a_parameter_on_a_grid_is_an_observable(read, name):
+    state = np.random.default_rng(0).integers(60, size=400)
+    rows = {"state": state, "logp": -state / 60, name: 1 + state % 5}
+    assert read(rows).f[name] == rows[name].tolist()
+    table = {key: values[np.unique(state, return_index=True)[1]] for key, values in rows.items()}
+    table[name] = np.random.default_rng(0).permutation(table[name])
+    assert name in read(table | {"count": np.full(len(table[name]), 7)}).f
+
+
+@pytest.mark.parametrize("order", ["in turn", "shuffled"])
+def test_runs_that_share_no_state_are_still_several_temperatures(read, order):
+    rng = np.random.default_rng(0)
+    cold = np.arange(400) % 2 if order == "in turn" else rng.integers(2, size=400)
+    hot_states = 10 + rng.integers(5 if order == "in turn" else 10**9, size=400)
+    state = np.where(cold, rng.integers(3, size=400), hot_states)
+    with pytest.raises(blest.InputError, match="several temperatures"):
+        read({"state": state, "logp": -1.0 * cold, "beta": 0.1 + cold})
+
+
+@pytest.mark.parametrize("beta", [0.4009, 1.677, 38.68, 1052.6])
+def test_a_temperature_may_be_in_kelvin(read, write, beta):
+    for data in (RUN | {"temperature": [300] * 3}, write(RUN, "temp=300/a.csv")):
+        assert read(data, beta=beta).rows.values[0, 2] == -3 * beta
+        with pytest.raises(blest.InputError, match="temperatures disagree"):
+            read(data, beta=1.1 * beta)
+
+
+def test_a_scalar_beside_the_arrays_states_the_temperature(read, tmp_path):
+    paths = [tmp_path / "a.npz", tmp_path / "b.npz"]
+    for path, beta in zip(paths, (0.5, 0.7), strict=True):
+        np.savez(path, beta=beta, **RUN)
+    assert list(read(paths[0], beta=0.5).f) == ["energy", "m"]
+    with pytest.raises(blest.InputError, match="temperatures disagree"):
+        read(paths[1], beta=0.5)
+    with pytest.raises(blest.InputError, match="several temperatures"):
+        read(paths, beta=0.5)

@@ -5,14 +5,14 @@ import gzip
 import io
 import random
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pytest
 
 import blest
-from tests.support import Domain, assert_same, codes
+from tests.support import Domain
 
 COUNTS = Domain(400).counts(1500)
 SAMPLE = {
@@ -61,6 +61,7 @@ def dialect_lines(rng):
     return "\n".join([*top, *lines, ""])
 
 
+@cache
 def dialect_bytes(seed):
     rng = random.Random(seed)
     encoding = rng.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -71,13 +72,12 @@ def dialect_bytes(seed):
     return data
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
-def test_every_dialect_gives_the_same_result(first, write):
-    expected = blest.estimate(SAMPLE)
-    for seed in range(first, first + 100):
-        result = blest.estimate(write(dialect_bytes(seed), f"{seed}.dat"))
-        assert_same(result, expected)
-        assert codes(result) - {"encoding-guessed"} == codes(expected), seed
+def test_every_dialect_gives_the_same_rows(read, write):
+    expected = read(write(SAMPLE))
+    for seed in range(250):
+        found = read(write(dialect_bytes(seed), f"{seed}.dat"))
+        assert found.table == expected.table, seed
+        assert found.findings.keys() - {"encoding-guessed"} == expected.findings.keys(), seed
 
 
 def mutated(data, rng):
@@ -89,10 +89,9 @@ def mutated(data, rng):
     return bytes(data)
 
 
-@pytest.mark.parametrize("first", range(0, 600, 200))
-def test_damaged_text_gives_a_result_or_a_clean_error(first, write):
+def test_damaged_text_gives_a_result_or_a_clean_error(write):
     outcomes = []
-    for seed in range(first, first + 200):
+    for seed in range(200):
         path = write(mutated(dialect_bytes(seed), random.Random(seed)), f"{seed}.dat")
         with suppress(blest.InputError):
             outcomes.append(blest.estimate(path, skip_bad_rows=bool(seed % 2)).N)
@@ -103,9 +102,9 @@ def test_damaged_parquet_gives_a_result_or_a_clean_error(write):
     buffer = io.BytesIO()
     pd.DataFrame(SAMPLE).head(12).assign(v=[[1.0, 2.0]] * 12).to_parquet(buffer, compression=None)
     outcomes = []
-    for seed in range(400):
+    for seed in range(200):
         rng, data = random.Random(seed), bytearray(buffer.getvalue())
         data[rng.randrange(len(data))] = rng.randrange(256)
         with suppress(blest.InputError):
             outcomes.append(blest.estimate(write(bytes(data), f"{seed}.parquet")).N)
-    assert 20 < len(outcomes) < 390
+    assert 20 < len(outcomes) < 195

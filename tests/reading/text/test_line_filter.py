@@ -48,14 +48,15 @@ ODD = [
 ]
 
 
-def outcome(path, **options):
+def outcome(read, path, **options):
     try:
-        return blest.estimate(path, **options).to_dict()
+        found = read(path, **options)
+        return found.table, found.findings
     except blest.InputError as error:
         return str(error)
 
 
-def test_arrow_and_the_line_parser_agree(write, monkeypatch):
+def test_arrow_and_the_line_parser_agree(read, write, monkeypatch):
     monkeypatch.setattr("blest.reading.text.line_filter._PROBE", 64)
     for seed in range(5 * len(ODD)):
         rng = random.Random(seed)
@@ -65,10 +66,10 @@ def test_arrow_and_the_line_parser_agree(write, monkeypatch):
         text = "\n".join([rng.choice(["", "% "]) + HEADER, *lines, ""])
         path = write(text.replace(",", rng.choice(",,\t ")))
         options = {"skip_bad_rows": rng.random() < 0.5, "no_comments": rng.random() < 0.2}
-        quick = outcome(path, **options)
+        quick = outcome(read, path, **options)
         with monkeypatch.context() as patch:
             patch.setattr(arrow_parser, "WIDEST", 0)
-            assert outcome(path, **options) == quick, seed
+            assert outcome(read, path, **options) == quick, seed
 
 
 def test_a_bad_row_among_comments_is_named_by_its_line(write):

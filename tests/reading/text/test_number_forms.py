@@ -36,3 +36,9 @@ def test_mathematica_exponents_and_precision_marks():
     cells = pa.array(["1.5*^-3", "-2.*^3", "1.25`", "1.25`20.", "1.25``15.9*^2", "3*^2"])
     assert list(floats(cells, Notation())) == [0.0015, -2000, 1.25, 1.25, 125, 300]
     assert logs(pa.array(["1.`15.95*^-1000"]), Notation()) == pytest.approx(-1000 * np.log(10))
+
+
+def test_labels_that_look_complex_are_no_observable(read, write):
+    labels = ["1i", "2i", "2s", "3i", "2p"]
+    found = read(write({"state": range(5), "logp": [0] * 5, "orbital": labels}))
+    assert (found.f, found.columns.ignored) == ({}, ["orbital"])

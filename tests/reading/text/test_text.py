@@ -218,15 +218,15 @@ def long_file():
     return rows, ["state,logp,f\r\n", *lines]
 
 
-def test_odd_lines_anywhere_near_a_block_boundary(long_file, write):
+def test_odd_lines_anywhere_near_a_block_boundary(long_file, read, write):
     """With the least memory a block is 32 KiB, and the padding slides its edge along a line."""
     rows, lines = long_file
-    expected = blest.estimate(rows)
+    expected = read(rows).table
     edge = int(np.searchsorted(np.cumsum([len(line) for line in lines]), 2**15 - 90))
     for padding in range(0, 130, 3):
         odd = ["#" + "x" * padding + "\r\n", "\r\n", lines[0], "# 1,2,3\r\n"]
         path = write("".join(lines[:edge] + odd + lines[edge:]))
-        assert_same(blest.estimate(path, memory="1M"), expected)
+        assert read(path, piece=2**18).table == expected
 
 
 @pytest.mark.parametrize("memory", ["1M", "1G"])

@@ -13,7 +13,7 @@ from blest.resources import Resources
 
 
 class Read(NamedTuple):
-    rows: Rows
+    rows: Rows | None
     columns: SampleColumns
     findings: dict
     labels: dict
@@ -22,6 +22,12 @@ class Read(NamedTuple):
     @property
     def states(self):
         return [key.decode() for key in as_bytes(self.rows.keys).to_pylist()]
+
+    @property
+    def table(self):
+        """Fit to compare."""
+        counts = [1] * self.rows.size if self.rows.counts is None else self.rows.counts.tolist()
+        return self.states, counts, self.rows.values[0].tolist(), self.f
 
     @property
     def f(self):
@@ -41,7 +47,13 @@ def read():
         findings = [*inputs.findings, *(one for batch in batches for one in batch.findings)]
         labels = {code: text for batch in batches for code, text in batch.labels.items()}
         found = {finding.code: finding.text for finding in findings}
-        return Read(concat([b.rows for b in batches]), schema.columns, found, labels, sources)
+        return Read(
+            concat([b.rows for b in batches]) if batches else None,
+            schema.columns,
+            found,
+            labels,
+            sources,
+        )
 
     return rows_of
 
