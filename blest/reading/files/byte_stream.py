@@ -1,6 +1,5 @@
 """A source's bytes: decompressed, and recognised by their content. Nothing here seeks."""
 
-import errno
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,9 +9,9 @@ import pyarrow as pa
 
 from blest.errors import InputError
 from blest.reading.files import inflate
-from blest.reading.files.sources import cannot_read
+from blest.reading.files.sources import cannot_read, raise_if_out_of_memory
 
-_HEAD = 512
+_HEAD = 1024
 _BLOCK = 2**17
 _MOST_LAYERS = 3
 
@@ -26,6 +25,8 @@ _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "a spreadsheet workbook. Save it as CSV.",
     rb"\xfd7zXZ\x00": "compressed with xz. Pipe it through xzcat.",
     rb"\x04\x22\x4d\x18": "compressed with lz4. Pipe it through lz4cat.",
+    rb"CDF[\x01\x02\x05]": "a NetCDF-3 file. Write it as NetCDF-4, as nccopy -k nc4 does.",
+    rb"FEA1.{0,200}\0": "a Feather 1 file. Write it as Feather 2, or as Parquet.",
     rb".{257}ustar[\x00 ][0 ]": "a tar archive. Unpack it, and name the folder.",
 }
 
@@ -52,8 +53,7 @@ class Stream:
             while len(data) < size and (more := self._inner.read(size - len(data))):
                 data += more
         except OSError as error:
-            if error.errno == errno.ENOMEM:
-                raise MemoryError from None
+            raise_if_out_of_memory(error)
             raise self._explain(error) from None
         self.position += len(data)
         return data
@@ -93,8 +93,6 @@ def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
                 f"{name} was compressed with zstd --long, which needs the zstd program.\n"
                 "Pipe it through zstd -dc --long=31."
             )
-        if re.search("alloc|not enough memory|out of memory", str(error), re.IGNORECASE):
-            raise MemoryError from None
         harm = (
             "cut short (truncated)" if "truncated" in str(error).lower() else f"damaged ({error})"
         )

@@ -1,5 +1,6 @@
 """From what the user named to a list of files, each once."""
 
+import errno
 import os
 import re
 import stat
@@ -21,6 +22,14 @@ _MARKER = re.compile(
 )
 
 
+# How Arrow, HDF5, the codecs and the loader say so, in errors of other types.
+_OUT_OF_MEMORY = re.compile(
+    r"bad_alloc|alloc of size|cannot allocate|allocation (error|failed)|failed to map segment"
+    r"|(out of|not enough|insufficient) memory|(launch|start) (worker|new) thread",
+    re.IGNORECASE,
+)
+
+
 class Source(NamedTuple):
     path: str
     name: str  # for messages
@@ -33,6 +42,13 @@ class Source(NamedTuple):
 def cannot_read(name: str, error: OSError) -> InputError:
     cause = error.strerror or printable(str(error))
     return InputError(f"Cannot read {name}: {cause}. Check the path and its permissions.")
+
+
+def raise_if_out_of_memory(error: Exception) -> None:
+    """A lack of memory is never the file's fault."""
+    no_memory = isinstance(error, MemoryError) or getattr(error, "errno", 0) == errno.ENOMEM
+    if no_memory or _OUT_OF_MEMORY.search(str(error)):
+        raise MemoryError from None
 
 
 def without_markers(paths: Sequence[str]) -> list[str]:

@@ -86,7 +86,7 @@ def _last_break(data: bytes) -> int:
     return end if end and not quotes % 2 else last
 
 
-def _utf8(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[bytes]:
+def utf8_blocks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[bytes]:
     """Chunks in UTF-8, except that a legacy code page nobody declared is left to `decode`."""
     marked = next((codec for mark, codec in _MARKS.items() if stream.head.startswith(mark)), None)
     unmarked = next((codec for start, codec in _UNMARKED.items() if stream.starts(start)), None)
@@ -109,7 +109,7 @@ def _utf8(stream: Stream, size: int, encoding: str | None, name: str) -> Iterato
 
 def chunks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[Chunk]:
     rest, line, after_return = b"", 1, False
-    for block in _utf8(stream, size, encoding, name):
+    for block in utf8_blocks(stream, size, encoding, name):
         if after_return:
             block = block.removeprefix(b"\n")
         after_return = block.endswith(b"\r")

@@ -117,7 +117,10 @@ def no_header(
 ) -> InputError:
     """Say what is missing from the line most likely meant as the header."""
     if any("\0" in line for line in content[:8]):
-        return InputError(f"{source} is binary, neither text nor Parquet. Check the file.")
+        return InputError(
+            f"{source} is binary, in no format that blest reads.\n"
+            "Write it as text, Parquet, Arrow, NumPy, HDF5 or JSON Lines."
+        )
     content = [line for line in content if line[:1] != "@"] or content  # GROMACS's legends
     typical = content[min(len(content) - 1, 4)]
     delimiter = max(_delimiters(options), key=lambda mark: len(grammar.header_names(typical, mark)))

@@ -22,7 +22,7 @@ from blest.reading.typed.libraries import (
 from blest.reading.typed.ndarrays.array_table import array_contents, with_posterior
 from blest.reading.typed.ndarrays.hdf5 import group_contents
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, in_memory
-from blest.reading.typed.ndarrays.numpy_files import loaded_npz
+from blest.reading.typed.ndarrays.numpy_files import loaded_npz, plain_columns
 from blest.reading.typed.python_values import as_array, as_numpy, is_array, is_single
 from blest.reading.typed.typed_table import Contents, TypedTable
 from blest.wording import quote
@@ -58,6 +58,8 @@ def _contents(data: Any, piece: int, name: str, options: ReadOptions) -> Content
         return group_contents(data, name, options, piece)
     if getattr(getattr(data, "dtype", None), "names", None):
         return of_arrays({"": in_memory(data)})
+    if isinstance(data, np.ndarray) and options.names:
+        return of_arrays(plain_columns(in_memory(data), name, options))
     if hasattr(getattr(data, "posterior", None), "data_vars"):
         statistics = xarray_arrays(data.sample_stats) if hasattr(data, "sample_stats") else {}
         return of_arrays(with_posterior(xarray_arrays(data.posterior), statistics, options))
@@ -76,7 +78,7 @@ def _contents(data: Any, piece: int, name: str, options: ReadOptions) -> Content
         reader = data if own else pa.RecordBatchReader.from_stream(data)
         return streamed(reader.schema, reader, piece)
     raise UsageError(
-        f"A {type(data).__name__} is no sample. Give paths, a DataFrame, an Arrow table, "
+        f"This {type(data).__name__} is no sample. Give paths, a DataFrame, an Arrow table, "
         "a dict of arrays or a list of records."
     )
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 
@@ -14,6 +14,7 @@ from blest.errors import InputError
 from blest.options import ReadOptions
 from blest.reading.faults import Fault, judge
 from blest.reading.files.byte_stream import Stream
+from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, utf8_blocks
 from blest.reading.typed.ndarrays.row_shape import is_needed
 from blest.reading.typed.python_values import from_list
 from blest.reading.typed.record_batches import SAMPLE_ROWS, RecordBatch
@@ -21,9 +22,9 @@ from blest.reading.typed.typed_table import Contents, Run
 from blest.warning_table import Finding
 from blest.wording import quote
 
-MAGIC = rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"\n]*"\s*:'
+_MARK = rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"  # of the encoding. UTF-16 also has zeros
+MAGIC = _MARK + rb'[\s\0]*(\[[\s\0]*)?\{[\s\0]*"[^"\n]*"[\s\0]*:'
 
-_LONGEST_RECORD = 2**26
 _LARGEST_CHUNK, _SAMPLE_BYTES = 2**21, 2**20
 _BETWEEN = re.compile(r"[\s,]*")
 _ONE_A_LINE = "Write one object on each line."
@@ -32,17 +33,14 @@ _ONE_A_LINE = "Write one object on each line."
 Numbered = tuple[int, dict[str, Any] | str]
 
 
-class _Chunk(NamedTuple):
-    data: bytes  # whole lines
-    lines: range
-
-
 def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -> Contents:
     size = min(piece // 16, _LARGEST_CHUNK)  # Python's objects take many times their text
-    in_array = stream.starts(rb"(\xef\xbb\xbf)?\s*\[")
+    in_array = stream.starts(_MARK + rb"[\s\0]*\[")
     if stream.starts(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
-    parts: Iterator[Any] = (_array_records if in_array else _chunks)(stream, name, size)
+    parts: Iterator[Any] = chunks(stream, size, None, name)
+    if in_array:
+        parts = _array_records(utf8_blocks(stream, size, None, name), size)
     head: list[Any] = []
 
     def from_the_start() -> Iterator[Numbered]:
@@ -58,6 +56,11 @@ def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -
     unit = "record" if in_array else "line"
     if not records:
         judge([Fault(first[0][0], None, str(first[0][1]), _ONE_A_LINE)], 1, f"{name}, {unit}", None)
+    if len(first) == 1 and all(isinstance(value, list | dict) for value in records[0].values()):
+        raise InputError(
+            f"{name} is one JSON object of whole columns or tables.\nWrite an object for each row, "
+            "as pandas does with to_json(orient='records', lines=True, double_precision=15)."
+        )
     names = list(dict.fromkeys(key for record in records for key in record))
     sample = [from_list([record.get(key) for record in records]) for key in names]
     parser = _Parser(names, sample, f"{name}, {unit}", options)
@@ -69,34 +72,13 @@ def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -
     return Contents(names, sample, True, runs, unit=unit)
 
 
-def _too_long(name: str) -> InputError:
-    return InputError(
-        f"{name} has a JSON record of more than {_LONGEST_RECORD >> 20} MB.\n{_ONE_A_LINE}"
-    )
-
-
-def _chunks(stream: Stream, name: str, size: int) -> Iterator[_Chunk]:
-    line, rest = 1, b""
-    while block := stream.read(max(size, len(rest))):
-        data = rest + block
-        end = data.rfind(b"\n") + 1
-        data, rest = data[:end], data[end:]
-        if len(rest) > _LONGEST_RECORD:
-            raise _too_long(name)
-        if count := data.count(b"\n"):
-            yield _Chunk(data, range(line, line + count))
-            line += count
-    if rest:
-        yield _Chunk(rest, range(line, line + 1))
-
-
 def _whole_number(digits: str) -> int | str:
     """Python refuses to convert a very long integer, and its digits are the same state."""
     return int(digits) if len(digits) < 600 else digits
 
 
-def _parsed(chunk: _Chunk) -> Iterator[Numbered]:
-    for number, line in zip(chunk.lines, chunk.data.split(b"\n"), strict=False):
+def _parsed(chunk: Chunk) -> Iterator[Numbered]:
+    for number, line in enumerate(chunk.data.split(b"\n"), chunk.line):
         if line and not line.isspace():
             try:
                 record = json.loads(line.decode(), parse_int=_whole_number if line[600:] else None)
@@ -111,10 +93,10 @@ def _record(value: object) -> dict[str, Any] | str:
     return value if isinstance(value, dict) else f"{quote(json.dumps(value))} is not an object."
 
 
-def _array_records(stream: Stream, name: str, size: int) -> Iterator[list[Numbered]]:
-    decode = codecs.getincrementaldecoder("utf-8")().decode
+def _array_records(blocks: Iterator[bytes], size: int) -> Iterator[list[Numbered]]:
+    texts = codecs.iterdecode(blocks, "utf-8")
     parse = json.JSONDecoder(parse_int=_whole_number).raw_decode
-    text, number = decode(stream.read(max(size, 1024))).partition("[")[2], 0
+    text, number = next(texts).partition("[")[2], 0
     while True:
         records: list[Numbered] = []
         at, cause = 0, ""
@@ -129,11 +111,13 @@ def _array_records(stream: Stream, name: str, size: int) -> Iterator[list[Number
         if records:
             yield records
         text = text[at:]
-        if len(text) > _LONGEST_RECORD or not (more := stream.read(max(size, len(text)))):
+        # At least as much again, so that a long record is not parsed over and over.
+        more = "".join(islice(texts, 1 + len(text) // size))
+        if len(text) > LONGEST_LINE or not more:
             if text.strip() != "]":
                 raise ValueError(f"after record {number:,}: {cause}")
             return
-        text += decode(more)
+        text += more
 
 
 class _Parser:
@@ -143,26 +127,27 @@ class _Parser:
         self._names, self._place, self._options = names, place, options
         self._schema = pa.schema(zip(names, (_plain(array.type) for array in sample), strict=True))
 
-    def lines(self, chunk: _Chunk, columns: Sequence[int]) -> list[RecordBatch]:
-        if (table := self._by_arrow(chunk)) is None:
+    def lines(self, chunk: Chunk, columns: Sequence[int]) -> list[RecordBatch]:
+        lines = range(chunk.line, chunk.last_line + 1)
+        if (table := self._by_arrow(chunk.data, len(lines))) is None:
             return self.records(_parsed(chunk), columns)
-        return [RecordBatch([table.column(i).combine_chunks() for i in columns], chunk.lines)]
+        return [RecordBatch([table.column(i).combine_chunks() for i in columns], lines)]
 
-    def _by_arrow(self, chunk: _Chunk) -> pa.Table | None:
+    def _by_arrow(self, data: bytes, lines: int) -> pa.Table | None:
         """With the types of the first lines. It declines any other, so it never rounds a state."""
         import pyarrow.json
 
         options = pyarrow.json.ParseOptions(self._schema, unexpected_field_behavior="error")
-        whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(chunk.data) + 1)
+        whole = pyarrow.json.ReadOptions(use_threads=False, block_size=len(data) + 1)
         # Arrow takes other values than objects for rows, and can crash on them.
-        if not chunk.data.startswith(b"{") or chunk.data.count(b"\n{") != len(chunk.lines) - 1:
+        if not data.startswith(b"{") or data.count(b"\n{") != lines - 1:
             return None
         try:
-            table = pyarrow.json.read_json(pa.BufferReader(chunk.data), whole, options)
+            table = pyarrow.json.read_json(pa.BufferReader(data), whole, options)
             table.validate(full=True)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return None
-        return table if table.num_rows == len(chunk.lines) else None
+        return table if table.num_rows == lines else None
 
     def records(self, numbered: Iterable[Numbered], columns: Sequence[int]) -> list[RecordBatch]:
         records, positions, faults = [], [], []

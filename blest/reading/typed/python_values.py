@@ -132,6 +132,8 @@ def _are_doubles(numbers: Sequence[int | float]) -> bool:
 def _inferred(values: Any) -> pa.Array:
     try:
         return pa.array(values)
+    except MemoryError:
+        raise
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return _as_text(values)
 

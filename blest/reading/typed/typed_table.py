@@ -11,7 +11,7 @@ from blest.errors import BlestError, InputError
 from blest.merged.metadata import read_metadata
 from blest.reading.cells import Layout
 from blest.reading.files.shards import Shard
-from blest.reading.files.sources import cannot_read
+from blest.reading.files.sources import cannot_read, raise_if_out_of_memory
 from blest.reading.roles import Column
 from blest.reading.typed.arrow_types import (
     PARTS,
@@ -32,7 +32,6 @@ Explain = Callable[[str], str]
 
 # Damage may show only when the cells are used.
 _LATE_ERRORS = (pa.ArrowException, UnicodeError)
-_OUT_OF_MEMORY = ("bad_alloc", "cannot allocate memory", "memory allocation failed")
 
 
 class Run(NamedTuple):
@@ -75,9 +74,8 @@ def explained(
     except (BlestError, MemoryError):
         raise
     except kinds as error:
+        raise_if_out_of_memory(error)
         cause = printable(" ".join(str(error).split())) or type(error).__name__
-        if any(words in cause.lower() for words in _OUT_OF_MEMORY):
-            raise MemoryError from None
         if isinstance(error, OSError) and error.errno not in (None, 0, 22):  # 22: a wild offset
             raise cannot_read(name, error) from None
         raise InputError(explain(cause)) from error

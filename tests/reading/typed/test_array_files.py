@@ -188,7 +188,7 @@ def test_a_workbook_is_still_named(tmp_path):
 def test_hdf5_without_h5py(write, monkeypatch):
     path = write(FILES["hdf5"]())
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(blest.InputError, match=r"blest\[hdf5\]"):
+    with pytest.raises(blest.InputError, match=r"'\.\[hdf5\]'"):
         blest.estimate(path)
 
 
@@ -257,3 +257,14 @@ def test_a_posterior_in_memory_and_in_netcdf(tmp_path, read):
     for source in (data, tree, dataset, path):
         assert_chains(read(source, chain=True, logp="lp"), arrays)
     assert_chains(read(path, chain=True), arrays)
+
+
+def test_a_flag_may_name_a_dataset_by_its_path(read, tmp_path):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for run in (1, 2):
+            file.update({f"{run}/state": [run, 7], f"{run}/logp": [0, -run], f"{run}/o/m": [3, 4]})
+    found = read(tmp_path / "a.h5", logp="2/logp")
+    assert (found.states, list(found.values)) == (["2", "7"], ["logp"])
+    found = read(tmp_path / "a.h5", logp="/1/logp", f=("1/o/m",))
+    assert (found.values["logp"].tolist(), found.values["1/o/m"].tolist()) == ([0, -1], [3, 4])

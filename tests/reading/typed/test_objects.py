@@ -166,3 +166,15 @@ def test_dimod_states_do_not_depend_on_the_order_of_variables(read):
         assert found.values["logp"].tolist() == [-2, -4]
         result = blest.estimate(samples, beta=2.0)
         assert (result.N, list(result.estimates)) == (4, ["energy", "m"])
+
+
+def test_axes_named_step_and_walker_may_come_in_that_order(read):
+    xr = pytest.importorskip("xarray")
+    state = (("step", "walker"), np.arange(6).reshape(3, 2))
+    found = read(xr.Dataset({"state": state, "logp": state}), chain=True)
+    assert (found.states, found.chains) == ([*"024135"], [0, 0, 0, 1, 1, 1])
+
+
+def test_a_plain_array_with_names(read):
+    found = read(np.array([[1, -2.0], [3, -4.0]]), names=("state", "logp"))
+    assert (found.states, found.values["logp"].tolist()) == (["1", "3"], [-2, -4])

@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from blest.errors import InputError
 from blest.options import ReadOptions
-from blest.reading.roles import STATE_NAMES
+from blest.reading.columns.counters import is_counter_name
+from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.roles import CHAIN_NAMES, STATE_NAMES
 from blest.reading.typed.arrow_streams import runs_of
 from blest.reading.typed.arrow_types import decoded_bytes
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, Shape, in_memory
@@ -29,7 +31,7 @@ from blest.records.columns import fold
 from blest.warning_table import Finding
 from blest.wording import quote
 
-_CHAIN_AXES = ("chain", "draw")
+_SETTINGS = (*BETA_NAMES, *TEMPERATURE_NAMES)  # never left out, since they are checked
 _LABELS = ("chain", "chain__")  # the second, if the first is taken
 
 
@@ -68,7 +70,7 @@ def array_contents(
     arrays: Arrays, options: ReadOptions, piece: int, source: str, strict: bool = False
 ) -> Contents:
     """Arrays that do not go with the rows are left out unless needed. If `strict`, all are."""
-    arrays = {name: a.led_by(_CHAIN_AXES) for name, a in with_fields(arrays, options).items()}
+    arrays = {name: _chains_first(a) for name, a in with_fields(arrays, options).items()}
     masses = mass_arrays(arrays, options)
     shapes = {name: a.shape for name, a in arrays.items() if not a.auxiliary or name in masses}
     if (mass := leading_array(shapes, options)) is None:  # which `roles` will have to say
@@ -87,7 +89,7 @@ def array_contents(
             fitting[name] = array.part(np.ravel, rows) if one_wide else array
         elif shared and name == _LABELS[0]:
             continue  # a label for each chain, which its index replaces
-        elif shared or (shared == 0 and is_asked_for(name, options)):
+        elif shared or (shared == 0 and (fold(name) in _SETTINGS or is_asked_for(name, options))):
             fitting[name] = array.repeated(rows)._replace(auxiliary=True)
         elif strict or (array.shape and is_needed(name, options)):
             raise _misfit(name, array, mass, rows, source)
@@ -97,6 +99,14 @@ def array_contents(
     if len(rows) == 2:
         fitting = _labelled(fitting, rows, options)
     return _contents(fitting, rows, piece)._replace(findings=findings)
+
+
+def _chains_first(array: NamedArray) -> NamedArray:
+    """Named axes may come in any order, such as emcee's (step, walker)."""
+    chains = [axis for axis in array.axes if fold(axis) in CHAIN_NAMES]
+    steps = [axis for axis in array.axes if is_counter_name(axis)]
+    steps.sort(key=lambda axis: axis != "draw")  # ArviZ's, ahead of the model's own time
+    return array.led_by(chains[:1] + steps[:1]) if chains or "draw" in steps else array
 
 
 def _shared_axes(array: NamedArray, rows: Shape, axes: tuple[str, ...]) -> int | None:

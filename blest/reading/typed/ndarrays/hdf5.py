@@ -15,7 +15,7 @@ from blest.reading.typed.ndarrays.row_shape import mass_arrays
 from blest.reading.typed.typed_table import Contents
 from blest.wording import listing, quote
 
-MAGIC = rb"\x89HDF\r\n\x1a\n"
+MAGIC = rb"(.{512})?\x89HDF\r\n\x1a\n"  # perhaps after a block of the user's own
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
@@ -28,7 +28,7 @@ def hdf5_contents(
     except ImportError:
         raise InputError(
             f"{name} is an HDF5 or NetCDF-4 file, which needs h5py.\n"
-            "Install it with: pip install 'blest[hdf5]'"
+            "Install blest with its extra: pip install '.[hdf5]'"
         ) from None
     # Given a file and not its path, HDF5 takes no lock and follows no link to another file.
     root = stack.enter_context(h5py.File(file, "r"))
@@ -36,7 +36,17 @@ def hdf5_contents(
 
 
 def group_contents(group: Any, name: str, options: ReadOptions, piece: int) -> Contents:
-    return array_contents(_sample_in(group, name, options), options, piece, name)
+    """A flag may name a dataset by its path. The mass's then chooses the group."""
+    masses = options.logp, options.p, options.energy
+    named = filter(None, (*masses, options.count, *options.state, *options.f))
+    paths = {p: group[p] for p in named if "/" in p and hasattr(group.get(p), "dtype")}
+    home = next((paths[path].parent for path in masses if path in paths), None)
+    arrays = dict(_sample_in(group, name, options) if home is None else _datasets(home, name))
+    for path, dataset in paths.items():
+        if dataset.parent == (home or group):
+            arrays.pop(path.rpartition("/")[2], None)
+        arrays[path] = _array(dataset, name, auxiliary=False)
+    return array_contents(arrays, options, piece, name)
 
 
 def _sample_in(root: Any, name: str, options: ReadOptions) -> Arrays:
@@ -57,7 +67,7 @@ def _sample_in(root: Any, name: str, options: ReadOptions) -> Arrays:
     if len(samples := [path for path in groups if holds_sample(groups[path])]) > 1:
         raise InputError(
             f"{name} has samples in several groups: {listing(samples)}.\n"
-            "Write each to a file of its own, or give the h5py groups to blest.estimate in Python."
+            "Choose one by the path of its mass, as in --logp GROUP/logp."
         )
     # Without a mass anywhere, the message will list the columns of the fullest group.
     return groups[samples[0]] if samples else max([arrays, *groups.values()], key=len)
@@ -78,16 +88,14 @@ def _datasets(group: Any, name: str) -> Arrays:
         key for each in (group, *datasets.values()) for key in _text(each, "coordinates").split()
     }
     return {
-        key: NamedArray(
-            dataset.shape,
-            partial(_read, dataset),
-            dataset.dtype,
-            _axes(dataset),
-            auxiliary=key in coordinates or dataset.is_scale,
-            check=partial(_check_written, dataset, name),
-        )
+        key: _array(dataset, name, auxiliary=key in coordinates or dataset.is_scale)
         for key, dataset in datasets.items()
     }
+
+
+def _array(dataset: Any, name: str, auxiliary: bool) -> NamedArray:
+    read, check = partial(_read, dataset), partial(_check_written, dataset, name)
+    return NamedArray(dataset.shape, read, dataset.dtype, _axes(dataset), auxiliary, check)
 
 
 def _text(member: Any, attribute: str) -> str:

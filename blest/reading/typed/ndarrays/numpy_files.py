@@ -112,11 +112,11 @@ def npy_contents(
     if (array := _array(file, name, resources.scratch, stack)) is None:
         raise _pickled(name)
     assert array.dtype is not None
-    arrays = {"": array} if array.dtype.names else _columns(array, name, options)
+    arrays = {"": array} if array.dtype.names else plain_columns(array, name, options)
     return array_contents(arrays, options, resources.piece, name)
 
 
-def _columns(array: NamedArray, name: str, options: ReadOptions) -> dict[str, NamedArray]:
+def plain_columns(array: NamedArray, name: str, options: ReadOptions) -> dict[str, NamedArray]:
     """A plain array's columns lie along its last axis."""
     names, shape = options.names, array.shape
     if len(shape) not in (2, 3):
@@ -149,7 +149,7 @@ def npz_contents(
             )
     arrays = _without_pickles(found, name, options)
     if len(found) == 1 and (only := next(iter(arrays.values()), None)) and options.names:
-        arrays = _columns(only, name, options)
+        arrays = plain_columns(only, name, options)
     return array_contents(arrays, options, resources.piece, name)
 
 

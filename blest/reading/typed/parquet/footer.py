@@ -44,8 +44,26 @@ def read_footer(file: pa.NativeFile, name: str) -> Footer:
         reader = open_reader(pa.BufferReader(b"PAR1" + footer))
         wide_integers = wide_integer_columns(b64decode(reader.metadata.metadata[_IGNORED_KEY]))
     metadata, schema = reader.metadata, reader.schema_arrow
+    _check_chunks(metadata, file.size())
     _refuse_concatenation(file, metadata, name)
     return Footer(metadata, schema, list(_leaves(schema)), wide_integers)
+
+
+def _check_chunks(metadata: Any, size: int) -> None:
+    """On a damaged entry, `row_group(i).column(j)` aborts the process, where a reader raises.
+
+    With `pre_buffer`, a reader looks at all entries first. On a closed file, it stops there.
+    """
+    import pyarrow.parquet
+
+    nothing, reader = pa.BufferReader(pa.foreign_buffer(0, size)), pyarrow.parquet.ParquetReader()
+    reader.open(nothing, metadata=metadata, pre_buffer=True)
+    nothing.close()
+    try:
+        next(reader.iter_batches(1, range(metadata.num_row_groups), use_threads=False), None)
+    except (pa.ArrowInvalid, OSError) as error:
+        if "closed" not in str(error):
+            raise
 
 
 def _footer_size(file: pa.NativeFile) -> int:
