@@ -91,10 +91,11 @@ def variable_selection(runs, n=60, k=12):
     with pm.Model():
         included = pm.Bernoulli("included", 0.5, shape=k)
         looked_up = pt.constant(logp)[(included * 2 ** np.arange(k)).sum()]
-        pm.Potential("evidence", pm.Deterministic("logp", looked_up))
+        pm.Deterministic("logp", looked_up)
+        pm.Potential("evidence", looked_up.copy())
         posterior = pm.sample(
-            1000,
-            tune=100,
+            500,
+            tune=50,
             chains=2 * runs,
             cores=1,
             random_seed=0,
