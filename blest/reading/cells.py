@@ -33,7 +33,7 @@ class Layout(NamedTuple):
     computed: Mapping[int, Expression]  # the observables that are more than a component
     visits: Sequence[int]  # in a merged file of chains, the first visit and the last
     beta: float | None  # of the whole file
-    temperature: TemperatureColumn | None
+    temperature: TemperatureColumn | None  # read in every row, for a scan or to check it
     scan: bool
     digest: bool  # replace each state by its digest
     varying: bool

@@ -1,4 +1,4 @@
-"""The numbers that an input's rows can give, by name."""
+"""What each name in a formula means, for one input."""
 
 from collections.abc import Sequence
 from functools import cached_property

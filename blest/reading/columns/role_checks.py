@@ -198,8 +198,6 @@ class _RoleChecks:
                 "rises evenly, like a counter of steps, so that no state can repeat. Name the "
                 "columns that hold the state with --state, even if this is the one.",
             )
-        else:
-            yield Finding("suspect:state", self._columns[column].name)
 
     def _rows_recur(self) -> bool:
         """Whether rows stay the same but for their state, or another column could be the state."""

@@ -20,9 +20,6 @@ class Folder(NamedTuple):
     value: str  # empty for a null
     varies: bool  # among the sample's files
 
-    def __str__(self) -> str:
-        return f"{self.name}={self.value}"
-
 
 def _pairs(folder: str) -> list[tuple[str, str]]:
     name, equals, rest = folder.partition("=")

@@ -82,7 +82,7 @@ def test_a_counter_named_state(read, given):
 
 def test_states_that_are_numbered_in_order(read):
     frame = draws(50, 300).assign(state=np.arange(300))
-    assert read(frame).findings == {"suspect:state": "state"}
+    assert not read(frame).findings
     assert not read(frame.assign(count=2)).findings
     assert not read(PLAIN | {"state": range(5)}).findings
 
