@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from blest.errors import BlestError
-from blest.limits import MIB, map_sparingly, ulimits
+from blest.limits import MIB, map_sparingly, reuse_freed_memory, ulimits
 from blest.wording import shorten
 
 # Those that end a process, and come from outside it. Not every system has them all.
@@ -53,6 +53,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator reserves 1 GB at once, and keeps from NumPy what it has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    reuse_freed_memory()
     if ulimits():
         map_sparingly()
     gc.set_threshold(100_000)  # imports make many objects and no garbage

@@ -23,7 +23,7 @@ _LOCAL_TASKS = (
     "SLURM_TASKS_PER_NODE",
     "SLURM_NTASKS_PER_NODE",
 )
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 
 class Ulimit(NamedTuple):
@@ -54,14 +54,28 @@ def ulimits() -> list[Ulimit]:
     return [limit for limit in _ULIMITS if limit.size != resource.RLIM_INFINITY]
 
 
+def reuse_freed_memory() -> None:
+    """One heap for all threads, which keeps a batch's memory for the next.
+
+    glibc would reserve 64 MB for each thread, and hand back every batch's pages to the system.
+    Faulting them in again costs a tenth of a run.
+    """
+    with suppress(ImportError, AttributeError, OSError):  # not glibc
+        import ctypes
+
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_MMAP_THRESHOLD, 32 * MIB)
+        mallopt(_M_TRIM_THRESHOLD, 64 * MIB)
+
+
 def map_sparingly() -> None:
-    """glibc would reserve 64 MB and all of `ulimit -s` for each thread."""
+    """glibc would reserve all of `ulimit -s` for each thread."""
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     with suppress(ImportError, AttributeError, OSError):  # not glibc
         import ctypes
 
         libc, attributes = ctypes.CDLL(None), ctypes.create_string_buffer(256)
-        libc.mallopt(_M_ARENA_MAX, 1)
         libc.pthread_attr_init(attributes)
         libc.pthread_attr_setstacksize(attributes, ctypes.c_size_t(8 * MIB))
         libc.pthread_setattr_default_np(attributes)

@@ -206,7 +206,8 @@ def counts(column: pa.Array, notation: Notation) -> Ints:
     """Any column as counts, with NOT_A_COUNT wherever a cell is not a whole number in range."""
     if pa.types.is_integer(column.type) and not column.null_count:
         # An unsigned count of 2^63 or more turns negative, and so is refused too.
-        return np.maximum(to_numpy(column).astype(np.int64, copy=False), NOT_A_COUNT)
+        result = to_numpy(column).astype(np.int64, copy=False)
+        return result if result.min(initial=0) >= 0 else np.maximum(result, NOT_A_COUNT)
     values = floats(column, notation)
     if len(values) and values.min() >= 0 and values.max() < 2**53:
         result = values.astype(np.int64)

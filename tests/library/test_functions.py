@@ -41,8 +41,9 @@ def test_row_weights_have_the_shape_of_the_chains():
     assert (weights.shape, weights[:, :70].any(), weights[:, 70:].all()) == ((4, 5000), False, True)
     expected = blest.estimate(data, chain=True, burn_in=70).estimates["energy"].value
     assert (weights * data["energy"]).sum() == pytest.approx(expected)
-    with pytest.warns(UserWarning, match="correlated"):
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
         blest.weights({name: values.ravel() for name, values in data.items()})
+    assert any("correlated" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

@@ -152,8 +152,8 @@ def _why_masses_differ(conflict: _Conflict, columns: SampleColumns) -> str:
         return "A state has one energy. Check that --state names all of it, and with all digits."
     return (
         "Runs at different temperatures are pooled only by blest scan. Otherwise check that "
-        "--state names all of the state, and that it has lost no digits. If this is rounding, "
-        "raise --tolerance."
+        "--state names all of the state, and that it has lost no digits. Variables outside it "
+        "must be summed out of p. If this is rounding, raise --tolerance."
     )
 
 
