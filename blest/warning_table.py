@@ -61,6 +61,7 @@ WARNINGS = {
         _ALL, verdict="Rejected steps seem to be left out: write every step."
     ),
     "counts-disagree": WarningKind(_ESTIMATE, verdict="The counts do not follow p: check p or β."),
+    "beta-disagrees": WarningKind(_ALL, verdict="The formulas' β is not the sample's."),
     "z-disagrees": WarningKind(
         _ESTIMATE, verdict="The given Z does not fit the sample: check it, or leave it out."
     ),
@@ -160,6 +161,7 @@ WARNINGS = {
 # Not warnings: the draws in skipped rows whose counts could be read, and the number of those rows.
 SKIPPED_DRAWS, COUNTED_SKIPS = "skipped:draws", "skipped:counted"
 PADDED = "padded"  # not a warning: a state that was trimmed, which may explain a conflict
+SUSPECT_COUNT = "suspect:count"  # not a warning by itself: a column that may hold the counts
 # Not a warning by itself: one way in which hashed states were written. Two are `state-spelling`.
 SPELLING = "spelling:"
 

@@ -34,7 +34,8 @@ def run_checks(sample: Sample, quantities: Quantities, weighing: Weighing, slack
         power = fit_counts(weighing.blocks, weighing.census)
     known = weighing.weighting.form is not Form.SOLVED
     drift = find_drift(chains.mixing) if chains else Drift()
-    adjacency = count_checks.adjacency_score(weighing.census, *sample.summary.order[:2])
+    order = sample.summary.order
+    adjacency = count_checks.adjacency_score(weighing.census, order.neighbours, order.repeats)
     checks = Checks(
         mass=finite(scores.mass),
         singletons=finite(scores.singletons),

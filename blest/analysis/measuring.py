@@ -120,10 +120,11 @@ class _Measuring:
         return variance
 
     def _tau(self, key: Key) -> Floats:
+        """BLUE's variance over that of independent draws; the states' τ where that is unknown."""
         ones = np.ones_like(self._groups[key].log_z)
         if (chains := self._weighing.chains) is None:
             return ones
-        own = chains.mixing.own_tau * ones
+        own = chains.mixing.state_tau * ones
         if key == _COVARIANCE:
             return self._tau(MAIN)
         if key != MAIN and not isinstance(key, int):

@@ -10,7 +10,7 @@ import numpy as np
 from blest.arrays import Floats
 from blest.errors import InputError, UsageError
 from blest.formulas import Formula, column_formula, parse_formula, split_definition
-from blest.records.columns import SampleColumns, fold, split_component
+from blest.records.columns import SampleColumns, folded_name, split_component
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
 from blest.tally.sample import Sample
@@ -35,11 +35,11 @@ class Namespace(NamedTuple):
 
     def position(self, name: str) -> int | None:
         """Among the block's f. None for the mass, which follows from log p."""
-        for spelling in (str, fold):
+        for spelling in (str, folded_name):
             spelt = list(map(spelling, self.observables))
             if spelling(name) in spelt:
                 return spelt.index(spelling(name))
-        if fold(name) in (*_LOG_P, "p", *map(fold, self.names)):
+        if folded_name(name) in (*_LOG_P, "p", *map(folded_name, self.names)):
             return None
         raise InputError(
             f"There is no column {quote(name)} that is a function of the state. Formulas can use "
@@ -63,7 +63,9 @@ class Namespace(NamedTuple):
         def column(name: str) -> Floats:
             if (at := self.position(name)) is not None:
                 return np.asarray(f[at])
-            is_p = fold(name) == "p" or (fold(name) not in _LOG_P and self.columns.mass_kind == "p")
+            is_p = folded_name(name) == "p" or (
+                folded_name(name) not in _LOG_P and self.columns.mass_kind == "p"
+            )
             with np.errstate(over="ignore"):
                 return np.exp(self.log_p_scale * log_p) if is_p else self.log_p_scale * log_p
 

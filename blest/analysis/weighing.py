@@ -26,7 +26,7 @@ from blest.stats.chains.time_bins import TimeSums
 from blest.stats.independent.count_checks import z_score
 from blest.stats.independent.exact import exact_weights
 from blest.stats.independent.solver import Solution, evaluate, regime, response_of, solve
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Form, Reach, Weighting
 from blest.tally.sample import Sample
 from blest.tally.states import StateBlocks
@@ -47,7 +47,7 @@ class Weighing(NamedTuple):
     census: Census
     blocks: StateBlocks
     solution: Solution  # also where Z was given, to check it
-    model: Model  # with the Z that is used
+    model: DrawLaw  # with the Z that is used
     weighting: Weighting
     chains: Chains | None = None
 
@@ -56,7 +56,7 @@ class Weighing(NamedTuple):
         """About how many independent repeats the solved Z rests on."""
         if self.chains is None:
             return self.census.N - self.census.M
-        return self.chains.recurrence.repeats(self.chains.mixing.own_tau)
+        return self.chains.recurrence.repeats(self.chains.mixing.state_tau)
 
     @property
     def solved_regime(self) -> str:
@@ -85,7 +85,7 @@ def weigh(sample: Sample, options: AnalysisOptions) -> Weighing:
 
 
 def _weigh_draws(
-    blocks: StateBlocks, census: Census, given: Model | None, form: Form, options: AnalysisOptions
+    blocks: StateBlocks, census: Census, given: DrawLaw | None, form: Form, options: AnalysisOptions
 ) -> Weighing:
     solution = _solved(blocks, census, options)
     model = given or solution.model
@@ -102,7 +102,7 @@ def _weigh_chains(
     blocks: StateBlocks,
     census: Census,
     sums: TimeSums,
-    given: Model | None,
+    given: DrawLaw | None,
     form: Form,
     options: AnalysisOptions,
 ) -> Weighing:
@@ -116,7 +116,7 @@ def _weigh_chains(
     series = Mapped(blocks, lambda block: block._replace(f=np.vstack([block.log_p, block.f])))
     mixing = take_mixing(series, sums, run.spans)
     # Of a run that is too short nothing can be told, and it has its own warning.
-    if mixing.is_long_enough and recurrence_is_false(blocks, run, sums.lengths, mixing.own_tau):
+    if mixing.is_long_enough and recurrence_is_false(blocks, run, sums.lengths, mixing.state_tau):
         run = run.without_recurrence()
     recurrence = take_recurrence(blocks, run, census.top)
     solved = solved_model(recurrence, census)
@@ -128,7 +128,7 @@ def _weigh_chains(
     return Weighing(census, blocks, Solution(solved), given or solved, weighting, chains)
 
 
-def _given_model(census: Census, options: AnalysisOptions) -> Model | None:
+def _given_model(census: Census, options: AnalysisOptions) -> DrawLaw | None:
     if (log_z := options.given_log_z) is None:
         return None
     y, least = log_z - census.top, math.log(census.mass)
@@ -138,7 +138,7 @@ def _given_model(census: Census, options: AnalysisOptions) -> Model | None:
             f"{exponential(census.top + least, 9)}.\nCheck that Z and p have the same scale, or "
             "leave Z out to have it solved. If this is rounding, raise --tolerance."
         )
-    return Model(census.N, census.top, y)
+    return DrawLaw(census.N, census.top, y)
 
 
 def _solved(blocks: Blocks, census: Census, options: AnalysisOptions) -> Solution:
@@ -156,10 +156,10 @@ def _solved(blocks: Blocks, census: Census, options: AnalysisOptions) -> Solutio
     return solution
 
 
-def score_of_z(weighing: Weighing, given: Model, slack: float = 0.0) -> float:
+def score_of_z(weighing: Weighing, given: DrawLaw, slack: float = 0.0) -> float:
     """Has the sample as many repeats as that model's Z implies? Positive if the Z is too large."""
     if weighing.census.N < 2:
         return math.nan
     if chains := weighing.chains:
-        return chain_z_score(weighing.blocks, chains.run, given, chains.mixing.own_tau, slack)
+        return chain_z_score(weighing.blocks, chains.run, given, chains.mixing.state_tau, slack)
     return z_score(weighing.blocks, weighing.census, given, slack)

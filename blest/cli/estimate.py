@@ -48,8 +48,8 @@ def estimate(
 ) -> None:
     """Estimate means with error bars, beside the sample mean (BLUE).
 
-    FILE is delimited text (also compressed), Parquet, a folder of them, or - for stdin, which is
-    the default. All files form one sample.
+    FILE is delimited text (also compressed), Parquet, NumPy, HDF5, Arrow, JSON Lines, a folder of
+    them, or - for stdin, which is the default. All files form one sample.
 
     \b
     Examples:

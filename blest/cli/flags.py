@@ -67,8 +67,9 @@ class Command(click.Command):
     """A command whose help lists its flags in sections."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [f for f in self.get_params(ctx) if isinstance(f, click.Option)]
         for section in _SECTIONS:
-            flags = [f for f in self.get_params(ctx) if getattr(f, "section", OUTPUT) == section]
+            flags = [f for f in options if getattr(f, "section", OUTPUT) == section]
             if rows := [row for flag in flags if (row := flag.get_help_record(ctx))]:
                 with formatter.section(section):
                     formatter.write_dl(rows, col_max=26)
@@ -197,7 +198,7 @@ running = together(
         RESOURCES,
         "--threads",
         "N",
-        "[default: what Slurm, the cgroup or the machine allows]",
+        "Threads to use. [default: what Slurm, the cgroup or the machine allows]",
         type=Whole(1),
     ),
     option(

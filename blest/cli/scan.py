@@ -40,7 +40,7 @@ def scan(
     quiet: bool,
     **given: Any,
 ) -> None:
-    """Pool temperatures, for log Z and curves at any.
+    """Pool temperatures, for log Z and curves at any β.
 
     The rows need an energy. Their β comes from a column, a folder such as beta=0.44/, a merged
     file, or --beta.

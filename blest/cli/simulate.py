@@ -99,7 +99,9 @@ def simulate() -> None:
 )
 @_drawing
 def power_law(a: float, b: float, **drawing: Any) -> None:
-    """The paper's test: p ~ (1 + x/A)^(-B-1) on 96-bit states, f = sin(pi x).
+    """The paper's test: a power law on 96-bit states.
+
+    p ~ (1 + x/A)^(-B-1), and f = sin(pi x).
 
     \b
     Examples:

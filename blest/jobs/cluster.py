@@ -18,11 +18,12 @@ import pyarrow as pa
 
 from blest.errors import InputError, UsageError
 from blest.jobs.dask_client import connected
+from blest.jobs.dask_workers import Workers
 from blest.limits import MIB
 from blest.options import Options
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
-from blest.reading.files.sources import STDIN, Source
+from blest.reading.files.sources import Source
 from blest.reading.inputs import Inputs, row_source
 from blest.reading.roles import in_folders
 from blest.reading.schema import Schema
@@ -140,15 +141,15 @@ def _value(outcome: Outcome[T]) -> T:
 
 
 class ClusterStates(NamedTuple):
-    client: Any
+    workers: Workers
     ranges: list[Any]  # futures
 
     def map(self, of: Callable[[Rows], T], whole: bool = True) -> Iterator[T]:
         # Results are fetched one by one: `of` may return the states themselves.
-        ahead = 2 * sum(self.client.nthreads().values()) + 2
+        ahead = 2 * sum(self.workers.nthreads().values()) + 2
         running: deque[Any] = deque()
         for parts in self.ranges:
-            running.append(self.client.submit(partial(_apply, of), parts, pure=False))
+            running.append(self.workers.submit(partial(_apply, of), parts))
             if len(running) > ahead:
                 yield from running.popleft().result()
         while running:
@@ -181,10 +182,10 @@ def _plan(inputs: Inputs, schema: Schema, total: int) -> tuple[list[list[_Shard]
 
 
 def _submit(
-    client: Any, tasks: Sequence[list[_Shard]], setting: _Setting, ranges: int
+    workers: Workers, tasks: Sequence[list[_Shard]], setting: _Setting, ranges: int
 ) -> tuple[list[Any], RowSummary]:
     """Futures for each range's distinct states, and the summary of all rows."""
-    submit = partial(client.submit, pure=False)
+    submit = workers.submit
     reads = deque(submit(partial(_read, shards, setting, ranges)) for shards in tasks)
     summaries = deque(submit(getitem, read, ranges) for read in reads)
     summary, pool = RowSummary(), partial(_pool, setting)
@@ -209,7 +210,7 @@ def _submit(
 def read_on_cluster(
     inputs: Inputs, schema: Schema, options: Options, resources: Resources
 ) -> Iterator[tuple[ClusterStates, RowSummary]]:
-    if not inputs.sources or any(s.size is None or s.path == STDIN for s in inputs.sources):
+    if not inputs.sources or any(s.is_stream for s in inputs.sources):
         raise UsageError(
             "--scheduler needs files that every worker can open, not a pipe or data in memory."
         )
@@ -222,6 +223,6 @@ def read_on_cluster(
         None if options.resources.memory is None else resources.memory,
         resources.scratch and str(Path(resources.scratch).absolute()),
     )
-    with connected(os.fspath(options.resources.scheduler or "")) as client:
-        states, summary = _submit(client, tasks, setting, ranges)
-        yield ClusterStates(client, states), summary
+    with connected(os.fspath(options.resources.scheduler or "")) as workers:
+        states, summary = _submit(workers, tasks, setting, ranges)
+        yield ClusterStates(workers, states), summary

@@ -92,13 +92,13 @@ class Workers:
     def nthreads(self) -> dict[str, int]:
         return dict(self._client.nthreads())
 
-    def submit(self, task: Callable[..., Any], *arguments: Any, pure: bool = False) -> Any:
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
         """The arguments are futures or plain values. Bind anything of blest's to the task."""
         if self.fault:
             raise self.fault
         if not isinstance(task, BuiltinFunctionType):
             task = _guarded(task)
-        future = self._client.submit(task, *arguments, pure=pure)
+        future = self._client.submit(task, *arguments, pure=False)
         self._futures.append(weakref.ref(future))
         return future
 

@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from blest.options import Options
-from blest.reading.files.sources import STDIN
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
@@ -36,9 +35,7 @@ def read_ladder(inputs: Inputs, options: Options) -> Iterator[LadderSample]:
         try:
             tallied = stack.enter_context(_tallied(inputs, options, schema))
         except ReplicaLabelsError:  # which shows only at the end of an input
-            if options.reading.chain_column or any(
-                s.size is None or s.path == STDIN for s in inputs.sources
-            ):
+            if options.reading.chain_column or any(s.is_stream for s in inputs.sources):
                 raise
             options = options._replace(reading=replace(options.reading, chain_column=""))
             schema = Schema(options.reading)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from blest.arrays import Floats, Ints, from_bytes, to_arrow, to_lists
 from blest.merged.metadata import new_metadata
-from blest.records.columns import SampleColumns, fold, split_component
+from blest.records.columns import SampleColumns, folded_name, split_component
 from blest.records.keys import take_keys, typed_keys
 from blest.records.rows import Rows, counts_of, sigma_of
 from blest.records.summary import RowSummary
@@ -32,11 +32,11 @@ class _Column(NamedTuple):
 
 def _columns(names: Sequence[str]) -> Iterator[_Column]:
     """A run of f[0], f[1], … becomes one list column, unless its name is taken."""
-    start, taken = 0, set(map(fold, names))
+    start, taken = 0, set(map(folded_name, names))
     for base, run in groupby(names, lambda name: split_component(name)[0]):
         parts = list(run)
         whole = parts == [f"{base}[{i}]" for i in range(len(parts))]
-        if whole and base and base == base.strip() and fold(base) not in taken:
+        if whole and base and base == base.strip() and folded_name(base) not in taken:
             yield _Column(base, start, len(parts))
         else:
             yield from (_Column(name, start + i, None) for i, name in enumerate(parts))
@@ -57,7 +57,9 @@ class MergedLayout:
         self._columns, labels = list(_columns(names)), {}
         if len(self._columns) > _MOST_COLUMNS:
             self._columns, labels = [_Column(_PACKED, 0, len(kept))], {_PACKED: names}
-        dropped = set(map(fold, columns.observables)) - set(map(fold, [*names, *self._texts]))
+        dropped = set(map(folded_name, columns.observables)) - set(
+            map(folded_name, [*names, *self._texts])
+        )
         chains = (
             summary.chains.picked([0, *(kept + 1)]) if summary.chains and summary.draws else None
         )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 from fnmatch import translate
 
 from blest.errors import InputError
-from blest.records.columns import PADDING, fold, split_component
+from blest.records.columns import PADDING, folded_name, split_component
 from blest.wording import listing, quote
 
 COMPLEX_PARTS = ("_real", "_imag")
@@ -20,16 +20,16 @@ _RUN_LABEL = re.compile(
 
 def is_index(name: str) -> bool:
     """Whether this is how pandas or R name a column of row numbers."""
-    return bool(_INDEX.fullmatch(fold(name)))
+    return bool(_INDEX.fullmatch(folded_name(name)))
 
 
 def is_run_label(name: str) -> bool:
-    return bool(_RUN_LABEL.fullmatch(fold(name)))
+    return bool(_RUN_LABEL.fullmatch(folded_name(name)))
 
 
 def natural_order(name: str) -> tuple[list[str | tuple[int, str]], str]:
     """A sort key under which s2 comes before s10."""
-    parts = re.split(r"0*([0-9]+)", fold(name))
+    parts = re.split(r"0*([0-9]+)", folded_name(name))
     return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
@@ -37,7 +37,7 @@ def _are_kin(name: str, other: str) -> bool:
     """s0 and s12 are, and so are x and z, but not x and N."""
     if len(name) == len(other) == 1:
         return abs(ord(name) - ord(other)) <= 2
-    return re.sub(r"\d+", "#", fold(name)) == re.sub(r"\d+", "#", fold(other))
+    return re.sub(r"\d+", "#", folded_name(name)) == re.sub(r"\d+", "#", folded_name(other))
 
 
 class ColumnNames:
@@ -47,10 +47,10 @@ class ColumnNames:
         self.in_file = len(names) if in_file is None else in_file
         self.positions: dict[str, list[int]] = {}
         for i, name in enumerate(names):
-            self.positions.setdefault(fold(name), []).append(i)
+            self.positions.setdefault(folded_name(name), []).append(i)
 
     def find(self, name: str) -> int | None:
-        found = self.positions.get(fold(name), [])
+        found = self.positions.get(folded_name(name), [])
         if len(found) > 1:
             found = [i for i in found if self.names[i] == name.strip(PADDING)] or found
         if len(found) > 1:
@@ -84,8 +84,8 @@ class ColumnNames:
         """The column of that name, else its components, else the glob's matches, else none."""
         if (found := self.find(pattern)) is not None:
             return [found]
-        wanted = fold(pattern)
-        folded = [(i, fold(name)) for i, name in enumerate(self.names) if i not in never]
+        wanted = folded_name(pattern)
+        folded = [(i, folded_name(name)) for i, name in enumerate(self.names) if i not in never]
         if parts := [i for i, name in folded if split_component(name)[0] == wanted]:
             return parts
         if parts := self.complex_parts(pattern):

@@ -11,7 +11,7 @@ from blest.reading.cells import Cells, Layout
 from blest.reading.columns.expressions import Cell, Computed, Expression, cells_in
 from blest.reading.columns.temperature_columns import pool_them
 from blest.reading.row_values import RowValues
-from blest.records.columns import PADDING, fold
+from blest.records.columns import PADDING, folded_name
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 from blest.warning_table import Finding
@@ -78,7 +78,7 @@ class BadRow(NamedTuple):
         wanted = f"a count, which is a whole number from 0 to {MOST_DRAWS:.1e}"
         remedy = "A count is how often the state was drawn, never a weight or a frequency."
         column = self._name(self.layout.parts.count_column)
-        if fold(column or "") == "c":
+        if folded_name(column or "") == "c":
             remedy += " If this column is an observable, pass --count ''."
         return self._cell_fault(self.cells.counts[self.row], column, wanted, remedy)
 

@@ -96,7 +96,7 @@ class Inputs:
         if len(betas) not in (1, named):
             raise UsageError(
                 f"--beta has {len(betas):,} values, for {counted(named, 'input')}.\n"
-                "Give one for all, or one for each, in their order."
+                "Give one for all, or one for each, in their order. A folder is one input."
             )
         return betas * (named // len(betas))
 

@@ -13,7 +13,7 @@ from blest.reading.column_names import COMPLEX_PARTS, ColumnNames, natural_order
 from blest.reading.columns.masses import MASS_NAMES, find_mass
 from blest.reading.files.folders import Folder
 from blest.reading.numbers import boolean, is_complex, is_number, stands_for_number
-from blest.records.columns import PADDING, fold
+from blest.records.columns import PADDING, folded_name
 from blest.wording import quote
 
 STATE_NAMES = ("state", "hash", "state_hash", "state hash", "key", "bitstring")
@@ -115,8 +115,8 @@ def in_folders(options: ReadOptions, folders: Sequence[Folder]) -> ReadOptions:
 
 def not_among(folders: Sequence[Folder], names: Iterable[str]) -> list[Folder]:
     """A file's own column wins over a folder of its name."""
-    own = set(map(fold, names)) if folders else set()
-    return [folder for folder in folders if fold(folder.name) not in own]
+    own = set(map(folded_name, names)) if folders else set()
+    return [folder for folder in folders if folded_name(folder.name) not in own]
 
 
 def find_roles(names: Sequence[str], options: ReadOptions, source: str) -> Roles:
@@ -134,9 +134,11 @@ def assign_roles(
 ) -> Roles:
     """`folders` are the header's last names, and a glob for the state passes over `counters`."""
     # A column that the user gave one part is not also found for another.
-    claimed = {fold(name) for name in (*options.state, *options.f, options.count or "")}
+    claimed = {folded_name(name) for name in (*options.state, *options.f, options.count or "")}
     # A folder such as p=0.3/ around the whole sample is a parameter of the model.
-    parameters = {fold(f.name) for f in folders if fold(f.name) == "p" and not f.varies}
+    parameters = {
+        folded_name(f.name) for f in folders if folded_name(f.name) == "p" and not f.varies
+    }
     mass = find_mass(header, options, claimed, parameters)
     mass_column = None if mass is None or mass.formula else mass.column
     count = _find_count(header, options, claimed, mass_column)
@@ -168,11 +170,11 @@ def _find_count(
 ) -> int | None:
     if options.count is not None:
         return header.require(options.count, "--count") if options.count else None
-    claimed = claimed | {"" if mass is None else fold(header.names[mass])}
-    claimed -= {fold(name) for name in options.f} - {"c"}  # a count may be an observable too
+    claimed = claimed | {"" if mass is None else folded_name(header.names[mass])}
+    claimed -= {folded_name(name) for name in options.f} - {"c"}  # a count may be an observable too
     # Among variables a, b, c that a glob finds, c is no count. Nor is a folder c=2/.
     globs = [glob for glob in options.state if glob != "*" or "b" in header.positions]
-    claimed |= {"c" for glob in globs if fnmatchcase("c", fold(glob))}
+    claimed |= {"c" for glob in globs if fnmatchcase("c", folded_name(glob))}
     claimed |= {"c" for i in header.positions.get("c", ()) if i >= header.in_file}
     return header.first_of(name for name in COUNT_NAMES if name not in claimed)
 
@@ -183,14 +185,14 @@ def _find_chain(header: ColumnNames, options: ReadOptions) -> tuple[int, ...]:
     if options.chain_column is not None:
         return (header.require(options.chain_column, "--chain-column"),)
     others = (*options.state, options.count, options.logp, options.p, options.energy)
-    claimed = {fold(name or "") for name in others}
+    claimed = {folded_name(name or "") for name in others}
     return tuple(header.all_of(name for name in CHAIN_NAMES if name not in claimed))
 
 
 def _set_aside_by_a_scan(header: ColumnNames, options: ReadOptions) -> list[int]:
     named = options.beta_column or options.temperature_column or "beta"
     names = (*MASS_NAMES, "beta", "temperature", named) if options.scan else ()
-    return [i for name in names for i in header.positions.get(fold(name), ())]
+    return [i for name in names for i in header.positions.get(folded_name(name), ())]
 
 
 def merged_roles(header: ColumnNames, metadata: Metadata, options: ReadOptions) -> Roles:

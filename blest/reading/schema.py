@@ -16,7 +16,7 @@ from blest.reading.columns.temperature_columns import OneTemperature
 from blest.reading.files.folders import Folder
 from blest.reading.files.shards import Shard
 from blest.reading.roles import Column, Roles, not_among
-from blest.records.columns import SampleColumns, fold
+from blest.records.columns import SampleColumns, folded_name
 from blest.records.rows import Piece
 from blest.warning_table import Finding
 from blest.wording import listing, quote
@@ -137,9 +137,9 @@ class Schema:
             for name, expression in found.expressions.items()
             if isinstance(expression, Cell) and expression.reading == "label"
         }
-        counters = {fold(name): i in plan.counters for i, name in enumerate(names)}
+        counters = {folded_name(name): i in plan.counters for i, name in enumerate(names)}
         counters = {} if table.metadata else counters
-        self._settled = Settled(counters, set(map(fold, columns.textual)))
+        self._settled = Settled(counters, set(map(folded_name, columns.textual)))
         if table.metadata:
             columns.hashed |= table.metadata.hashed
             columns.varying |= table.metadata.spreads is not None
@@ -193,7 +193,7 @@ class Schema:
     def _check_state(self, table: Table, state: list[str]) -> None:
         if len(state) > 1:
             self._state_parts = self._state_parts or (table.name, state)
-            if list(map(fold, self._state_parts[1])) != list(map(fold, state)):
+            if list(map(folded_name, self._state_parts[1])) != list(map(folded_name, state)):
                 raise InputError(
                     f"The state is in {listing(state)} in {table.name}, but in "
                     f"{listing(self._state_parts[1])} in {self._state_parts[0]}.\n"
@@ -202,10 +202,14 @@ class Schema:
 
     def _aligned(self, table: Table, places: dict[str, Expression]) -> dict[str, Expression]:
         """A file's observables under the sample's names. None may come or go unnoticed."""
-        self.columns.left_out.update(map(fold, table.metadata.left_out if table.metadata else ()))
+        self.columns.left_out.update(
+            map(folded_name, table.metadata.left_out if table.metadata else ())
+        )
         ours = set(self.columns.observables)
-        spare = {fold(name): name for name in self.columns.observables if name not in places}
-        places = {n if n in ours else spare.pop(fold(n), n): place for n, place in places.items()}
+        spare = {folded_name(name): name for name in self.columns.observables if name not in places}
+        places = {
+            n if n in ours else spare.pop(folded_name(n), n): place for n, place in places.items()
+        }
         absent = [name for name in self.columns.observables if name not in places]
         extra = [name for name in places if name not in ours]
         self._refuse(absent, table.name, str(self.first))
@@ -213,7 +217,7 @@ class Schema:
         return {name: place for name, place in places.items() if name in ours}
 
     def _refuse(self, names: Sequence[str], lacks: str, has: str) -> None:
-        names = [name for name in names if fold(name) not in self.columns.left_out]
+        names = [name for name in names if folded_name(name) not in self.columns.left_out]
         if names and self.columns.from_accumulator:
             raise InputError(
                 f"Not all draws have {listing(names)}. Give each the same observables."

@@ -8,7 +8,7 @@ PADDING = " \t\N{NO-BREAK SPACE}"
 _COMPONENT = re.compile(r"(.*)\[(0|[1-9]\d*)\]", re.DOTALL)
 
 
-def fold(name: str) -> str:
+def folded_name(name: str) -> str:
     return name.strip(PADDING).casefold()
 
 
@@ -40,4 +40,4 @@ class SampleColumns:
     def insisted_on(self, observable: str) -> bool:
         """Whether the user meant this column to be used, and did not merely have it."""
         named = self.from_accumulator or self.chosen or observable in self.hidden
-        return named or fold(split_component(observable)[0]) == "f"
+        return named or folded_name(split_component(observable)[0]) == "f"

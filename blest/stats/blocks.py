@@ -43,17 +43,6 @@ class Blocks(Protocol):
         """Combine `of(block)` over all blocks, in a fixed order. With f=False, f may be absent."""
 
 
-class OneBlock(NamedTuple):
-    """A sample that is a single block in memory."""
-
-    block: Block
-
-    def fold(
-        self, of: Callable[[Block], T], combine: Callable[[T, T], T] = add, *, f: bool = True
-    ) -> T:
-        return of(self.block)
-
-
 class Mapped(NamedTuple):
     """The same states, each block of them changed by a function."""
 

@@ -5,10 +5,8 @@ import numpy as np
 from blest.arrays import Floats
 
 MOST_DIGITS = 9  # significant: more come from no usual format but the full one
-_PRINTF_DIGITS, _MANY_DECIMALS = (
-    6,
-    3,
-)  # from which a last digit that is used at all is a rounded one
+# From these on, a last digit that is used at all is a rounded one.
+_PRINTF_DIGITS, _MANY_DECIMALS = 6, 3
 _FEWEST_LEVELS, _MANY_LEVELS = 4, 8
 
 

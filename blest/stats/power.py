@@ -4,7 +4,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from blest.arrays import Floats
+from blest.stats.blocks import Block
+
 _WIDEST = 100.0
+_LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
 
 
 class Power(NamedTuple):
@@ -29,3 +35,7 @@ def falling_root(score: Callable[[float], tuple[float, float]]) -> tuple[float, 
         if min(-low, high) < 1 - _WIDEST:
             break
     return math.nan, math.nan
+
+
+def floored_log_p(block: Block, top: float) -> Floats:
+    return np.maximum(block.log_p - top, _LIGHTEST)[None]

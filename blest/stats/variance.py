@@ -143,17 +143,24 @@ def span_deviations(spans: Floats) -> Floats:
     return np.asarray((spans - spans.mean(axis=0)) * math.sqrt(len(spans) / max(len(spans) - 1, 1)))
 
 
+def neighbour_factor(tau: Floats, span_length: float) -> Floats:
+    """Neighbouring spans are correlated, which their variance alone would miss."""
+    return 1 + tau / (2 * span_length)
+
+
 def variance_of(
     sums: Sums, group: Group, weighting: Weighting, total_weight: float, tau: Floats
 ) -> Variance:
-    """`tau` is each quantity's autocorrelation time, which is 1 for independent draws."""
+    """The formula above, then the allowance. `chance` is the variance of Σ w.
+
+    `tau` is each quantity's autocorrelation time, which is 1 for independent draws.
+    """
     feedback = np.einsum("kl,la->ka", weighting.response, sums.couplings)  # λ
     if weighting.spans:
         if group.level is not None:
             feedback = feedback + group.level
         spans = sums.spans + np.einsum("bk,ka->ba", sums.ensemble_spans, feedback)
-        # Neighbouring spans are correlated, which their variance alone would miss.
-        noise = span_deviations(spans) * np.sqrt(1 + tau / (2 * weighting.span_length))
+        noise = span_deviations(spans) * np.sqrt(neighbour_factor(tau, weighting.span_length))
         states = _times(sums, noise, noise)
         chance = float((span_deviations(sums.ensemble_spans) ** 2).sum())
     else:

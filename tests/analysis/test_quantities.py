@@ -259,3 +259,15 @@ def test_values_of_any_size_stay_apart():
     )
     assert [entry.label for entry in result.histograms["x"]] == values
     assert (result.histograms["y"][0].edges, result.estimates["z"].low) == ((-2, 0), 0)
+
+
+@pytest.mark.parametrize(
+    ("beta", "sites", "wrong"),
+    [(0.44, 1, False), (0.44, 16, False), (0.3, 1, True), (0.22, 1, True), (1 / 0.44, 1, True)],
+)
+def test_a_formula_with_another_beta_than_the_samples_is_untrusted(beta, sites, wrong):
+    table = pa.concat_tables(Ising(4, 0.44).sample(5000, np.random.default_rng(0)))
+    data = {name: table[name].to_numpy() for name in ("state", "logp", "energy")}
+    data["energy"] = data["energy"] / sites
+    result = blest.estimate(data, beta=beta, derive=THERMODYNAMICS[0])
+    assert ("beta-disagrees" in codes(result), result.trusted) == (wrong, not wrong)

@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import blest
-from blest.stats.blocks import Block, OneBlock
+from blest.stats.blocks import Block
 from blest.stats.census import take_census
 from blest.stats.independent.solver import evaluate
 from tests.support import Domain, assert_same, select
@@ -50,7 +52,8 @@ def test_the_estimate_is_affine_in_f(rows, shift, scale):
 @given(samples)
 def test_phi_is_increasing_and_convex(rows):
     _, first, counts = np.unique(rows["state"], return_index=True, return_counts=True)
-    blocks = OneBlock(Block(counts, rows["logp"][first], rows["f"][None, first]))
+    block = Block(counts, rows["logp"][first], rows["f"][None, first])
+    blocks = SimpleNamespace(fold=lambda of, *_, **__: of(block))
     census = take_census(blocks)
     z = census.mass * np.linspace(1, 20, 25)
     at = [evaluate(blocks, census, np.log(x)) for x in z]

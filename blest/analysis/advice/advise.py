@@ -8,7 +8,7 @@ from blest.analysis.advice.evidence import Evidence
 from blest.analysis.advice.few_digits import few_digits
 from blest.analysis.advice.row_order import correlated, sorted_table, warm_up
 from blest.analysis.advice.standing import standing
-from blest.analysis.advice.wrong_mass import counts_disagree, rejections_missing
+from blest.analysis.advice.wrong_mass import beta_disagrees, counts_disagree, rejections_missing
 from blest.analysis.estimates import rests_on_few
 from blest.analysis.result import ZRecord
 from blest.records.summary import LOG_P
@@ -185,6 +185,7 @@ _CHECKS: dict[str, Callable[[Evidence], str | None]] = {
     "not-equilibrated": _not_equilibrated,
     "rejections-missing": rejections_missing,
     "counts-disagree": counts_disagree,
+    "beta-disagrees": beta_disagrees,
     "z-disagrees": _z_disagrees,
     "chains-disagree": chains_disagree,
     "chain-too-short": chain_too_short,

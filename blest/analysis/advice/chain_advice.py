@@ -40,7 +40,7 @@ def chain_too_short(evidence: Evidence) -> str | None:
     if evidence.result.M == 1:
         return f"{run} never moved. {remedy}"
     taus = np.nan_to_num(chains.mixing.tau, nan=1.0)
-    needed = np.where(taus == chains.mixing.own_tau, FEWEST_TAUS, _FEWEST_TAUS_OF_F)
+    needed = np.where(taus == chains.mixing.state_tau, FEWEST_TAUS, _FEWEST_TAUS_OF_F)
     worst = int((needed * taus).argmax())
     if needed[worst] * taus[worst] <= N:
         return None

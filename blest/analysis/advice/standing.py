@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from blest.analysis.estimates import finest_share
 from blest.analysis.result import EstimateRecord
-from blest.warning_table import COUNTED_SKIPS, SKIPPED_DRAWS, Finding
+from blest.warning_table import COUNTED_SKIPS, SKIPPED_DRAWS, SUSPECT_COUNT, Finding
 from blest.wording import quote
 
 _HARMLESS = 2  # draws, whatever the error bar
@@ -22,7 +22,7 @@ def standing(
             yield finding
     if dropped := _dropped({code: finding.times for code, finding in found.items()}, results):
         yield Finding("draws-dropped", dropped)
-    suspect, varies = found.get("suspect:count"), "column-varies" in found
+    suspect, varies = found.get(SUSPECT_COUNT), "column-varies" in found
     if suspect and (role := _counts(suspect.text, varies, results)):
         yield Finding("column-role", role)
 

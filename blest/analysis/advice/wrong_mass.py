@@ -2,8 +2,12 @@
 
 import math
 
+import numpy as np
+
 from blest.analysis.advice.evidence import Evidence
 from blest.analysis.result import Checks, Columns
+from blest.records.columns import folded_name
+from blest.tally.inspection.heaviest import heaviest
 from blest.wording import listing, quote
 
 _LOG_10, _LOG_2 = math.log(10), math.log(2)
@@ -21,6 +25,7 @@ _SLIPS = (
 )
 _NEAR, _VAGUE = 0.03, 0.25  # relative: always near enough; an error too large to name a slip
 _MANY_REPEATS = 10  # that independent draws would have
+_STATES, _ROUNDING = 2048, 1e-3  # that are set against β, and how far they may stray from a line
 
 
 def counts_disagree(evidence: Evidence) -> str | None:
@@ -50,7 +55,7 @@ def rejections_missing(evidence: Evidence) -> str | None:
     if result.chain:
         steps, stays = result.N, result.N - summary.windows.rows
     else:
-        steps, stays = summary.order[:2]
+        steps, stays = summary.order.neighbours, summary.order.repeats
     if result.N < 2 or steps * evidence.weighing.census.collision < _MANY_REPEATS:
         return None
     # One chain may start where another ended.
@@ -64,6 +69,31 @@ def rejections_missing(evidence: Evidence) -> str | None:
         "If rejected steps were left out, the sample mean is wrong too. Write a row for every "
         "step, or with --count how many steps each state was held."
     )
+
+
+def beta_disagrees(evidence: Evidence) -> str | None:
+    """With log p given, `--beta` reaches only the formulas. An energy may still show it wrong."""
+    sample, beta = evidence.sample, evidence.options.beta
+    names = zip(sample.observables, sample.kept, strict=True)
+    energy = next((i for name, i in names if folded_name(name) in ("energy", "e")), None)
+    if beta is None or energy is None or sample.columns.mass_kind == "energy":
+        return None
+    if not any(derived.uses_beta for derived in evidence.request.derived):
+        return None
+    log_p, E = heaviest(sample.states, _STATES, keys=False).values[[0, 1 + energy]]
+    if len(np.unique(E)) < 3 or not np.ptp(log_p):
+        return None
+    implied = float(log_p[E.argmin()] - log_p[E.argmax()]) / float(np.ptp(E))
+    if np.ptp(log_p + implied * (E - E.min())) > _ROUNDING * np.ptp(log_p):
+        return None
+    sites = round(implied / beta) if beta and abs(implied) < 1e9 * abs(beta) else 0
+    if (sites == 1 or sites >= 4) and math.isclose(implied, sites * beta, rel_tol=_ROUNDING):
+        return None  # the energy may be that of one site
+    return (
+        f"--beta is {beta:g}, but log p is −{implied:.6g} times the energy. The draws are not "
+        "reweighted, so a formula with `beta` is wrong. Give the β that was sampled, or reach "
+        "another with blest scan --at."
+    ).replace("−-", "")
 
 
 def _seen(evidence: Evidence) -> list[str]:

@@ -107,7 +107,7 @@ class _Measuring:
     def _point(self, i: int, intervals: Intervals) -> PoolPoint:
         at, point, quantities = self._places[i], self._points[i], self._quantities
         nearest = self._pool.nearest(at.beta)
-        sampled = nearest.result if math.isclose(nearest.beta, at.beta, rel_tol=1e-9) else None
+        sampled = nearest.result if math.isclose(nearest.beta, at.beta, rel_tol=1e-8) else None
         main = point.figures(MAIN, self._variance(i, MAIN))
         blue = _blue([sampled.estimates[name] if sampled else None for name in quantities.names])
         log_z, stderr, nu = (float(part[-1]) for part in main)

@@ -7,7 +7,7 @@ import numpy as np
 from blest.arrays import Ints
 from blest.reading.columns.first_rows import FirstRows
 from blest.reading.roles import Roles
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 
 _NAME = re.compile(
     r"\.?(mc[ _]?)?(step|draw|iter|iteration|sweep|time|timestep|gen|generation|sample|mcs|cycle"
@@ -17,12 +17,12 @@ _FEWEST_STEPS = 8  # an observable may rise evenly for a few
 
 
 def is_counter_name(name: str) -> bool:
-    return bool(_NAME.fullmatch(fold(name)))
+    return bool(_NAME.fullmatch(folded_name(name)))
 
 
 def is_surely_a_counter(name: str) -> bool:
     """A time or a cycle may as well be a parameter of the model."""
-    return is_counter_name(name) and bool(re.search("step|draw|iter|sweep|mcs", fold(name)))
+    return is_counter_name(name) and bool(re.search("step|draw|iter|sweep|mcs", folded_name(name)))
 
 
 def _successive(first: FirstRows, roles: Roles, size: int) -> tuple[Ints, Ints]:

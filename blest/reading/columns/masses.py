@@ -9,7 +9,7 @@ from blest.errors import InputError, UsageError
 from blest.formulas import Formula, parse_formula
 from blest.options import ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.records.columns import fold, split_component
+from blest.records.columns import folded_name, split_component
 from blest.wording import quote
 
 MASS_NAMES = {"logp": "logp", "log_p": "logp", "p": "p", "energy": "energy"}
@@ -62,7 +62,7 @@ def find_mass(
     names = ["energy"] if options.scan else [name for name in MASS_NAMES if name not in never]
     column = header.first_of(name for name in names if name not in claimed or name == "energy")
     column = header.first_of(names) if column is None else column
-    return None if column is None else Mass(MASS_NAMES[fold(header.names[column])], column)
+    return None if column is None else Mass(MASS_NAMES[folded_name(header.names[column])], column)
 
 
 def _given(header: ColumnNames, kind: str, text: str) -> Mass:
@@ -74,7 +74,7 @@ def _given(header: ColumnNames, kind: str, text: str) -> Mass:
     columns = []
     for name in formula.columns:
         # Names alone do not tell which columns are lists or complex.
-        whole = split_component(name)[0], re.sub("_(real|imag)$", "", fold(name))
+        whole = split_component(name)[0], re.sub("_(real|imag)$", "", folded_name(name))
         if (column := header.first_of([name, *whole, f"{name}_real"])) is None:
             raise unknown_column(header, name, text, flag)
         columns.append(column)

@@ -12,7 +12,7 @@ from blest.reading.column_names import ColumnNames
 from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass
 from blest.reading.columns.masses import MASS_NAMES, unknown_column
 from blest.reading.roles import Column
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.wording import quote
 
 
@@ -42,13 +42,13 @@ class Namespace:
         return ColumnNames([name for name, _ in self.components], self.header.source, in_file)
 
     def find(self, name: str) -> Expression | None:
-        if self.energy_wins and fold(name) == "energy":
+        if self.energy_wins and folded_name(name) == "energy":
             return self.energy
         if (found := self.names.find(name)) is not None:
             return self.components[found][1]
-        if fold(name) in self.defined:
-            return self.defined[fold(name)]
-        kind = MASS_NAMES.get(fold(name))
+        if folded_name(name) in self.defined:
+            return self.defined[folded_name(name)]
+        kind = MASS_NAMES.get(folded_name(name))
         if kind == "energy":
             return self.energy
         return OwnMass(log=kind == "logp") if kind and self.has_mass else None

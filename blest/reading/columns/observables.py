@@ -14,7 +14,7 @@ from blest.reading.columns.masses import MASS_NAMES, as_formula
 from blest.reading.columns.namespace import Namespace, components_of
 from blest.reading.numbers import boolean, stands_for_number
 from blest.reading.roles import Column, Roles
-from blest.records.columns import PADDING, fold
+from blest.records.columns import PADDING, folded_name
 from blest.wording import quote
 
 _BITS = re.compile(r"[01]{4,}")
@@ -52,7 +52,7 @@ def find_observables(
     else:
         expressions, ignored = _usual(namespace, parts)
     if namespace.energy and namespace.energy_wins and (options.scan or not options.f):
-        others = {name: one for name, one in expressions.items() if fold(name) != "energy"}
+        others = {name: one for name, one in expressions.items() if folded_name(name) != "energy"}
         if not options.f:
             others = {name: one for name, one in others.items() if one != namespace.energy}
         expressions = {"energy": namespace.energy} | others
@@ -72,7 +72,7 @@ def _usual(namespace: Namespace, parts: Parts) -> tuple[dict[str, Expression], l
         i
         for i in named
         if i not in parts.aside
-        and (columns[i].kind in ("number", "complex") or fold(columns[i].name) == "f")
+        and (columns[i].kind in ("number", "complex") or folded_name(columns[i].name) == "f")
     ]
     found = [one for i in numeric for one in components_of(columns, i)]
     names = ColumnNames([name for name, _ in found], header.source)
@@ -101,7 +101,7 @@ def _meant_by(
     pattern: str, namespace: Namespace, parts: Parts, merged: bool
 ) -> list[tuple[str, Expression]]:
     """A column, else a glob's matches, else a formula."""
-    if fold(pattern) == "energy" and namespace.energy_wins and namespace.energy:
+    if folded_name(pattern) == "energy" and namespace.energy_wins and namespace.energy:
         return [("energy", namespace.energy)]
     name, text = split_definition(pattern)
     if found := _matches(pattern, namespace, parts):
@@ -112,9 +112,9 @@ def _meant_by(
     if formula is None or not (name or formula.columns):
         raise namespace.names.unmatched(pattern, "--f")
     name = name or formula.column or formula.text
-    if fold(name) == "energy" and namespace.energy_wins:
+    if folded_name(name) == "energy" and namespace.energy_wins:
         raise UsageError("--f cannot define 'energy', which is the energy of the mass. Rename it.")
-    namespace.defined[fold(name)] = expression = namespace.expression(formula, "--f")
+    namespace.defined[folded_name(name)] = expression = namespace.expression(formula, "--f")
     return [(name, expression)]
 
 
@@ -151,14 +151,16 @@ def _with_hidden(
     textual: Collection[str] | None,
 ) -> Observables:
     expressions, hidden = dict(found.expressions), set()
-    visible = {fold(name): name for name in expressions}
+    visible = {folded_name(name): name for name in expressions}
     if options.scan:  # where they depend on β, and so on more than the state
         visible |= {name: name for name, kind in MASS_NAMES.items() if kind != "energy"}
 
     def add(name: str, expression: Expression) -> None:
-        if fold(name) not in visible and not _is_the_mass(name, expression, roles):
+        if folded_name(name) not in visible and not _is_the_mass(name, expression, roles):
             spelt = namespace.header.first_of([name])
-            name = visible[fold(name)] = name if spelt is None else namespace.columns[spelt].name
+            name = visible[folded_name(name)] = (
+                name if spelt is None else namespace.columns[spelt].name
+            )
             expressions[name] = expression
             hidden.add(name)
 
@@ -171,24 +173,24 @@ def _with_hidden(
     everywhere = [x for use in uses for x in use.formulas]
     for flag, text, formulas in uses:
         for name in dict.fromkeys(name for x in formulas for name in x.columns):
-            if fold(name) not in visible:
+            if folded_name(name) not in visible:
                 add(name, namespace.require(name, everywhere, text, flag))
-    numeric = {fold(name) for x in everywhere for name in x.columns}
+    numeric = {folded_name(name) for x in everywhere for name in x.columns}
     numeric |= visible.keys() if options.f else set()
     for name, has_bins in whole:
         i = namespace.header.find(name)
-        if i is None or fold(name) in numeric or namespace.find(name) not in (None, Cell(i)):
+        if i is None or folded_name(name) in numeric or namespace.find(name) not in (None, Cell(i)):
             is_text = False
         elif textual is None:
             is_text = _holds_text(namespace.columns[i], i in roles.state)
         else:
-            is_text = fold(name) in textual
+            is_text = folded_name(name) in textual
         if is_text and has_bins:
             raise InputError(f"The column {quote(name)} holds text, which has no bins. Drop them.")
         if is_text and i is not None:
-            expressions.pop(visible.pop(fold(name), ""), None)
+            expressions.pop(visible.pop(folded_name(name), ""), None)
             add(name, Cell(i, reading="label"))
-        elif fold(name) not in visible:
+        elif folded_name(name) not in visible:
             add(name, namespace.require(name, [Formula(name, ())], name, "--histogram"))
     uses_beta = any(one.uses_beta for one in derived) or any(x.uses_beta for x in everywhere)
     ignored = [column for column in found.ignored if column.name not in expressions]
@@ -201,7 +203,7 @@ def _counted(
     """The columns of histograms, and whether they have bins. Their formulas join `uses`."""
     for _, source, bins in map(parse_histogram, options.histogram):
         is_column = namespace.header.find(source) is not None
-        if is_column or fold(source) in visible or namespace.find(source):
+        if is_column or folded_name(source) in visible or namespace.find(source):
             yield source, bins is not None
         elif (formula := as_formula(source, "--histogram")) is None:
             raise namespace.names.unmatched(source, "--histogram")
@@ -215,7 +217,7 @@ def _is_the_mass(name: str, expression: Expression, roles: Roles) -> bool:
     """Then the analysis has it already, as log p."""
     own = expression == Cell(roles.mass) and not roles.formula and roles.mass_kind != "energy"
     return isinstance(expression, OwnMass) or (
-        own and MASS_NAMES.get(fold(name)) == roles.mass_kind
+        own and MASS_NAMES.get(folded_name(name)) == roles.mass_kind
     )
 
 

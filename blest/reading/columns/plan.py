@@ -31,7 +31,7 @@ from blest.reading.columns.temperature_columns import (
 )
 from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 
 
 class Settled(NamedTuple):
@@ -152,15 +152,15 @@ def _counters(
     settled: Settled | None,
 ) -> list[int]:
     """In a chain, any of them. In other samples, only those that a glob took for the state."""
-    named = {fold(name) for name in options.state}
+    named = {folded_name(name) for name in options.state}
     globbed = [
-        i for i in roles.state if len(roles.state) > 1 and fold(columns[i].name) not in named
+        i for i in roles.state if len(roles.state) > 1 and folded_name(columns[i].name) not in named
     ]
     taken = {*roles.taken, roles.mass}
     others = [i for i in range(len(columns)) if i not in taken] if options.chain else []
 
     def counts_steps(i: int, looked_at: bool) -> bool:
-        name = fold(columns[i].name)
+        name = folded_name(columns[i].name)
         if settled and name in settled.counters:
             return settled.counters[name]
         if options.chain and is_counter_name(name):

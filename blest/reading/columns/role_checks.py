@@ -24,8 +24,8 @@ from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows
 from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
 from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles
-from blest.records.columns import fold
-from blest.warning_table import Finding
+from blest.records.columns import folded_name
+from blest.warning_table import SUSPECT_COUNT, Finding
 from blest.wording import quote
 
 _SURELY_COUNTS = re.compile(
@@ -97,8 +97,10 @@ class _RoleChecks:
                     )
             elif varies and i not in self._roles.taken and i != self._roles.mass:
                 usual = is_run_label(name) or is_counter_name(name)
-                usual = usual or fold(name) in (*BETA_NAMES, *TEMPERATURE_NAMES)
-                if not usual and any(fnmatchcase(fold(name), fold(g)) for g in self._options.state):
+                usual = usual or folded_name(name) in (*BETA_NAMES, *TEMPERATURE_NAMES)
+                if not usual and any(
+                    fnmatchcase(folded_name(name), folded_name(g)) for g in self._options.state
+                ):
                     yield self._doubt(
                         i,
                         "fits the glob of --state, but is named unlike its columns, and was left "
@@ -107,8 +109,8 @@ class _RoleChecks:
 
     def counts_under_another_name(self) -> Iterator[Finding]:
         used = self._roles.formula.columns if self._roles.formula else ()
-        settled = {fold(name) for name in (*self._options.f, *used)}
-        names = {i: fold(self._columns[i].name) for i in self._others}
+        settled = {folded_name(name) for name in (*self._options.f, *used)}
+        names = {i: folded_name(self._columns[i].name) for i in self._others}
         numeric = [
             i for i in names if self._columns[i].kind == "number" and names[i] not in settled
         ]
@@ -130,7 +132,7 @@ class _RoleChecks:
                     f"each state was drawn, pass --count {name}. If not, pass --count ''.",
                 )
             elif verdict is None:
-                yield Finding("suspect:count", self._columns[i].name)
+                yield Finding(SUSPECT_COUNT, self._columns[i].name)
 
     def _holds_counts(self, values: Floats, name: str, is_named: bool) -> bool | None:
         """None if that depends on whether any state repeats in the whole sample."""

@@ -15,7 +15,7 @@ from blest.reading.columns.count_patterns import is_function_of, repeats
 from blest.reading.columns.expressions import TemperatureColumn
 from blest.reading.columns.first_rows import FirstRows, number_in
 from blest.reading.roles import Column, Roles
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.wording import quote
 
 BETA_NAMES = ("beta", "β", "inverse_temperature", "inv_temp")
@@ -47,11 +47,11 @@ def find_temperature_columns(
     if options.scan and named is not None and not (merged and header.find(named) is None):
         flag = "--beta-column" if options.beta_column else "--temperature-column"
         return [TemperatureColumn(header.require(named, flag), bool(options.beta_column))]
-    claimed = {fold(name) for name in options.f if not options.scan}
+    claimed = {folded_name(name) for name in options.f if not options.scan}
     found = []
     for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *(() if options.scan else _FOLDER_NAMES)):
-        match header.positions.get(fold(name)):
-            case [i] if i not in roles.taken and fold(name) not in claimed:
+        match header.positions.get(folded_name(name)):
+            case [i] if i not in roles.taken and folded_name(name) not in claimed:
                 if name not in _FOLDER_NAMES or (i >= header.in_file and header.names[i] == name):
                     found.append(TemperatureColumn(i, name in BETA_NAMES))
     if not options.scan:

@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 # Between the pairs of L=8_beta=0.44. A program that writes partitions escapes = in a value.
@@ -36,7 +36,7 @@ def folders_of(paths: Sequence[str]) -> list[tuple[Folder, ...]]:
     @cache
     def pairs_in(parent: str) -> dict[str, tuple[str, str]]:
         parts = PurePath(os.path.normpath(parent)).parts
-        return {fold(pair[0]): pair for part in parts for pair in _pairs(part)}
+        return {folded_name(pair[0]): pair for part in parts for pair in _pairs(part)}
 
     found = [pairs_in(str(PurePath(path).parent)) if "=" in path else {} for path in paths]
     values: dict[str, set[str]] = {}

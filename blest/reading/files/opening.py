@@ -60,8 +60,7 @@ class _Content:
         self._file, self._source, self._resources, self._stack = file, source, resources, stack
         self._raw = raw_stream(file, source.name)
         self._stream = decompressed(self._raw, source.name)
-        self._in_place = self._stream is self._raw and source.size is not None
-        self._in_place &= source.path != STDIN
+        self._in_place = self._stream is self._raw and not source.is_stream
         self._streamed = True
 
     def table(self, options: ReadOptions, watch: Watch, share: tuple[int, int]) -> Table:

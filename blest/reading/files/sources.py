@@ -38,6 +38,11 @@ class Source(NamedTuple):
     named: int = 0  # the path that led to it, by its position among those that the user gave
     folders: tuple[Folder, ...] = ()
 
+    @property
+    def is_stream(self) -> bool:
+        """Whether it can be read only once, and only by this process."""
+        return self.size is None or self.path == STDIN
+
 
 def cannot_read(name: str, error: OSError) -> InputError:
     cause = error.strerror or printable(str(error))

@@ -16,7 +16,7 @@ from blest.reading.text import grammar
 from blest.reading.text.chunks import MOST_CELL_LINES, Chunk
 from blest.reading.text.dialect import Dialect
 from blest.reading.text.header import as_header
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.warning_table import Finding
 from blest.wording import counted, listing, quote
 
@@ -38,7 +38,7 @@ class LineParser:
     def __init__(self, dialect: Dialect, layout: Layout, options: ReadOptions, source: str) -> None:
         self._dialect, self._layout, self._options, self._source = dialect, layout, options, source
         self._width = len(dialect.columns)
-        self._names = [fold(column.name) for column in dialect.columns if column.name]
+        self._names = [folded_name(column.name) for column in dialect.columns if column.name]
         self._header_words = set(_words(" ".join([*self._names, *MASS_NAMES])))
         self._ending = self._names[-1]
 
@@ -142,7 +142,7 @@ class LineParser:
         found = as_header(text, self._options)
         names = found[0] if found else grammar.header_names(text, self._dialect.delimiter)
         names = [name for name in names if name]
-        known = len({*map(fold, names)} & {*self._names, *MASS_NAMES})
+        known = len({*map(folded_name, names)} & {*self._names, *MASS_NAMES})
         if found and (text is line or 2 * known > len(names)):
             return names
         wordy = len(names) == len(self._names) and not any(map(stands_for_number, names))
@@ -150,7 +150,7 @@ class LineParser:
 
     def _other_header(self, line: str, number: int) -> list[Fault]:
         names = self._header(line)
-        if names is None or list(map(fold, names)) == self._names:
+        if names is None or list(map(folded_name, names)) == self._names:
             return []
         problem = f"a different header starts here: {listing(names)}."
         remedy = "Files with different columns cannot be concatenated. Name each as its own input."

@@ -109,7 +109,8 @@ def _facts(result: ZRecord, failed: bool) -> Iterator[Line]:
         )
     independent = "" if chain else f", against Good–Turing's {share(result.good_turing_mass)}"
     yield from paragraph("mass", f"P(S)/Z = {share(result.sampled_mass)} sampled{independent}")
-    yield from paragraph("method", f"{result.method}, regime {result.regime}")
+    extended = ", extended to chains" if result.chain else ""
+    yield from paragraph("method", f"{result.method}{extended}, regime {result.regime}")
     yield from sections.solver_lines(result.solver)
     yield from sections.columns_lines(result.columns)
 

@@ -9,11 +9,11 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred, sums_by
 from blest.stats.chains.mixing import Mixing
 from blest.stats.chains.recurrence import Run, reach_at
-from blest.stats.independent.weights import Model
-from blest.stats.power import Power, falling_root
+from blest.stats.independent.weights import DrawLaw
+from blest.stats.power import Power, falling_root, floored_log_p
 from blest.stats.scores import Scores
 from blest.stats.tails import jump_score, student_score
-from blest.stats.variance import span_deviations
+from blest.stats.variance import neighbour_factor, span_deviations
 
 
 class _Sums(NamedTuple):
@@ -22,7 +22,7 @@ class _Sums(NamedTuple):
     noise: Floats  # the same with the amplitude √(s (s + π)) in place of s
 
 
-def chain_count_scores(series: Blocks, mixing: Mixing, run: Run, solved: Model) -> Scores:
+def chain_count_scores(series: Blocks, mixing: Mixing, run: Run, solved: DrawLaw) -> Scores:
     """`series` has log p for its first f. Some state must recur."""
     N, frame = solved.N, mixing.frame
 
@@ -43,7 +43,7 @@ def chain_count_scores(series: Blocks, mixing: Mixing, run: Run, solved: Model) 
     y, r = (span_deviations(sums[:, :-1] - centre * sums[:, -1:]) for sums in (passing, noise))
     b = span_deviations(mixing.spans)
     variance = ((b - y) ** 2).sum(axis=0) + np.maximum((r * r - y * y).sum(axis=0), 0)
-    variance *= 1 + mixing.tau * run.spans / (2 * N)
+    variance *= neighbour_factor(mixing.tau, N / run.spans)
 
     # A rare event that the run has seen too little of leaves the spans too quiet. It cannot be
     # quieter than independent draws, and it comes in jumps.
@@ -64,7 +64,7 @@ def fit_chain_counts(blocks: Blocks, run: Run, top: float, first_order: Power) -
 
     def score(power: float) -> tuple[float, float]:
         def of(block: Block) -> Floats:
-            (known, passing), x = run.visits(block), np.maximum(block.log_p - top, -200.0)
+            (known, passing), x = run.visits(block), floored_log_p(block, top)[0]
             shift = float((power * x).max())
             sums = power_sums(x[None], known * np.exp(power * x - shift), 2)[:, 0]
             return np.array([shift, *sums, (block.c - passing).sum(), dot(x, block.c - passing)])
@@ -83,7 +83,7 @@ def fit_chain_counts(blocks: Blocks, run: Run, top: float, first_order: Power) -
     return Power(power, first_order.stderr * score(1.0)[1] * error**2)
 
 
-def chain_z_score(blocks: Blocks, run: Run, given: Model, tau: float, slack: float) -> float:
+def chain_z_score(blocks: Blocks, run: Run, given: DrawLaw, tau: float, slack: float) -> float:
     """Do the weights add up to 1 with a given Z? Positive if that Z is too large.
 
     `slack` is the relative error that rounding may have left in p.

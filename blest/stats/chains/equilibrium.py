@@ -16,6 +16,7 @@ from blest.stats.tails import chi_square_score, jump_score, student_score
 
 _MANY_GROUPS = 8  # from which the spread between groups of chains gives an error bar
 _CUTS = 4  # as how many independent tests the cuts between early and late count
+_LEAST_LATE = 0.4  # the share of the draws that a burn-in must leave
 _MATTERS = 1.0  # a shift of the sample mean by this many of its standard errors
 _SETTLED = 2.5  # a score below which no drift shows
 _OWN_TAUS = 100  # the length from which a chain has a τ of its own
@@ -34,13 +35,10 @@ class Drift(NamedTuple):
 
 
 def find_drift(mixing: Mixing) -> Drift:
-    sums = mixing.sums
-    table = np.zeros((1 + sums.series, len(STEP_EDGES), GROUPS))
-    edge = np.searchsorted(STEP_EDGES, step_of(sums.by_step.starts))
-    table[:, edge, chain_of(sums.by_step.starts)] = sums.by_step.sums[: 1 + sums.series]
-    table = table[:, : edge.max() + 1, table[0].any(axis=0)]
+    """Set the steps before each edge against those after it, and find where they stop differing."""
+    sums, table = mixing.sums, _sums_by_edge(mixing)
     later = np.cumsum(table[:, ::-1], axis=1)[:, ::-1]  # from each edge on
-    last = int(np.count_nonzero(later[0].sum(axis=1) >= 0.4 * mixing.N))
+    last = int(np.count_nonzero(later[0].sum(axis=1) >= _LEAST_LATE * mixing.N))
     late = _late_noise(mixing)
 
     def scores(start: int) -> Floats:
@@ -64,6 +62,15 @@ def find_drift(mixing: Mixing) -> Drift:
     return drift._replace(burn_in=int(STEP_EDGES[safe]), too_short=safe > last)
 
 
+def _sums_by_edge(mixing: Mixing) -> Floats:
+    """The axes are: the draws and each series, the edge, and the group of chains."""
+    sums = mixing.sums
+    table = np.zeros((1 + sums.series, len(STEP_EDGES), GROUPS))
+    edge = np.searchsorted(STEP_EDGES, step_of(sums.by_step.starts))
+    table[:, edge, chain_of(sums.by_step.starts)] = sums.by_step.sums[: 1 + sums.series]
+    return table[:, : edge.max() + 1, table[0].any(axis=0)]
+
+
 class _Noise(NamedTuple):
     """For each series, in equilibrium."""
 
@@ -84,7 +91,10 @@ def _late_noise(mixing: Mixing) -> _Noise | None:
 
 
 def _score(early: Floats, late: Floats, mixing: Mixing, noise: _Noise | None) -> Floats:
-    """Each has a row for the draws and for each series' sum, and a column for each group."""
+    """The larger of two tests: by the spread between groups, and by the late steps' noise.
+
+    Each part has a row for the draws and for each series' sum, and a column for each group.
+    """
     n, m = early[0].sum(), late[0].sum()
     # As many as both parts have, where one long chain among short ones counts as about one.
     groups = round(min(n * n / (early[0] ** 2).sum(), m * m / (late[0] ** 2).sum()))
@@ -113,8 +123,8 @@ def _score(early: Floats, late: Floats, mixing: Mixing, noise: _Noise | None) ->
 def disagreement(mixing: Mixing) -> float:
     """The largest score of the chains' means against one another. NaN where none can be judged.
 
-    Very many chains are judged along log p alone. Each may well stay with one sign of the
-    magnetization, and the spread between them is then simply part of the error bar.
+    It is a one-way analysis of variance. Very many chains are judged along log p alone. Each may
+    well stay with one sign of the magnetization, and their spread is then part of the error bar.
     """
     sums, (starts, table) = mixing.sums, mixing.sums.by_time
     series = sums.series if len(sums.lengths) < SPANS else 1

@@ -12,7 +12,7 @@ from blest.stats.blocks import Block, Blocks, dot, products
 from blest.stats.chains.autocorrelation import variance_of_total
 from blest.stats.chains.time_bins import MOST_SQUARED, BinSums, TimeSums
 from blest.stats.frame import Frame, find_extent
-from blest.stats.variance import span_deviations
+from blest.stats.variance import neighbour_factor, span_deviations
 
 FEWEST_TAUS = 80  # in a whole run, so that the gap is several times τ
 
@@ -31,21 +31,20 @@ class Mixing(NamedTuple):
         return int(self.sums.lengths.sum())
 
     @property
-    def own_tau(self) -> float:
+    def state_tau(self) -> float:
         """That of the states themselves, as far as it shows: log p's, if that varies."""
         return float(self.tau[0]) if self.variance[0] and self.tau[0] >= 1 else self.longest_tau
 
     @property
     def is_long_enough(self) -> bool:
-        return FEWEST_TAUS * self.own_tau <= self.N
+        return FEWEST_TAUS * self.state_tau <= self.N
 
     @property
     def longest_tau(self) -> float:
         return float(np.nan_to_num(self.tau).max(initial=1))
 
     def mean_variance(self, spans: Floats, tau: Floats) -> Floats:
-        """Neighbouring spans are correlated, which their variance alone would miss."""
-        neighbours = 1 + tau * len(spans) / (2 * self.N)
+        neighbours = neighbour_factor(tau, self.N / len(spans))
         return np.asarray((span_deviations(spans) ** 2).sum(axis=0) * neighbours)
 
 
@@ -101,7 +100,7 @@ class Projection(NamedTuple):
         plain = (span_deviations(spans) ** 2).sum(axis=0)
         tau = np.minimum(plain / np.maximum(explained, 1e-300), mixing.N)
         # What is left is rougher, and so decays faster: no slower than the square of a series does.
-        rest_tau = np.maximum(np.where(explained > 0, tau, mixing.own_tau) / 2, 1)
+        rest_tau = np.maximum(np.where(explained > 0, tau, mixing.state_tau) / 2, 1)
         rest: Floats = np.maximum(independent - explained, 0) * rest_tau
         return mixing.mean_variance(spans, tau) + rest
 

@@ -18,7 +18,7 @@ import numpy as np
 from blest.arrays import Floats, Ints
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.census import Census
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Reach
 
 SPANS = 32  # the run is this many gaps long, and is cut into as many spans for the error bars
@@ -81,15 +81,15 @@ def take_recurrence(blocks: Blocks, run: Run, top: float) -> Recurrence:
     return blocks.fold(of, f=False)
 
 
-def solved_model(recurrence: Recurrence, census: Census) -> Model:
+def solved_model(recurrence: Recurrence, census: Census) -> DrawLaw:
     """If every state is passing, Z is infinite."""
     if not recurrence.draws:
-        return Model(census.N, census.top, math.inf)
+        return DrawLaw(census.N, census.top, math.inf)
     z = max(recurrence.known_mass, 1e-300) * (census.N / recurrence.draws)
-    return Model(census.N, census.top, math.log(z))
+    return DrawLaw(census.N, census.top, math.log(z))
 
 
-def reach_at(run: Run, model: Model, block: Block) -> Reach:
+def reach_at(run: Run, model: DrawLaw, block: Block) -> Reach:
     """Of a run at one temperature."""
     log_t = model.log_pi(block.log_p) + math.log(model.N)
     return run.reach(block, model.shares(len(log_t)), np.exp(log_t), log_t)

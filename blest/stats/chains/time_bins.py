@@ -65,7 +65,9 @@ class TimeSums(NamedTuple):
     def followed_by(self, other: "TimeSums") -> "TimeSums":
         """With the other's chains numbered after its own."""
         other, offset = other.in_frame(self.frame), len(self.lengths) << STEP_BITS
-        by_time, by_step = (b._replace(starts=b.starts + offset) for b in other[2:4])
+        by_time, by_step = (
+            b._replace(starts=b.starts + offset) for b in (other.by_time, other.by_step)
+        )
         lengths = np.append(self.lengths, other.lengths)
         return self._replace(
             lengths=lengths,

@@ -11,7 +11,7 @@ import numpy as np
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, sums_by
 from blest.stats.chains.recurrence import Run
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 
 _FEWEST_DRAWS = 50  # seen or predicted, for a bin to be more than noise
 
@@ -21,7 +21,7 @@ class VisitProfile(NamedTuple):
     seen: Floats  # Σ c/Σ A
 
 
-def visit_profile(blocks: Blocks, run: Run, model: Model) -> VisitProfile:
+def visit_profile(blocks: Blocks, run: Run, model: DrawLaw) -> VisitProfile:
     lowest, bins = -12, 4 * 32  # four bins a decade, from t = 1e-12 to beyond any N
 
     def of(block: Block) -> Floats:

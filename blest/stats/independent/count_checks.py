@@ -13,13 +13,12 @@ from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred
 from blest.stats.census import Census
 from blest.stats.frame import Frame
 from blest.stats.independent.solver import evaluate
-from blest.stats.independent.weights import Model
-from blest.stats.power import Power
+from blest.stats.independent.weights import DrawLaw
+from blest.stats.power import Power, floored_log_p
 from blest.stats.scores import Scores
 from blest.stats.tails import chi_square_score, jump_score
 
 _HEAVY = 5.0  # the expected count from which a state enters Pearson's sum
-_LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
 
 
 class Along(NamedTuple):
@@ -45,10 +44,6 @@ def along(x: Floats, r: Floats, v: Floats) -> Along:
     return Along(power_sums(x, r, 1), power_sums(x, v, 4))
 
 
-def floored_log_p(block: Block, top: float) -> Floats:
-    return np.maximum(block.log_p - top, _LIGHTEST)[None]
-
-
 class _Sums(NamedTuple):
     mass: Along
     observables: Along
@@ -56,7 +51,7 @@ class _Sums(NamedTuple):
     pearson: Floats  # χ², its mean and its variance
 
 
-def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> Scores:
+def count_scores(blocks: Blocks, census: Census, frame: Frame, model: DrawLaw) -> Scores:
     """Compare the counts with the zero-truncated law that the solved Z implies."""
 
     def of(block: Block) -> _Sums:
@@ -87,7 +82,7 @@ def count_scores(blocks: Blocks, census: Census, frame: Frame, model: Model) -> 
     )
 
 
-def z_score(blocks: Blocks, census: Census, given: Model, slack: float) -> float:
+def z_score(blocks: Blocks, census: Census, given: DrawLaw, slack: float) -> float:
     """Are there as many repeats as a given Z implies? Positive if that Z is too large.
 
     `slack` is the relative error that rounding may have left in p.

@@ -6,7 +6,7 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 
 
 class Profile(NamedTuple):
@@ -18,7 +18,7 @@ class Profile(NamedTuple):
     stderr: Floats
 
 
-def count_profile(blocks: Blocks, model: Model) -> Profile:
+def count_profile(blocks: Blocks, model: DrawLaw) -> Profile:
     lowest, bins = -6, 4 * 26  # four bins a decade, from t = 1e-6 to beyond any N
 
     def of(block: Block) -> Floats:

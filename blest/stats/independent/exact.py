@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Reach
 
 Complexes = NDArray[np.complex128]
@@ -25,14 +25,14 @@ _NEGLIGIBLE = math.log(1e-18)
 _NODES_PER_PASS = 8
 
 
-def _rates(model: Model, log_p: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def _rates(model: DrawLaw, log_p: Floats) -> tuple[Floats, NDArray[np.intp]]:
     """The distinct values of t, which are few in a lattice model, and each state's among them."""
     levels, level = np.unique(log_p, return_inverse=True)
     return np.maximum(model.terms(levels).t, 1e-100), level
 
 
 class ExactWeights(NamedTuple):
-    model: Model
+    model: DrawLaw
     omega: Floats
     share: Complexes  # A/∫A at each node, doubled where the node also stands for −ω
 
@@ -49,7 +49,7 @@ class ExactWeights(NamedTuple):
         return self.model.reach(block)._replace(m=self.weights(block.log_p) * self.model.N)
 
 
-def _log_a(blocks: Blocks, model: Model, omega: Floats) -> Complexes:
+def _log_a(blocks: Blocks, model: DrawLaw, omega: Floats) -> Complexes:
     def of(block: Block) -> Complexes:
         t, level = _rates(model, block.log_p)
         states, at_zero = np.bincount(level), np.expm1(-t)
@@ -68,7 +68,7 @@ def _log_a(blocks: Blocks, model: Model, omega: Floats) -> Complexes:
     return np.asarray(np.array(logs) - 2 * T * np.sin(omega / 2) ** 2 + 1j * phase)
 
 
-def exact_weights(blocks: Blocks, model: Model) -> ExactWeights:
+def exact_weights(blocks: Blocks, model: DrawLaw) -> ExactWeights:
     """Needs the solved model of a sample with 2 ≤ M < N."""
     variance = blocks.fold(lambda block: float(model.terms(block.log_p).v.sum()), f=False)
     half = int(10 * math.sqrt(variance)) + 20

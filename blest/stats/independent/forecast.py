@@ -13,7 +13,7 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.frame import Frame
 from blest.stats.independent.solver import response_of
-from blest.stats.independent.weights import Model, terms
+from blest.stats.independent.weights import DrawLaw, terms
 from blest.stats.reach import Weighting
 from blest.stats.variance import Group, Sums, Weighed, variance_of
 
@@ -23,7 +23,7 @@ _STEPS_PER_DECADE = 16
 
 class Forecast(NamedTuple):
     blocks: Blocks
-    model: Model
+    model: DrawLaw
     weighting: Weighting
     frame: Frame
     group: Group

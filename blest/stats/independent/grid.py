@@ -14,7 +14,7 @@ from blest.errors import InputError
 from blest.stats.blocks import recentred
 from blest.stats.census import Census
 from blest.stats.frame import Frame, unit_of
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.means import Means
 from blest.stats.variance import Sums
 
@@ -114,7 +114,7 @@ class Grid:
         )
         return [Means(float(total[0]), x / total, np.zeros(0), ()) for total, x in tables]
 
-    def variance_sums(self, model: Model, mean: Floats, level: Floats | None) -> Sums:
+    def variance_sums(self, model: DrawLaw, mean: Floats, level: Floats | None) -> Sums:
         """What `take_sums` would give. The allowance of 1/N² covers what the panels miss."""
         N, origin = float(model.N), mean if level is None else mean - level
         u = self.sums(lambda log_p: model.terms(log_p).u, 2, np.inf)

@@ -7,7 +7,7 @@ import numpy as np
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.frame import Frame
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Form, Weighting
 from blest.stats.variance import Variance
 
@@ -43,7 +43,7 @@ class Noise(NamedTuple):
         return Variance(*(a + np.pad(b, padding) for a, b in zip(variance, added, strict=True)))
 
 
-def take_noise(blocks: Blocks, frame: Frame, model: Model) -> Noise:
+def take_noise(blocks: Blocks, frame: Frame, model: DrawLaw) -> Noise:
     def of(block: Block) -> Noise:
         sigma = np.zeros_like(block.f) if block.sigma is None else block.sigma
         terms, squares = model.terms(block.log_p), (sigma / frame.unit[:, None]) ** 2

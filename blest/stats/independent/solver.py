@@ -12,12 +12,12 @@ import numpy as np
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.census import Census
-from blest.stats.independent.weights import Model
+from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Form
 
 
 class Iterate(NamedTuple):
-    model: Model
+    model: DrawLaw
     residual: float  # Σ w − 1, which is φ(Z)/Z − 1
     slope: float  # −d(residual)/d(log Z)
     one_minus_kappa: float  # 1 − N Σ u, from a sum that keeps its digits when M is near N
@@ -29,7 +29,7 @@ class Iterate(NamedTuple):
 
 
 class Solution(NamedTuple):
-    model: Model
+    model: DrawLaw
     converged: bool = True
     path: tuple[Iterate, ...] = ()  # from the start to the end; empty in a boundary case
 
@@ -44,7 +44,7 @@ def regime(census: Census) -> str:
 
 
 def evaluate(blocks: Blocks, census: Census, y: float) -> Iterate:
-    model = Model(census.N, census.top, y)
+    model = DrawLaw(census.N, census.top, y)
 
     def of(block: Block) -> Floats:
         terms = model.terms(block.log_p)
@@ -90,10 +90,10 @@ def solve(
     """Find log Z to within `tol`, or to its rounding floor. With no repeats, it is infinite."""
     N, M = census.N, census.M
     if M == N:
-        return Solution(Model(N, census.top, math.inf))
+        return Solution(DrawLaw(N, census.top, math.inf))
     lowest = math.log(census.mass)
     if M == 1:
-        return Solution(Model(N, census.top, lowest))
+        return Solution(DrawLaw(N, census.top, lowest))
     highest = lowest + math.log(N / (N - M))  # since m − 1 ≤ t
     y = lowest + math.log(N / (N - census.M_prime)) if start == "good-turing" else lowest
     path: list[Iterate] = []

@@ -9,7 +9,7 @@ from blest.arrays import Floats
 from blest.stats.blocks import Block
 from blest.stats.reach import Reach
 
-_BELOW_ONE = 1 - 2.0**-53
+BELOW_ONE = 1 - 2.0**-53
 _SMALL_PI = 2.0**-18  # below it, three terms give log(1 − π) to the last bit
 _SMALL_T, _SERIES_TERMS = 0.1, 8  # on either side of this t, m − 1 is good to 1e-13
 
@@ -32,6 +32,7 @@ class Terms(NamedTuple):
 
     @property
     def w(self) -> Floats:
+        """π/q, the weights of the paper's equation 1."""
         return self.m / self.N
 
     @property
@@ -51,7 +52,7 @@ class Terms(NamedTuple):
 
 
 def terms(log_pi: Floats, N: float) -> Terms:
-    pi = np.minimum(np.exp(log_pi), _BELOW_ONE)
+    pi = np.minimum(np.exp(log_pi), BELOW_ONE)
     rest = np.exp((N - 1) * _log_complement(pi))
     t, miss = N * pi, rest * (1 - pi)
     # t/q − 1 cancels at small t, and is 0/0 where π underflows.
@@ -83,7 +84,7 @@ def _shortfall(t: Floats, N: float) -> Floats:
     return total
 
 
-class Model(NamedTuple):
+class DrawLaw(NamedTuple):
     """N draws from p/Z. Z is kept as e^top · e^y, since top + y would round y away."""
 
     N: int
@@ -116,7 +117,3 @@ class Model(NamedTuple):
         state = terms(log_pi, float(self.N))
         log_t = log_pi + math.log(self.N)
         return Reach(state.m, state.m**2 * state.miss, self.shares(len(log_t)), log_t)
-
-    def weights(self, log_p: Floats) -> Floats:
-        """The weights of the paper's equation 1."""
-        return self.terms(log_p).w

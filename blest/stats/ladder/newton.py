@@ -7,7 +7,7 @@ import numpy as np
 
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks
-from blest.stats.ladder.pooling import Ensembles
+from blest.stats.ladder.pooling import LARGEST_LOG_T, Ensembles
 
 
 class Equations(NamedTuple):
@@ -51,7 +51,7 @@ def take_equations(blocks: Blocks, ensembles: Ensembles) -> Equations:
         shares, coupling = reach.shares, reach.shares * reach.d
         slopes = u = coupling @ shares.T
         if ensembles.absolute and not ensembles.run:  # dq/dπ has (1 − π)^(N − 1), and σ the Nth
-            pi = ensembles.pi(shares, np.exp(np.minimum(reach.log_t, 200.0)))
+            pi = ensembles.pi(shares, np.exp(np.minimum(reach.log_t, LARGEST_LOG_T)))
             slopes = coupling @ (shares / (1 - pi)).T
         return Equations(shares @ reach.m, slopes, u, (shares * block.c) @ shares.T)
 

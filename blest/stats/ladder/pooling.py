@@ -11,9 +11,10 @@ import numpy as np
 from blest.arrays import Floats
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.chains.recurrence import Run
+from blest.stats.independent.weights import BELOW_ONE
 from blest.stats.reach import Reach, Share
 
-_BELOW_ONE = 1 - 2.0**-53
+LARGEST_LOG_T = 200.0  # far past the count at which a state is sure to be seen
 _NEGLIGIBLE = -30.0  # a log π below which (1 − π)^N is e^(−Nπ)
 
 
@@ -35,7 +36,7 @@ class Ensembles(NamedTuple):
         shares /= total
         log_t = top + np.log(total)
         # Only a bad guess at Z takes T this far.
-        t = np.exp(np.minimum(log_t, 200.0)) if self.absolute else np.zeros_like(log_t)
+        t = np.exp(np.minimum(log_t, LARGEST_LOG_T)) if self.absolute else np.zeros_like(log_t)
         if self.run:
             return self.run.reach(block, shares, t, log_t)
         log_miss = -t  # log Π (1 − π_k)^N_k
@@ -46,7 +47,7 @@ class Ensembles(NamedTuple):
 
     @staticmethod
     def pi(shares: Floats, t: Floats) -> Floats:
-        return np.minimum(shares * t, _BELOW_ONE)
+        return np.minimum(shares * t, BELOW_ONE)
 
     def log_share(self, beta: float, block: Block, reach: Reach) -> Floats:
         """log(π/T) at any β, but for its normalization."""

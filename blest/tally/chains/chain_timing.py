@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.errors import InputError
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.records.rows import Batch, Piece, Rows, RowSource
 from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums, TimeSums
@@ -80,8 +80,8 @@ class ChainTiming:
                 f"{source.name} was merged with a burn-in of {sums.burn_in:,}, which cannot be "
                 "raised afterwards.\nGive --burn-in to blest merge, with the original files."
             )
-        known = {fold(name): 1 + i for i, name in enumerate(source.earlier.series)}
-        sums = sums.picked([0, *(known.get(fold(name)) for name in names)])
+        known = {folded_name(name): 1 + i for i, name in enumerate(source.earlier.series)}
+        sums = sums.picked([0, *(known.get(folded_name(name)) for name in names)])
         # A scan's first series is −E, where the file's is −βE.
         return sums.with_log_p_times(1 / beta) if beta else sums
 

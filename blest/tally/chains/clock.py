@@ -74,7 +74,8 @@ class Schedule(NamedTuple):
             return rows, None
         lengths = draws + np.minimum(self.steps, 0)
         firsts = (origins + np.maximum(self.steps, 0))[lengths > 0]
-        return rows, binned(rows.values, rows.counts, firsts, lengths[lengths > 0], *self[3:])
+        lengths = lengths[lengths > 0]
+        return rows, binned(rows.values, rows.counts, firsts, lengths, self.frame, self.width_bits)
 
 
 class Labelled(NamedTuple):

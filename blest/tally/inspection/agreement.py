@@ -10,7 +10,7 @@ import numpy as np
 from blest.arrays import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.options import TOLERANCE
-from blest.records.columns import SampleColumns, fold
+from blest.records.columns import SampleColumns, folded_name
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows, counts_of, highs_of
 from blest.records.summary import LOG_P, RowSummary
@@ -100,7 +100,7 @@ def check_agreement(
         )
         found = functools.reduce(_joined, states.map(of))
     merger = functools.partial(
-        _merger, {finding.code: finding.text for finding in summary.findings}
+        _why_states_collided, {finding.code: finding.text for finding in summary.findings}
     )
     if conflict := found.conflicts.get(0):
         why = merger(conflict) or _why_masses_differ(conflict, columns)
@@ -126,7 +126,7 @@ def check_agreement(
     return np.flatnonzero(stays), RowSummary(findings=tuple(findings), gaps=gaps)
 
 
-def _merger(findings: Mapping[str, str], conflict: _Conflict) -> str | None:
+def _why_states_collided(findings: Mapping[str, str], conflict: _Conflict) -> str | None:
     """What may have made one state of two, if anything did."""
     if PADDED in findings:
         return (
@@ -164,7 +164,7 @@ def _stays(
     merger: str | None,
     can_vary: bool,
 ) -> bool:
-    if conflict is None and fold(name) not in columns.left_out:
+    if conflict is None and folded_name(name) not in columns.left_out:
         return True
     if not columns.insisted_on(name):
         return False

@@ -22,7 +22,7 @@ def heaviest(states: States, most: int, keys: bool = True) -> Rows:
 
 
 def _of_part(most: int, keys: bool, rows: Rows) -> Rows:
-    rows = Rows(*rows[:3]).take(_heavy(rows, most))
+    rows = Rows(rows.keys, rows.counts, rows.values).take(_heavy(rows, most))
     rows = rows._replace(keys=as_bytes(rows.keys) if keys else to_arrow(hashes(rows.keys, 0)))
     return heaviest_of(rows, most)
 

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Floats, Ints, from_bytes, text_buffers, to_numpy
+from blest.arrays import Bools, Bytes, Floats, Ints, from_bytes, text_buffers, to_numpy
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
 from blest.tally.inspection.heaviest import heaviest
@@ -62,23 +62,35 @@ def _forms(rows: Rows) -> set[Hashable]:
     offsets, data = text_buffers(rows.keys)
     if not len(data):
         return set()
-    widths, low, high = np.diff(offsets), int(data.min()), int(data.max())
-    forms: set[Hashable] = set()
-    if low >= ord(",") and high <= ord("9") and (low > ord(".") or ord(".") not in data):
-        first, second = (data.take(offsets[:-1] + i, mode="clip") for i in (0, 1))
-        if not ((first == ord("0")) & (widths > 1) & (second != ord(","))).any():
-            lists = low == ord(",") and np.count_nonzero(data == ord(",")) >= rows.size
-            forms |= {"lists"} if lists else {"plain"} if low >= ord("0") else set()
-    if widths.min() == widths.max():
-        cells = data.reshape(rows.size, -1)
-        gaps = cells * (cells < ord("0")) if low < ord("0") else cells[:1, :0]
-        upper = high >= ord("A") and ((data - ord("A")) < 26).any()
-        holds = {"upper": high < ord("a"), "lower": not upper}
-        if (gaps == gaps[0]).all():
-            forms |= {(case, cells.shape[1], gaps[0].tobytes()) for case in holds if holds[case]}
-        if high > 127:
-            forms.add(("bytes", cells.shape[1]))
-    return forms
+    return {*_decimal_forms(offsets, data), *_fixed_width_forms(offsets, data)}
+
+
+def _decimal_forms(offsets: Ints, data: Bytes) -> Iterator[Hashable]:
+    """Digits, or lists of them with commas, with no leading zero."""
+    low, high = int(data.min()), int(data.max())
+    if low < ord(",") or high > ord("9") or (low <= ord(".") and ord(".") in data):
+        return
+    first, second = (data.take(offsets[:-1] + i, mode="clip") for i in (0, 1))
+    if ((first == ord("0")) & (np.diff(offsets) > 1) & (second != ord(","))).any():
+        return
+    if low == ord(",") and np.count_nonzero(data == ord(",")) >= len(first):
+        yield "lists"
+    elif low >= ord("0"):
+        yield "plain"
+
+
+def _fixed_width_forms(offsets: Ints, data: Bytes) -> Iterator[Hashable]:
+    """One width and one case, with the separators in the same places; or raw bytes."""
+    if np.ptp(np.diff(offsets)):
+        return
+    cells, low, high = data.reshape(len(offsets) - 1, -1), int(data.min()), int(data.max())
+    gaps = cells * (cells < ord("0")) if low < ord("0") else cells[:1, :0]
+    upper = high >= ord("A") and ((data - ord("A")) < 26).any()
+    holds = {"upper": high < ord("a"), "lower": not upper}
+    if (gaps == gaps[0]).all():
+        yield from ((case, cells.shape[1], gaps[0].tobytes()) for case in holds if holds[case])
+    if high > 127:
+        yield "bytes", cells.shape[1]
 
 
 def _readings(key: bytes) -> Iterator[tuple[str, Hashable]]:

@@ -27,7 +27,7 @@ from blest.reading.typed.ndarrays.row_shape import (
 from blest.reading.typed.python_values import as_array
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS
 from blest.reading.typed.typed_table import Contents, Run
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.warning_table import Finding
 from blest.wording import quote
 
@@ -51,7 +51,7 @@ def with_fields(arrays: Arrays, options: ReadOptions) -> Arrays:
     found = dict(arrays)
     for name, array in arrays.items():
         fields = () if array.dtype is None else array.dtype.names or ()
-        is_state = fold(name) in STATE_NAMES or mentions(options.state, name)
+        is_state = folded_name(name) in STATE_NAMES or mentions(options.state, name)
         if not fields or (name and is_state) or sorted(fields) in (["imag", "real"], ["i", "r"]):
             continue
         del found[name]
@@ -89,7 +89,9 @@ def array_contents(
             fitting[name] = array.part(np.ravel, rows) if one_wide else array
         elif shared and name == _LABELS[0]:
             continue  # a label for each chain, which its index replaces
-        elif shared or (shared == 0 and (fold(name) in _SETTINGS or is_asked_for(name, options))):
+        elif shared or (
+            shared == 0 and (folded_name(name) in _SETTINGS or is_asked_for(name, options))
+        ):
             fitting[name] = array.repeated(rows)._replace(auxiliary=True)
         elif strict or (array.shape and is_needed(name, options)):
             raise _misfit(name, array, mass, rows, source)
@@ -103,7 +105,7 @@ def array_contents(
 
 def _chains_first(array: NamedArray) -> NamedArray:
     """Named axes may come in any order, such as emcee's (step, walker)."""
-    chains = [axis for axis in array.axes if fold(axis) in CHAIN_NAMES]
+    chains = [axis for axis in array.axes if folded_name(axis) in CHAIN_NAMES]
     steps = [axis for axis in array.axes if is_counter_name(axis)]
     steps.sort(key=lambda axis: axis != "draw")  # ArviZ's, ahead of the model's own time
     return array.led_by(chains[:1] + steps[:1]) if chains or "draw" in steps else array

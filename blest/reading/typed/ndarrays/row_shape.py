@@ -10,16 +10,18 @@ from blest.options import ReadOptions
 from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.roles import COUNT_NAMES
 from blest.reading.typed.ndarrays.named_array import Shape
-from blest.records.columns import fold
+from blest.records.columns import folded_name
 from blest.wording import quote
 
 
 def mentions(texts: Iterable[str | None], name: str, whole: bool = False) -> bool:
     """Whether a flag's name, glob or formula takes in this array: `whole`, or a component."""
     end = r"(?![\w\[])" if whole else r"(?!\w)"
-    word = re.compile(rf"(?<![\w.]){re.escape(fold(name))}(_real|_imag)?{end}")
+    word = re.compile(rf"(?<![\w.]){re.escape(folded_name(name))}(_real|_imag)?{end}")
     return any(
-        word.search(fold(text)) or fnmatchcase(fold(name), fold(text)) for text in texts if text
+        word.search(folded_name(text)) or fnmatchcase(folded_name(name), folded_name(text))
+        for text in texts
+        if text
     )
 
 
@@ -35,13 +37,13 @@ def is_needed(name: str, options: ReadOptions) -> bool:
     """Whether to leave this array out would go against what the user surely means."""
     usual = {"state": options.state, "f": options.f} | dict.fromkeys(COUNT_NAMES, options.count)
     usual.pop("c", None)
-    return is_asked_for(name, options) or not usual.get(fold(name), True)
+    return is_asked_for(name, options) or not usual.get(folded_name(name), True)
 
 
 def mass_arrays(names: Collection[str], options: ReadOptions) -> list[str]:
     if given := options.logp or options.p or options.energy:
         return [name for name in names if mentions([given], name, whole=True)]
-    return [name for usual in MASS_NAMES for name in names if fold(name) == usual]
+    return [name for usual in MASS_NAMES for name in names if folded_name(name) == usual]
 
 
 def leading_array(shapes: Mapping[str, Shape], options: ReadOptions) -> str | None:
