@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import blest
-from tests.support import Domain, assert_same, run, run_json, select
+from tests.support import SAMPLES, Domain, assert_alike, assert_same, run, run_json, select
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -46,6 +46,33 @@ def test_the_same_result_as_in_one_process(client, shards, options):
     there = blest.estimate(shards, scheduler=client.scheduler.address, **options)
     assert_same(there, blest.estimate(shards, **options))
     assert there.trusted
+
+
+def test_chains_with_formulas_and_a_histogram(client, tmp_path):
+    for seed in (1, 2, 3):
+        flags = ["--beta", "0.3", "--chain", "--chains", "2", "--draws", "5000", "--seed", seed]
+        run("simulate", "ising", *flags, "-o", tmp_path / f"{seed}.parquet")
+    options = {"chain": True, "burn_in": 100, "derive": "v=var(energy)", "histogram": "energy"}
+    there = blest.estimate(tmp_path, scheduler=client.scheduler.address, **options)
+    assert_same(there, here := blest.estimate(tmp_path, **options), 1e-8)
+    for entries in zip(there.histograms["energy"], here.histograms["energy"], strict=True):
+        assert_alike(*entries, 1e-8)
+    assert (there.trusted, there.chain.chains) == (True, 6)
+
+
+def test_a_scan(client):
+    ladder, options = SAMPLES / "ising_ladder.parquet", {"at": [0.25, 0.44]}
+    there = blest.scan(ladder, scheduler=client.scheduler.address, **options)
+    here = blest.scan(ladder, **options)
+    pd.testing.assert_frame_equal(there.to_frame(), here.to_frame(), rtol=1e-8)
+
+
+def test_a_state_that_is_only_in_folder_names(client, tmp_path):
+    for state, (count, p) in enumerate([(50, 0.5), (30, 0.3), (20, 0.2)]):
+        (folder := tmp_path / f"state={state}").mkdir()
+        pd.DataFrame({"count": [count], "p": p, "f": state**2}).to_parquet(folder / "0.parquet")
+    there = blest.estimate(tmp_path, scheduler=client.scheduler.address)
+    assert (there.M, there.estimates["f"].value) == (3, pytest.approx(1.1))
 
 
 def test_merge_and_weights_through_a_scheduler_file(client, shards, tmp_path):
