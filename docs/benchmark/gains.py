@@ -83,7 +83,8 @@ def starts(runs):
         for table in samples(system, steps, runs):
             result = blest.estimate(table, chain=True, f="energy")
             caught.append(not result.trusted)
-            if found := re.search(r"burn_in=(\d+)", " ".join(w.message for w in result.warnings)):
+            advice = " ".join(warning.message for warning in result.warnings)
+            if found := re.search(r"Drop that start with burn_in=(\d+)", advice):
                 named.append(int(found[1]))
                 result = blest.estimate(table, chain=True, f="energy", burn_in=named[-1])
             after += [result.estimates["energy"]] * result.trusted
