@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
-MOST_ROUNDS, SECONDS_PER_RACE = 9, 8
+MOST_ROUNDS, SECONDS_PER_RACE = 15, 20
 FORMULAS = ("v=var(f)", "binder=1-mean(f**4)/(3*mean(f**2)**2)", "entropy=log_z-mean(logp)")
 
 
@@ -122,6 +122,9 @@ def shapes(folder):
         {
             "one plain Parquet of 10⁶ rows": of("one.parquet"),
             "1,000 Parquet shards": of("parquet_shards"),
+        },
+        {
+            "one plain Parquet of 10⁶ rows": of("one.parquet"),
             "a state in 48 columns": of("spins.parquet", "--state", "s*"),
             "100 observables": of("hundred.parquet"),
         },
