@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
-from blest.cli.simulate import ising, power_law
+from blest.cli.group import blest as root_command
 from blest.systems.ising import Ising
 from tests.support import run
 
@@ -13,9 +13,10 @@ COLUMNS = ["energy", "magnetization", "abs_magnetization"]
 
 @pytest.fixture
 def simulate(tmp_path):
-    def to_file(arguments, command=ising):
+    def to_file(arguments, system="ising"):
         output = tmp_path / "out.csv"
-        CliRunner().invoke(command, [*arguments.split(), "-o", output], catch_exceptions=False)
+        words = ["simulate", system, *arguments.split(), "-o", str(output)]
+        CliRunner().invoke(root_command, words, catch_exceptions=False)
         return output
 
     return to_file
@@ -59,14 +60,14 @@ def test_exact_answers_at_one_beta_and_at_several(simulate):
 
 
 def test_the_power_law_has_nothing_derived(simulate):
-    assert list(json.loads(simulate("--exact", power_law).read_text())) == ["log_z", "means"]
+    assert list(json.loads(simulate("--exact", "power-law").read_text())) == ["log_z", "means"]
 
 
 @pytest.mark.parametrize(
     "beta", ["", "0.1,", "hot", "0:1", "0:1:1", "0:1:2.5", "0:1:1001", "0:inf:3", "0:1:2:3"]
 )
 def test_a_malformed_beta_is_explained(beta):
-    done = CliRunner().invoke(ising, ["--beta", beta])
+    done = CliRunner().invoke(root_command, ["simulate", "ising", "--beta", beta])
     assert done.exit_code == 2
     assert "LOW:HIGH:COUNT" in done.output
 
