@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from blest.errors import BlestError, ConvergenceError, InputError, StrictError, UsageError
+from blest.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from blest.analysis.result import Estimate
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from blest.library.results import Result, ScanResult, ZResult
     from blest.stats.independent.covariances import blue_covariance, paper_covariance
 
-__version__ = "1.1.0"
 __all__ = [
     "Accumulator",
     "BlestError",

@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from blest.errors import BlestError
-from blest.limits import MIB, map_sparingly, reuse_freed_memory, ulimits
-from blest.wording import shorten
+from blest.machine.limits import MIB, map_sparingly, reuse_freed_memory, ulimits
+from blest.messages.wording import shorten
 
 # Those that end a process, and come from outside it. Not every system has them all.
 _SIGNALS = ("HUP", "INT", "QUIT", "TERM", "USR1", "USR2", "ALRM", "VTALRM", "PROF", "XCPU", "PWR")

@@ -3,11 +3,17 @@
 None has a constructor of its own, so each keeps its message on the way back from a cluster.
 """
 
+from blest.messages.parts import as_flags
+
 
 class BlestError(Exception):
     """The base of every error that blest raises on purpose."""
 
     exit_code = 1
+
+    def __str__(self) -> str:
+        """Word the message for the command line. `args[0]` holds it with its parts unworded."""
+        return as_flags(super().__str__())
 
 
 class InputError(BlestError, ValueError):

@@ -12,7 +12,7 @@ import pytest
 
 import blest
 from blest.cli.group import blest as root_command
-from blest.warning_table import WARNINGS, Gravity
+from blest.messages.warning_table import WARNINGS, Gravity
 from tests.support import ENVIRONMENT, ROOT, SAMPLES
 
 DOCS = ROOT / "docs"

@@ -9,8 +9,11 @@ from tests.support import ROOT
 PACKAGE = ROOT / "blest"
 # A part may import only those on earlier lines, and so none on its own line.
 LAYERS = [
-    "errors limits wording arrays options threads",
-    "resources scratch warning_table formulas keywords",
+    "version messages arrays",
+    "errors",
+    "formulas",
+    "options",
+    "machine",
     "stats systems",
     "records",
     "merged",
@@ -44,7 +47,7 @@ def test_no_import_runs_upward():
         for file in FILES
         for name in imported(file)
         if name.startswith("blest.")
-        and (used := name.split(".")[1]) not in (part_of(file), "__version__")
+        and (used := name.split(".")[1]) != part_of(file)
         and RANKS[used] >= RANKS[part_of(file)]
     ]
     assert upward == []

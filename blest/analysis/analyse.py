@@ -31,14 +31,14 @@ from blest.analysis.result import (
 )
 from blest.analysis.state_formulas import Namespace
 from blest.analysis.weighing import Weighing, weigh
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import InputError
-from blest.options import AnalysisOptions
+from blest.messages.warning_table import are_harmless, worded
+from blest.options.stages import AnalysisOptions
 from blest.records.rows import Rows
 from blest.stats.independent.grid import Grid
 from blest.stats.reach import Form
 from blest.tally.sample import Sample
-from blest.warning_table import are_harmless, worded
 
 
 class Analysis(NamedTuple):

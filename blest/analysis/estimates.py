@@ -9,7 +9,7 @@ import numpy as np
 from blest.analysis.histograms import Histogram
 from blest.analysis.point import Figures
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, finite
-from blest.arrays import Bools, Floats
+from blest.arrays.numeric import Bools, Floats
 from blest.stats.means import LabelCensus
 from blest.stats.tails import quantile
 from blest.stats.variance import Variance

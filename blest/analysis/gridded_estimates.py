@@ -9,7 +9,7 @@ from blest.analysis.estimates import Blue, Intervals, estimates_of
 from blest.analysis.measuring import Measurement
 from blest.analysis.point import Figures, linear_group
 from blest.analysis.weighing import Weighing
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block
 from blest.stats.contributions import Linear
 from blest.stats.independent.grid import Grid

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES, Bins
+from blest.messages.wording import quote
 from blest.stats.blocks import Blocks
-from blest.wording import quote
 
 Label = float | str
 

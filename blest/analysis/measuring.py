@@ -22,8 +22,8 @@ from blest.analysis.point import (
 from blest.analysis.quantities import Quantities
 from blest.analysis.result import Estimate, HistogramEntry, finite
 from blest.analysis.weighing import Weighing
-from blest.arrays import Floats
-from blest.options import AnalysisOptions
+from blest.arrays.numeric import Floats
+from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
 from blest.stats.chains.mixing import Projection, take_projection
 from blest.stats.chains.time_bins import MOST_SQUARED

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.analysis.quantities import Quantities
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block
 from blest.stats.contributions import Dense, Indicators, Linear
 from blest.stats.frame import unit_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from blest.analysis.histograms import Histogram, binned_histogram, histogram_of_values
 from blest.analysis.state_formulas import Namespace, refuse_not_finite
-from blest.arrays import Ints
+from blest.arrays.numeric import Ints
 from blest.errors import UsageError
 from blest.formulas import (
     Derived,
@@ -20,11 +20,11 @@ from blest.formulas import (
     parse_histogram,
     resolve,
 )
-from blest.options import AnalysisOptions, flag
+from blest.messages.wording import quote
+from blest.options.stages import AnalysisOptions, flag
 from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.frame import Extent, find_extent
 from blest.tally.sample import Sample
-from blest.wording import quote
 
 _MOST_COVARIANCES = 2000  # quantities
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, SupportsFloat
 
-from blest.warning_table import WarningMessage
+from blest.messages.warning_table import WarningMessage
 
 
 def finite(value: SupportsFloat | None) -> float | None:
@@ -105,6 +105,49 @@ class Columns:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Target:
+    """The mass that a result reports on, where it is not the mass that was drawn."""
+
+    formula: str
+    drawn_log_z: float | None
+    log_z_difference: float | None  # the target's log Z less that of the drawn mass
+    log_z_difference_stderr: float | None
+    effective_draws: float | None  # Kish's (Σ w)²/Σ w², over the draws' importance weights
+
+
+@dataclass(frozen=True, kw_only=True)
+class TopState:
+    """One of the most probable sampled states."""
+
+    state: str
+    logp: float
+    count: int
+    value: float | None  # its probability
+    stderr: float | None
+    low: float | None
+    high: float | None
+    cumulative: float | None  # the probability of it and of all before it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interval:
+    """A number with its standard error and its confidence interval."""
+
+    value: float | None = None
+    stderr: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feature:
+    """A peak of a curve, or the crossing of two. It is blank if there is none."""
+
+    at: Interval = Interval()
+    height: Interval = Interval()
+
+
+@dataclass(frozen=True, kw_only=True)
 class ZRecord:
     """What a sample says of Z. docs/output.md describes each field."""
 
@@ -127,6 +170,7 @@ class ZRecord:
     chain: Chain | None
     columns: Columns
     warnings: tuple[WarningMessage, ...]
+    target: Target | None = None  # only on request
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,6 +181,7 @@ class EstimateRecord(ZRecord):
     covariance: Mapping[str, Mapping[str, float | None]] | None  # only on request
     histograms: Mapping[str, tuple[HistogramEntry, ...]] = field(default_factory=dict)
     precision: float | None = None  # the standard error that `draws_needed` is for
+    top: tuple[TopState, ...] | None = None  # only on request
 
 
 def without_estimates(record: EstimateRecord) -> ZRecord:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import InputError, UsageError
 from blest.formulas import Formula, column_formula, parse_formula, split_definition
+from blest.messages.wording import listing, quote
 from blest.records.columns import SampleColumns, folded_name, split_component
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
 from blest.tally.sample import Sample
 from blest.tally.views import ChangedStates
-from blest.wording import listing, quote
 
 _LOG_P = ("logp", "log_p")
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.errors import ConvergenceError, InputError
-from blest.options import AnalysisOptions
+from blest.messages.wording import exponential
+from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.census import Census, take_census
 from blest.stats.chains.chain_counts import chain_z_score
@@ -30,7 +31,6 @@ from blest.stats.independent.weights import DrawLaw
 from blest.stats.reach import Form, Reach, Weighting
 from blest.tally.sample import Sample
 from blest.tally.states import StateBlocks
-from blest.wording import exponential
 
 
 class Chains(NamedTuple):

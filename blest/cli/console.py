@@ -7,12 +7,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from blest.errors import StrictError, UsageError
+from blest.messages.warning_table import WarningMessage, failing_strict
+from blest.messages.wording import quote
+from blest.options.stages import OutputOptions
 from blest.reading.inputs import Inputs, Progress
 from blest.report.output_files import written
 from blest.report.terminal import page
 from blest.report.terminal.page import Line
-from blest.warning_table import WarningMessage, failing_strict
-from blest.wording import quote
 
 _PATIENCE = 1.0  # seconds before progress is shown
 _FORMATS = {".json": "json", ".csv": "csv"}
@@ -85,12 +86,12 @@ def deliver(content: str | list[Line], output: str | None) -> None:
         sys.stdout.flush()
 
 
-def warn(warnings: Sequence[WarningMessage], quiet: bool, strict: bool) -> None:
+def warn(warnings: Sequence[WarningMessage], quiet: bool, options: OutputOptions) -> None:
     for warning in () if quiet else warnings:
         text = f"Warning ({warning.code}): {warning.message}"
         wrapped = page.paragraph("", text, "yellow", 0)
         with suppress(OSError):
             page.show(wrapped if sys.stderr.isatty() else [[page.Span(text)]], sys.stderr)
-    if strict and (warnings := failing_strict(warnings)):
+    if options.strict and (warnings := failing_strict(warnings, options.allow)):
         codes = ", ".join(warning.code for warning in warnings)
         raise StrictError(f"--strict was given, and there are warnings: {codes}.")

@@ -6,8 +6,8 @@ import click
 
 from blest.cli import flags
 from blest.cli.flags import option
-from blest.keywords import parse_options
-from blest.options import METHODS
+from blest.options.keywords import parse_options
+from blest.options.stages import METHODS
 
 
 @click.command(cls=flags.Command)
@@ -22,6 +22,15 @@ from blest.options import METHODS
     f"The estimator: {', '.join(METHODS)}.",
     type=click.Choice(METHODS),
 )
+@option(
+    flags.METHOD, "--normalized", None, "p adds up to 1: the same as --z 1 --method calibrated."
+)
+@option(
+    flags.METHOD,
+    "--without-replacement",
+    None,
+    "The rows are distinct by design, as from stochastic beam search. It needs Z.",
+)
 @flags.solving
 @flags.formats
 @flags.quantities
@@ -32,6 +41,7 @@ from blest.options import METHODS
     "Add the draws needed for a standard error of X.",
     type=float,
 )
+@option(flags.QUANTITIES, "--top", "K", "Add the K most probable states.", type=flags.Whole(1))
 @option(flags.QUANTITIES, "--covariance", None, "Add the covariance between the estimates.")
 @option(flags.OUTPUT, "--weights", "FILE", "Write each state's weight, as CSV or Parquet.")
 @option(
@@ -74,4 +84,4 @@ def estimate(
         csv=lambda: formats.result_as_csv(result),
         table=lambda: estimate_table.report(result, messages=quiet or bool(destination.file)),
     )
-    console.warn(result.warnings, quiet, options.output.strict)
+    console.warn(result.warnings, quiet, options.output)

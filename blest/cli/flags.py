@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from blest.errors import UsageError
-from blest.keywords import numbers_in
-from blest.options import DEFAULTS, SOLVERS, STARTS
+from blest.options.points import numbers_in
+from blest.options.stages import BOLTZMANN, DEFAULTS, SOLVERS, STARTS
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -114,10 +114,23 @@ columns = together(
         type=float,
     ),
     option(COLUMNS, "--hash", None, "Keep a 128-bit digest in place of each state."),
+    option(COLUMNS, "--logp", "NAME", "The column of log p, or a formula such as '-bic/2'."),
+    option(
+        COLUMNS,
+        "--kb",
+        "K",
+        f"Boltzmann's constant, for temperatures in kelvin: a number, or {', '.join(BOLTZMANN)}.",
+    ),
+    option(
+        COLUMNS,
+        "--by",
+        "NAME",
+        "A column or a folder's label. Each of its values is a sample of its own. Repeatable.",
+        multiple=True,
+    ),
 )
 mass = together(
     option(COLUMNS, "--beta", "B", "The inverse temperature, for log p = -B*E.", type=float),
-    option(COLUMNS, "--logp", "NAME", "The column of log p, or a formula such as '-bic/2'."),
     option(COLUMNS, "--p", "NAME", "The column of p, which need not be normalized, or a formula."),
     option(COLUMNS, "--varying-f", None, "Let f vary within a state, as in a cell or with noise."),
 )
@@ -144,10 +157,29 @@ chains = together(
         "That column, or '' for none. [default: chain, chain__, .chain or walker]",
     ),
     option(CHAINS, "--burn-in", "N", "Drop the first N draws of each chain.", type=Whole(0)),
+    option(
+        CHAINS,
+        "--evaluated",
+        None,
+        "A row with count 0 is a state that was evaluated but not visited, such as a rejected "
+        "proposal.",
+    ),
 )
 reading = together(columns, mass, text_files, chains)
 level = option(METHOD, "--level", "X", "The confidence level of intervals.", type=float)
 convergence = together(
+    option(
+        QUANTITIES,
+        "--target",
+        "FORMULA",
+        "The log of the unnormalized mass to report on. [default: the mass that was drawn]",
+    ),
+    option(
+        METHOD,
+        "--resampled",
+        None,
+        "Repeats may be copies, as in population annealing or SMC: set them aside.",
+    ),
     option(
         CHAINS,
         "--stride",
@@ -193,6 +225,13 @@ quantities = together(
 quiet = option(OUTPUT, "-q --quiet", None, "No progress or warnings on stderr.")
 running = together(
     option(OUTPUT, "--strict", None, "Exit with code 4 on a warning."),
+    option(
+        OUTPUT,
+        "--allow",
+        "CODE",
+        "A warning that does not fail --strict. Repeatable.",
+        multiple=True,
+    ),
     quiet,
     option(
         RESOURCES,

@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from blest import __version__
 from blest.cli.estimate import estimate
 from blest.cli.merge import merge
 from blest.cli.scan import scan
 from blest.cli.simulate import simulate
 from blest.cli.solve_z import solve_z
 from blest.cli.study import study
+from blest.version import __version__
 
 
 class _Group(click.Group):

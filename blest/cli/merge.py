@@ -6,7 +6,7 @@ import click
 
 from blest.cli import flags
 from blest.errors import UsageError
-from blest.keywords import parse_options
+from blest.options.keywords import parse_options
 
 _TEXT = (".csv", ".tsv", ".txt", ".json", ".gz", ".bz2", ".zst")
 
@@ -42,4 +42,4 @@ def merge(files: tuple[str, ...], output: str, quiet: bool, **given: Any) -> Non
 
     with console.opened(files, quiet) as inputs:
         warnings = run_merge(inputs, options, output)
-    console.warn(warnings, quiet, options.output.strict)
+    console.warn(warnings, quiet, options.output)

@@ -6,7 +6,7 @@ import click
 
 from blest.cli import flags
 from blest.cli.flags import option
-from blest.keywords import parse_scan_options
+from blest.options.keywords import parse_scan_options
 
 _NUMBERS: dict[str, Any] = {"type": flags.Numbers(), "multiple": True}
 
@@ -18,14 +18,36 @@ _NUMBERS: dict[str, Any] = {"type": flags.Numbers(), "multiple": True}
 @option(flags.COLUMNS, "--beta-column", "NAME", "The column of β. [default: beta]")
 @option(flags.COLUMNS, "--temperature-column", "NAME", "The column of 1/β. [default: temperature]")
 @option(
+    flags.COLUMNS,
+    "--parameter",
+    "NAME",
+    "A column or a folder's label that tells ensembles apart, as β does. Repeatable.",
+    multiple=True,
+)
+@option(
     flags.QUANTITIES,
     "--at",
-    "B",
-    "A β to estimate at, or LOW:HIGH:COUNT. Repeatable. [default: those sampled]",
-    **_NUMBERS,
+    "POINTS",
+    "A β to estimate at, LOW:HIGH:COUNT, or a grid such as 'beta=0.3:0.4:2,h=0,0.1'. Repeatable. "
+    "[default: those sampled]",
+    multiple=True,
 )
 @option(flags.QUANTITIES, "--at-temperature", "T", "The same, as temperatures.", **_NUMBERS)
 @flags.quantities
+@option(
+    flags.QUANTITIES,
+    "--peak",
+    "NAME",
+    "Find where this quantity is greatest, between the points. Repeatable.",
+    multiple=True,
+)
+@option(
+    flags.QUANTITIES,
+    "--cross",
+    "NAME",
+    "With --by, find where this quantity's curves for neighbouring groups meet. Repeatable.",
+    multiple=True,
+)
 @flags.text_files
 @flags.chains
 @flags.convergence
@@ -67,4 +89,4 @@ def scan(
         csv=lambda: formats.scan_as_csv(result),
         table=lambda: scan_report(result, messages=quiet or bool(destination.file)),
     )
-    console.warn(result.warnings, quiet, options.output.strict)
+    console.warn(result.warnings, quiet, options.output)

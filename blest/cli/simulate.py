@@ -9,7 +9,7 @@ import click
 
 from blest.cli import flags
 from blest.errors import UsageError
-from blest.keywords import MOST_POINTS
+from blest.options.points import MOST_POINTS
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -1,13 +1,14 @@
 """`blest solve-z`."""
 
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from blest.cli import flags
-from blest.keywords import parse_options
-from blest.wording import exponential
+from blest.messages.wording import exponential
+from blest.options.keywords import parse_options
 
 if TYPE_CHECKING:
     from blest.analysis.result import ZRecord
@@ -66,7 +67,8 @@ def solve_z(
         table=number,
     )
     # Having no Z is the greater failure, so it decides the exit code.
-    console.warn(result.warnings, quiet, options.output.strict and result.log_z is not None)
+    strict = options.output.strict and result.log_z is not None
+    console.warn(result.warnings, quiet, replace(options.output, strict=strict))
     if result.log_z is None:
         sys.exit(_NO_FINITE_Z)
 

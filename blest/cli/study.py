@@ -131,7 +131,7 @@ def _run(
 ) -> None:
     from blest.cli import console
     from blest.jobs.exports import check_exports
-    from blest.keywords import parse_options
+    from blest.options.keywords import parse_options
     from blest.report import formats
     from blest.study import presentation
     from blest.study.trials import Row, run_study

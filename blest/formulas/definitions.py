@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from blest.errors import UsageError
-from blest.wording import quote
+from blest.messages.wording import quote
 
 # The most labels, or bins, in one histogram.
 MOST_VALUES = 1000

@@ -11,7 +11,7 @@ from blest.formulas.log_space import calculate_wide, widen
 from blest.formulas.operations import Floats, Values, calculate
 from blest.formulas.parser import Parser
 from blest.formulas.program import BETA, Column, Leaf, Number, Program, run
-from blest.wording import listing, quote
+from blest.messages.wording import listing, quote
 
 
 @dataclass(frozen=True)

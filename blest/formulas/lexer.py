@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from blest.errors import UsageError
-from blest.wording import printable, quote
+from blest.messages.wording import printable, quote
 
 MOST_CHARACTERS = 10_000
 # How much of a long formula a message shows on each side of the mistake.

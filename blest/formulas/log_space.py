@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.formulas.operations import Values, calculate
-from blest.wording import LOG_DOUBLE_RANGE
+from blest.messages.wording import LOG_DOUBLE_RANGE
 
 
 class Wide(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from blest.formulas.lexer import BACKTICKS, Source, Token, tokenize
 from blest.formulas.operations import COMPARISONS, FUNCTIONS, calculate
 from blest.formulas.program import BETA, LOG_Z, Apply, Column, Input, Number, Program
-from blest.wording import counted, quote
+from blest.messages.wording import counted, quote
 
 # Numbers, names and operations in all: enough for a sum over 1,000 columns.
 MOST_STEPS = 2_000

@@ -19,8 +19,9 @@ import pyarrow as pa
 from blest.errors import InputError, UsageError
 from blest.jobs.dask_client import connected
 from blest.jobs.dask_workers import Workers
-from blest.limits import MIB
-from blest.options import Options
+from blest.machine.limits import MIB
+from blest.machine.resources import Resources, allowed_memory
+from blest.options.stages import Options
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
 from blest.reading.files.sources import Source
@@ -29,14 +30,13 @@ from blest.reading.roles import in_folders
 from blest.reading.schema import Schema
 from blest.reading.typed.parquet import ParquetFile
 from blest.records.columns import SampleColumns
+from blest.records.ensembles import by_ensemble
 from blest.records.rows import Rows, concat
 from blest.records.summary import RowSummary
-from blest.resources import Resources, allowed_memory
 from blest.stats.chains.visits import STEP_BITS
 from blest.tally.partition import LEVELS, partition
 from blest.tally.state_table import StateTable, load
 from blest.tally.tally import Tally
-from blest.tally.temperatures import by_temperature
 
 T = TypeVar("T")
 # Bad input travels as a value, or each worker that met it would log a traceback.
@@ -106,7 +106,7 @@ def _pool(setting: _Setting, *parts: Outcome[list[Rows]]) -> Outcome[list[Rows]]
 
 
 def _range_of(
-    i: int, before: Mapping[float | None, int], read: list[Outcome[list[Rows]]]
+    i: int, before: Mapping[int | None, int], read: list[Outcome[list[Rows]]]
 ) -> Outcome[list[Rows]]:
     """One range of a task's states. `before` has the number of earlier tasks' chains, by β."""
     parts = read[i]
@@ -115,18 +115,18 @@ def _range_of(
     return [_renumbered(rows, before) for rows in parts]
 
 
-def _renumbered(rows: Rows, before: Mapping[float | None, int]) -> Rows:
+def _renumbered(rows: Rows, before: Mapping[int | None, int]) -> Rows:
     parts = [
-        part._replace(visits=part.visits + (before.get(beta, 0) << STEP_BITS))
-        for beta, part in by_temperature(rows)
+        part._replace(visits=part.visits + (before.get(key, 0) << STEP_BITS))
+        for key, part in by_ensemble(rows)
         if part.visits is not None
     ]
     return concat(parts)
 
 
-def _chains_in(summary: RowSummary) -> dict[float | None, int]:
+def _chains_in(summary: RowSummary) -> dict[int | None, int]:
     parts = [(None, summary), *summary.ensembles.items()]
-    return {beta: len(part.chains.lengths) for beta, part in parts if part.chains}
+    return {key: len(part.chains.lengths) for key, part in parts if part.chains}
 
 
 def _apply(of: Callable[[Rows], T], parts: Outcome[list[Rows]]) -> list[T]:

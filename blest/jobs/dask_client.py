@@ -10,7 +10,7 @@ from pathlib import Path
 
 from blest.errors import InputError, UsageError
 from blest.jobs.dask_workers import Workers, watched
-from blest.wording import printable, quote
+from blest.messages.wording import printable, quote
 
 _CONNECT_SECONDS = 15
 _LARGEST_FILE = 2**24

@@ -16,9 +16,9 @@ from pathlib import Path
 from types import BuiltinFunctionType
 from typing import Any
 
-from blest import __version__
 from blest.errors import InputError
-from blest.wording import printable, shorten
+from blest.messages.wording import printable, shorten
+from blest.version import __version__
 
 _POLL_SECONDS = 0.5
 _log = logging.getLogger("blest")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import EstimateRecord
 from blest.errors import UsageError
-from blest.options import OutputOptions, flag
+from blest.options.stages import OutputOptions, flag
 from blest.reading.inputs import Inputs
 from blest.report.output_files import check_outputs, written
 from blest.tally.sample import Sample

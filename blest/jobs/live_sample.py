@@ -11,7 +11,9 @@ import pyarrow as pa
 
 from blest.jobs.exports import merged_tables_of
 from blest.jobs.samples import read_sample
-from blest.options import Options, Path
+from blest.machine.resources import find_resources
+from blest.messages.warning_table import pool_findings
+from blest.options.stages import Options, Path
 from blest.reading.cells import Layout
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
@@ -20,11 +22,9 @@ from blest.reading.typed.in_memory import MemoryTable
 from blest.records.columns import SampleColumns
 from blest.records.rows import Batch, RowSource, concat
 from blest.records.summary import check_total, heaviest_written
-from blest.resources import find_resources
 from blest.tally.gridded import MIXTURE, Gridded
 from blest.tally.sample import Sample, checked_sample
 from blest.tally.tally import SavedTally, Tally
-from blest.warning_table import pool_findings
 
 _WAITING_BYTES = 2**21
 _WAITING_BATCHES = 1024

@@ -7,15 +7,15 @@ import numpy as np
 
 from blest.analysis.analyse import analyse
 from blest.analysis.result import EstimateRecord
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.jobs.samples import sample_of
-from blest.options import Options
+from blest.machine.resources import find_resources
+from blest.options.stages import Options
 from blest.reading.inputs import Inputs, row_source
 from blest.reading.schema import Schema
 from blest.records.hashing import group
 from blest.records.keys import concat_keys
 from blest.records.rows import Batch, concat, counts_of
-from blest.resources import find_resources
 from blest.tally.tally import Tally
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from blest.options import Options
+from blest.machine.resources import find_resources
+from blest.options.stages import Options
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
-from blest.resources import find_resources
 from blest.tally.chains.chain_timing import ReplicaLabelsError
 from blest.tally.ladder_sample import LadderSample, ladder_sample
 from blest.tally.sample import Sample, checked_sample

@@ -11,10 +11,10 @@ from blest.errors import UsageError
 from blest.formulas import parse_formula, split_definition
 from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.samples import read_ladder, read_sample
-from blest.options import Options
+from blest.messages.warning_table import WarningMessage, worded
+from blest.messages.wording import quote
+from blest.options.stages import Options
 from blest.reading.inputs import Inputs
-from blest.warning_table import WarningMessage, worded
-from blest.wording import quote
 
 
 def run_estimate(inputs: Inputs, options: Options, output: str | None = None) -> EstimateRecord:

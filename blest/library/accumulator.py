@@ -11,11 +11,11 @@ from blest.analysis.state_formulas import with_observables
 from blest.errors import InputError, UsageError
 from blest.jobs.exports import check_exports, export, write_merged
 from blest.jobs.live_sample import LiveSample
-from blest.keywords import parse_options
 from blest.library.keyword_wording import in_library_words
 from blest.library.results import Result, handed_over
 from blest.library.signatures import AccumulatorKeywords, with_keywords
-from blest.options import Path
+from blest.options.keywords import parse_options
+from blest.options.stages import Path
 from blest.reading.typed import draws
 from blest.tally.gridded import Gridded
 

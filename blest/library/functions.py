@@ -3,11 +3,10 @@
 import warnings
 from typing import Unpack
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import UsageError
 from blest.jobs.row_weights import run_row_weights
 from blest.jobs.whole import run_estimate, run_scan, run_solve_z
-from blest.keywords import parse_options, parse_scan_options
 from blest.library.keyword_wording import in_library_words
 from blest.library.results import Result, ScanResult, ZResult, handed_over
 from blest.library.signatures import (
@@ -17,9 +16,10 @@ from blest.library.signatures import (
     WeightsKeywords,
     with_keywords,
 )
-from blest.options import flag
+from blest.messages.warning_table import invalidating
+from blest.options.keywords import parse_options, parse_scan_options
+from blest.options.stages import flag
 from blest.reading.inputs import Inputs
-from blest.warning_table import invalidating
 
 
 @with_keywords(EstimateKeywords)
@@ -38,23 +38,33 @@ def estimate(data: object, **options: Unpack[EstimateKeywords]) -> Result:
         logp, p, energy: The column of the mass in that form, or a formula such as "psi**2".
         beta: The inverse temperature: for log p = −βE, and for formulas.
         f: The observables: columns, globs or "NAME=FORMULA". By default, all other numbers.
+        target: The log of the unnormalized mass to report on, as a formula, if it is not the
+            mass that was drawn.
+        kb: Boltzmann's constant, as a number or a unit such as "eV", for temperatures in kelvin.
+        by: A column or a folder's label, or a list. Each of its values is a sample of its own.
         tolerance: How far the rows of one state may differ, relatively.
         varying_f: Let f vary within a state, as in a cell of a continuous domain or with noise.
         hash: Keep a 128-bit digest in place of each state.
         derive: "NAME=FORMULA" of mean(x), var(x), std(x), cov(x, y), log_z and beta, or a list.
         histogram: A column or formula, or a list of them. "NAME:LOW:HIGH:COUNT" bins it.
         precision: Give each estimate the `draws_needed` for this standard error.
+        top: Add this many of the most probable states, with their probabilities.
         covariance: Add the covariance between the estimates.
         chain: The rows are Markov chains, in time order. Arrays may start with (chain, draw).
         chain_column: The column that labels the chains, or "" for none.
         burn_in: Drop this many draws from the start of each chain.
+        evaluated: A row with count 0 is a state that the chain evaluated but did not visit.
         stride: The least gap between two visits that count as independent.
         z, log_z: A known Z, in place of the solved one.
-        method: "paper", "ratio" (with Z known) or "exact" (strictly unbiased).
+        method: "paper", "exact" (strictly unbiased), or with Z known "ratio" or "calibrated".
+        normalized: p adds up to 1. This is z=1 with method="calibrated".
+        without_replacement: The rows are distinct by design, as from stochastic beam search.
+        resampled: Repeats may be copies, as in population annealing, and are set aside.
         solver, start, tol, max_iter: The iteration for Z, its first Z, and when it stops.
         trace: Keep the solver's iterations.
         level: The confidence level of intervals.
         strict: Raise StrictError on a warning.
+        allow: The code of a warning that does not raise it, or a list of them.
         weights, plot: Files to write each state's weight to, and a picture.
         names, delimiter, decimal, encoding: How a text file is written, where that is not found.
         no_comments, keep_padding: Read lines that start with # as rows; keep spaces around states.
@@ -98,7 +108,12 @@ def scan(data: object, **options: Unpack[ScanKeywords]) -> ScanResult:
             `temperature`, a folder such as beta=0.44/, a merged file, or these keywords.
         beta: The β of all the data, or a list with that of each path or table.
         beta_column, temperature_column: The column of β, or of 1/β.
-        at, at_temperature: The points, as a list. By default they are the sampled temperatures.
+        parameter: A column or a folder's label that tells ensembles apart, as β does, or a list.
+            `energy` or `logp` is then a formula of the state's columns and the parameters.
+        at, at_temperature: The points: a list, or a grid such as "beta=0.3:0.4:2,h=0,0.1" or a
+            dict of the same. By default they are the sampled ones.
+        peak: A quantity whose greatest value is found between the points, or a list.
+        cross: With `by`, a quantity whose curves are crossed for neighbouring groups, or a list.
         **options: Those of `estimate` for the other columns, text files, chains and resources,
             and `derive`, `histogram`, `tol`, `max_iter`, `trace`, `level`, `strict` and `plot`.
 

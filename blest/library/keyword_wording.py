@@ -6,7 +6,8 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from blest.errors import BlestError
-from blest.options import DEFAULTS, METHODS, SOLVERS, STARTS
+from blest.messages.parts import as_keywords
+from blest.options.stages import DEFAULTS, METHODS, SOLVERS, STARTS
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,7 +38,7 @@ def _keyword(match: re.Match[str]) -> str:
 
 
 def with_keywords_for_flags(message: str) -> str:
-    return _COMMAND.sub(r"blest.\1", _FLAG.sub(_keyword, message))
+    return _COMMAND.sub(r"blest.\1", _FLAG.sub(_keyword, as_keywords(message)))
 
 
 def in_library_words(function: Callable[P, R]) -> Callable[P, R]:
@@ -48,7 +49,7 @@ def in_library_words(function: Callable[P, R]) -> Callable[P, R]:
         try:
             return function(*arguments, **keywords)
         except BlestError as error:
-            error.args = (with_keywords_for_flags(str(error)),)
+            error.args = (with_keywords_for_flags(error.args[0]),)
             raise
 
     return reworded

@@ -7,7 +7,8 @@ from blest.analysis.result import EstimateRecord, ZRecord
 from blest.analysis.scan.scan_result import ScanRecord
 from blest.errors import StrictError
 from blest.library.keyword_wording import with_keywords_for_flags
-from blest.options import OutputOptions
+from blest.messages.warning_table import failing_strict
+from blest.options.stages import OutputOptions
 from blest.report.flat_rows import (
     ESTIMATE_KEYS,
     as_record,
@@ -19,7 +20,6 @@ from blest.report.flat_rows import (
 from blest.report.terminal.estimate_table import report
 from blest.report.terminal.page import Page, Span, as_text
 from blest.report.terminal.scan_table import scan_report
-from blest.warning_table import failing_strict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,6 +104,6 @@ def handed_over(kind: type[R], record: Any, options: OutputOptions) -> R:
     warnings = tuple(
         replace(w, message=with_keywords_for_flags(w.message)) for w in record.warnings
     )
-    if options.strict and failing_strict(warnings):
+    if options.strict and failing_strict(warnings, options.allow):
         raise StrictError("\n".join(f"{w.code}: {w.message}" for w in warnings))
     return kind(**vars(record) | {"warnings": warnings})

@@ -1,28 +1,33 @@
 """The keywords of the library's functions, as editors and type checkers see them."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Literal, ParamSpec, TypedDict, TypeVar
 
-from blest.options import DEFAULTS, Path
+from blest.options.stages import DEFAULTS, Path
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 Names = str | Sequence[str]
+Points = float | str | Mapping[str, float | str | Sequence[float]]
 
 
 class InputKeywords(TypedDict, total=False):
     state: Names | int | Sequence[int]
     count: str | None
+    logp: str | None
     energy: str | None
+    kb: float | str | None
+    by: Names
     f: Names
     tolerance: float | None
     hash: bool
     chain: bool
     chain_column: str | None
     burn_in: int | None
+    evaluated: bool
     names: Names
     delimiter: str | None
     decimal: Literal[".", ","] | None
@@ -37,19 +42,21 @@ class InputKeywords(TypedDict, total=False):
 
 
 class MassKeywords(TypedDict, total=False):
-    logp: str | None
     p: str | None
     beta: float | None
     varying_f: bool
 
 
 class SolverKeywords(TypedDict, total=False):
+    target: str | None
+    resampled: bool
     stride: int | None
     tol: float
     max_iter: int
     level: float
     trace: bool
     strict: bool
+    allow: Names
 
 
 class IterationKeywords(SolverKeywords, total=False):
@@ -60,7 +67,9 @@ class IterationKeywords(SolverKeywords, total=False):
 class MethodKeywords(IterationKeywords, total=False):
     z: float | str | None
     log_z: float | None
-    method: Literal["paper", "ratio", "exact"]
+    method: Literal["paper", "ratio", "exact", "calibrated"]
+    normalized: bool
+    without_replacement: bool
 
 
 class QuantityKeywords(TypedDict, total=False):
@@ -71,6 +80,7 @@ class QuantityKeywords(TypedDict, total=False):
 
 class AnalysisKeywords(MethodKeywords, QuantityKeywords, total=False):
     precision: float | None
+    top: int | None
     covariance: bool
     weights: Path | None
 
@@ -88,7 +98,10 @@ class ScanKeywords(InputKeywords, SolverKeywords, QuantityKeywords, total=False)
     beta: float | Sequence[float] | None
     beta_column: str | None
     temperature_column: str | None
-    at: float | str | Sequence[float | str] | None
+    parameter: Names
+    at: Points | Sequence[Points] | None
+    peak: Names
+    cross: Names
     at_temperature: float | str | Sequence[float | str] | None
 
 

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 from blest.errors import InputError
 from blest.merged.chain_sums import decode_chains, encode_chains
 from blest.merged.sketches import encode_sketches, with_sketches
+from blest.messages.parts import as_flags
+from blest.messages.warning_table import Finding, is_lasting
+from blest.messages.wording import printable
 from blest.records.summary import RowOrder, RowSummary
-from blest.warning_table import Finding, is_lasting
-from blest.wording import printable
 
 KEY = b"blest"
 NEWEST_VERSION = 2  # for chains. Any other sample is written in version 1.
@@ -109,7 +110,11 @@ def _summary_fields(summary: RowSummary) -> dict[str, Any]:
     return {
         "neighbours": summary.order.neighbours,
         "repeats": summary.order.repeats,
-        "remarks": [finding for finding in summary.findings if is_lasting(finding.code)],
+        "remarks": [
+            finding._replace(text=as_flags(finding.text))
+            for finding in summary.findings
+            if is_lasting(finding.code)
+        ],
         "gaps": dict(summary.gaps),
         "in_sorted": summary.order.in_sorted,
         "sketches": encode_sketches(summary),

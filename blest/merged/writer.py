@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints, from_bytes, to_arrow, to_lists
+from blest.arrays.arrow import from_bytes, to_arrow, to_lists
+from blest.arrays.numeric import Floats, Ints
 from blest.merged.metadata import new_metadata
 from blest.records.columns import SampleColumns, folded_name, split_component
 from blest.records.keys import take_keys, typed_keys

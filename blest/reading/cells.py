@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Ints, from_bytes, kernel, to_arrow
+from blest.arrays.arrow import from_bytes, kernel, to_arrow
+from blest.arrays.numeric import Ints
 from blest.reading.columns.expressions import Expression, TemperatureColumn
 from blest.reading.numbers import Notation
 from blest.reading.roles import Column, Roles

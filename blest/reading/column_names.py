@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 from fnmatch import translate
 
 from blest.errors import InputError
+from blest.messages.wording import listing, quote
 from blest.records.columns import PADDING, folded_name, split_component
-from blest.wording import listing, quote
 
 COMPLEX_PARTS = ("_real", "_imag")
 

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Floats, Ints, to_numpy
+from blest.arrays.arrow import to_numpy
+from blest.arrays.numeric import Bools, Floats, Ints
+from blest.messages.warning_table import COUNTED_SKIPS, PADDED, SKIPPED_DRAWS, SPELLING, Finding
+from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.columns.expressions import Computed, cells_in
@@ -15,13 +18,12 @@ from blest.reading.faults import BadRow, Fault
 from blest.reading.labels import chain_numbers
 from blest.reading.numbers import Notation
 from blest.reading.row_values import RowValues
+from blest.records.ensembles import ensemble_keys
 from blest.records.hashing import group
 from blest.records.keys import as_bytes, take_keys
 from blest.records.rows import Batch, Rows
 from blest.records.sketch import least
 from blest.records.summary import MOST_UNHASHED
-from blest.warning_table import COUNTED_SKIPS, PADDED, SKIPPED_DRAWS, SPELLING, Finding
-from blest.wording import quote
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
 _COMPARED, _LONGEST_NOTED = 8, 1024  # of a hashed state: values, and bytes
@@ -56,7 +58,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     if doubtful:
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
         bad = np.zeros_like(drawn)
-        for mask, explain in (*_suspects(rows, keys, totals), *misplaced):
+        for mask, explain in (*misplaced, *_suspects(rows, keys, totals)):
             if (mask := mask & drawn).any():
                 faults.append(explain(BadRow(cells, layout, rows, found, int(mask.argmax()))))
                 bad |= mask
@@ -69,6 +71,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     if counts is not None and len(bad) and len(lost := counts[bad & (counts > 0)].tolist()):
         findings += (Finding(SKIPPED_DRAWS, "", sum(lost)), Finding(COUNTED_SKIPS, "", len(lost)))
     batch = Batch(rows, findings, found.labels, kept, counted=counts is not None, order=cells.order)
+    batch = batch._replace(parameters=found.parameters)
     return Converted(_hashed(batch) if layout.digest else batch, faults, int(bad.sum()))
 
 
@@ -107,7 +110,8 @@ def _placed(
             suspects.append((np.ones(rows.size, np.bool_), BadRow.bad_visits))
     if layout.scan:
         beta = np.full(rows.size, found.beta, np.float64)
-        rows = rows._replace(beta=beta)
+        ensemble, found.parameters = ensemble_keys(beta[None])
+        rows = rows._replace(ensemble=ensemble)
         suspects.append((~np.isfinite(beta), BadRow.bad_temperature))
     if layout.temperature and layout.temperature.only is not None and found.stated is not None:
         suspects.append((differ(found.stated, layout.temperature.only), BadRow.other_temperature))

@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from blest.errors import InputError
+from blest.messages.warning_table import Finding
+from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.columns.expressions import Cell, Computed, Expression, cells_in
@@ -14,8 +16,6 @@ from blest.reading.row_values import RowValues
 from blest.records.columns import PADDING, folded_name
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
-from blest.warning_table import Finding
-from blest.wording import quote
 
 SKIP_HINT = "--skip-bad-rows drops such rows and counts them."
 

@@ -7,7 +7,10 @@ from numbers import Number
 from typing import NamedTuple
 
 from blest.errors import UsageError
-from blest.options import ReadOptions
+from blest.machine.resources import Resources
+from blest.messages.warning_table import Finding
+from blest.messages.wording import counted, shorten
+from blest.options.stages import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.files.opening import open_source
 from blest.reading.files.shards import Shard, joined
@@ -16,9 +19,6 @@ from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
 from blest.reading.typed.in_memory import MemoryTable, is_records
 from blest.records.rows import Piece, RowSource
-from blest.resources import Resources
-from blest.warning_table import Finding
-from blest.wording import counted, shorten
 
 # Told the bytes read so far, and their total unless there is a pipe among the inputs.
 Progress = Callable[[int, int | None], None]

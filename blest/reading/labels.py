@@ -3,15 +3,16 @@
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Floats, Ints, kernel, to_bools, to_numpy
+from blest.arrays.arrow import kernel, to_bools, to_numpy
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES
+from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.numbers import Notation
 from blest.records.columns import PADDING
 from blest.records.hashing import hashes
 from blest.records.keys import as_bytes
-from blest.wording import quote
 
 _NO_LABEL = {"", "nan", "na", "n/a", "null", "none"}
 _SPREAD = np.int64(0x5851F42D4C957F2D)

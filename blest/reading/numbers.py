@@ -9,15 +9,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import (
-    Floats,
-    Ints,
-    from_bytes,
-    from_text_buffers,
-    text_buffers,
-    to_bools,
-    to_numpy,
-)
+from blest.arrays.arrow import from_bytes, from_text_buffers, text_buffers, to_bools, to_numpy
+from blest.arrays.numeric import Floats, Ints
 from blest.records.columns import PADDING
 from blest.records.summary import MOST_DRAWS
 

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple
 
 from blest.formulas import Formula
 from blest.merged.metadata import Metadata
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import COMPLEX_PARTS, ColumnNames, natural_order
 from blest.reading.columns.masses import MASS_NAMES, find_mass
 from blest.reading.files.folders import Folder
 from blest.reading.numbers import boolean, is_complex, is_number, stands_for_number
 from blest.records.columns import PADDING, folded_name
-from blest.wording import quote
 
 STATE_NAMES = ("state", "hash", "state_hash", "state hash", "key", "bitstring")
 COUNT_NAMES = ("count", "counts", "num_occurrences", "c")

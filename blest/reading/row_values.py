@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Floats, Ints, kernel, to_arrow, to_numpy
+from blest.arrays.arrow import kernel, to_arrow, to_numpy
+from blest.arrays.numeric import Floats, Ints
 from blest.reading import labels, numbers
 from blest.reading.cells import Cells, Layout, repeated
 from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass, Unscaled
 from blest.reading.numbers import Notation
+from blest.records.summary import Parameters
 
 _ENERGY_DECIMALS = 9
 
@@ -45,6 +47,7 @@ class RowValues:
         self._notation, self._size = cells.notation or Notation(), len(cells.mass)
         self._known: dict[Expression, Floats] = {}
         self.labels: dict[float, str] = {}
+        self.parameters: Parameters = {}
         self._table = self._stacked(cells.f)
         self.stated: Floats | None = None  # in the column of β, or of temperatures
         self.beta: float | Floats | None = layout.beta
@@ -102,7 +105,7 @@ class RowValues:
         if layout.parts.mass_kind == "logp":
             return mass
         with np.errstate(over="ignore", invalid="ignore"):
-            return -(1.0 if layout.scan or layout.beta is None else layout.beta) * mass
+            return -(1.0 if self.beta is None else self.beta) * mass
 
     def of(self, expression: Expression) -> Floats:
         if expression not in self._known:

@@ -4,8 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from blest.errors import InputError
+from blest.formulas import column_formula
 from blest.merged.metadata import Metadata
-from blest.options import ReadOptions
+from blest.messages.warning_table import Finding
+from blest.messages.wording import listing, quote
+from blest.options.stages import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.expressions import Cell, Computed, Expression, parts_of
@@ -18,8 +21,6 @@ from blest.reading.files.shards import Shard
 from blest.reading.roles import Column, Roles, not_among
 from blest.records.columns import SampleColumns, folded_name
 from blest.records.rows import Piece
-from blest.warning_table import Finding
-from blest.wording import listing, quote
 
 _WHY_IGNORED = {"mixed": "which mixes text and numbers", "blank": "whose first rows are blank"}
 
@@ -131,6 +132,9 @@ class Schema:
         if self.options.scan and table.metadata:
             columns.mass = "energy"
         columns.observables, columns.hidden = list(found.expressions), set(found.hidden)
+        if self.options.scan:
+            columns.parameters, columns.needed = ["beta"], {"energy"}
+            columns.mass_formula = column_formula("energy")
         columns.ignored = [column.name for column in found.ignored]
         columns.textual = {
             name

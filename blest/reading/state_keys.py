@@ -14,8 +14,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import (
-    Bools,
+from blest.arrays.arrow import (
     cast,
     from_bytes,
     from_text_buffers,
@@ -24,6 +23,7 @@ from blest.arrays import (
     to_bools,
     to_numpy,
 )
+from blest.arrays.numeric import Bools
 from blest.errors import InputError
 from blest.reading.numbers import is_text
 from blest.records.columns import PADDING

@@ -12,17 +12,8 @@ import pyarrow as pa
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from blest.arrays import (
-    Bytes,
-    Ints,
-    differs,
-    fixed_width,
-    gather,
-    kernel,
-    stretches,
-    text_buffers,
-    to_numpy,
-)
+from blest.arrays.arrow import fixed_width, kernel, text_buffers, to_numpy
+from blest.arrays.numeric import Bytes, Ints, differs, gather, stretches
 from blest.records.keys import same_as_next, take_keys
 
 Words = NDArray[np.uint64]

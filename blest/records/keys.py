@@ -9,18 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import (
-    Bools,
-    Ints,
-    cast,
-    fixed_width,
-    from_matrix,
-    gather,
-    kernel,
-    to_arrow,
-    to_bools,
-    to_numpy,
-)
+from blest.arrays.arrow import cast, fixed_width, from_matrix, kernel, to_arrow, to_bools, to_numpy
+from blest.arrays.numeric import Bools, Ints, gather
 
 _TYPES = (pa.int64(), pa.uint64(), pa.large_string(), pa.large_binary())
 

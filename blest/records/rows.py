@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import Bools, Floats, Ints, gather
+from blest.arrays.numeric import Bools, Floats, Ints, gather
+from blest.messages.warning_table import Finding
 from blest.records.keys import concat_keys, take_keys
 from blest.records.summary import MOST_DRAWS, RowSummary
-from blest.warning_table import Finding
 
 
 class Rows(NamedTuple):
@@ -23,7 +23,11 @@ class Rows(NamedTuple):
     sigma: Floats | None = None  # where f may vary, it is a mean, and this its RMS deviation
     visits: Ints | None = None  # of chains: the first and the last, see blest.stats.chains.visits
     chain: Ints | None = None  # a number for each chain's label, until the visits are known
-    beta: Floats | None = None  # of a scan, where log p is −E: each row's temperature
+    ensemble: Ints | None = None  # of a scan: the key of the ensemble in which the row has log p
+    # Of a scan's chains, until the visits are known:
+    counter: Floats | None = None  # the sampler's own count of steps, if the rows have one
+    place: Ints | None = None  # how many draws of the batch, in any ensemble, came before
+    group: Ints | None = None  # under --by: the row's group, as a position in `Batch.groups`
 
     @property
     def size(self) -> int:
@@ -43,7 +47,7 @@ class Rows(NamedTuple):
 
     def without_ones(self) -> "Rows":
         """Counts that are all 1 cost time and memory at every step, and say nothing."""
-        ones = self.counts is not None and self.counts.max(initial=1) == 1
+        ones = self.counts is not None and (self.counts == 1).all()
         return self._replace(counts=None) if ones else self
 
     def take(self, index: Ints) -> "Rows":
@@ -109,6 +113,10 @@ class Batch(NamedTuple):
     unhashed: Mapping[bytes, Sequence[float]] = {}  # as in `RowSummary`
     counted: bool = False  # the input has counts, even if the rows have dropped them as all 1
     order: Ints | None = None  # which stored row each row is. None if each is its own
+    parameters: Mapping[
+        int, tuple[float, ...]
+    ] = {}  # of a scan: the values that the rows' ensemble keys stand for
+    groups: Sequence[tuple[str, ...]] = ()  # under --by: each group's labels, as they are written
 
     @property
     def rows(self) -> Rows:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 
 WINDOWS = (16, 32, 64)  # rows
 

@@ -5,16 +5,18 @@ from typing import NamedTuple, TypeVar
 
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES
+from blest.messages.warning_table import Finding, pool_findings
 from blest.records.sketch import Neighbours, Windows
 from blest.stats.blocks import add
 from blest.stats.chains.time_bins import TimeSums
-from blest.warning_table import Finding, pool_findings
+from blest.stats.chains.timeline import Timeline
 
 K = TypeVar("K")
 V = TypeVar("V")
+Parameters = Mapping[int, tuple[float, ...]]  # their values in each ensemble, by its key
 
 MOST_DRAWS = 2**63 - 1
-MOST_TEMPERATURES = 1000
+MOST_ENSEMBLES = 1000
 MOST_UNHASHED = 512
 _MOST_LABELS = 16 * MOST_VALUES  # in all text columns together, which bounds their memory
 LOG_P = ""  # its name among the gaps, which no observable has
@@ -35,12 +37,13 @@ class RowOrder(NamedTuple):
     in_sorted: int = 0  # single draws in sorted rows, no two of them alike
 
 
-def check_temperatures(number: int) -> None:
-    if number > MOST_TEMPERATURES:
+def check_ensembles(number: int) -> None:
+    if number > MOST_ENSEMBLES:
         raise InputError(
-            f"There are more temperatures than the limit of {MOST_TEMPERATURES:,}.\nA scan needs "
-            "many draws at each. If β is continuous, as in annealing, no row is in equilibrium at "
-            "its β. If it is only rounded in different ways, round it in one."
+            f"There are more ensembles, or temperatures, than the limit of {MOST_ENSEMBLES:,}.\nA "
+            "scan needs many draws in each. If β or another parameter is continuous, as in "
+            "annealing, no row is in equilibrium at its value. If it is only rounded in different "
+            "ways, round it in one."
         )
 
 
@@ -56,16 +59,18 @@ class RowSummary(NamedTuple):
     unhashed: Mapping[bytes, Sequence[float]] = {}  # under --hash: heavy states, with their values
     chains: TimeSums | None = None
     series: Sequence[str] = ()  # of chains that were stored: the observables that they summed
-    ensembles: Mapping[float, "RowSummary"] = {}  # of a scan: that of the rows at each β
+    ensembles: Mapping[int, "RowSummary"] = {}  # of a scan: each ensemble's summary, by its key
+    parameters: Mapping[int, tuple[float, ...]] = {}
+    timeline: Timeline | None = None  # of the chains in one ensemble of a scan
 
-    def at(self, beta: float | None) -> "RowSummary":
-        """The summary of a scan that has only these rows, or outside a scan itself."""
-        return self if beta is None else RowSummary(self.draws, ensembles={beta: self})
+    def in_ensemble(self, key: int | None) -> "RowSummary":
+        """Return the summary of a scan that has only these rows. Outside a scan the key is None."""
+        return self if key is None else RowSummary(self.draws, ensembles={key: self})
 
     def plus(self, other: "RowSummary") -> "RowSummary":
         """The summary of these rows, followed by the other's."""
         ensembles = _merged(self.ensembles, other.ensembles, RowSummary.plus)
-        check_temperatures(len(ensembles))
+        check_ensembles(len(ensembles))
         both = self.chains and other.chains and self.chains.followed_by(other.chains)
         return RowSummary(
             draws=check_total(self.draws + other.draws),
@@ -78,6 +83,8 @@ class RowSummary(NamedTuple):
             unhashed=heaviest_written(self.unhashed, other.unhashed),
             chains=both or self.chains or other.chains,
             ensembles=ensembles,
+            parameters=_merged(self.parameters, other.parameters, min),
+            timeline=self.timeline or other.timeline,
         )
 
 

@@ -27,7 +27,7 @@ def as_record(result: Any) -> dict[str, Any]:
 
 def summary_row(result: ZRecord) -> Row:
     """What holds for the whole sample, as far as it fits in a row."""
-    nested = ("solver", "checks", "chain", "columns")
+    nested = ("solver", "checks", "chain", "columns", "target")
     row = {f.name: getattr(result, f.name) for f in fields(ZRecord) if f.name not in nested}
     return row | {"warnings": " ".join(warning.code for warning in result.warnings)}
 

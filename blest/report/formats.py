@@ -9,6 +9,7 @@ from typing import Any
 
 from blest.analysis.result import EstimateRecord, plain
 from blest.analysis.scan.scan_result import ScanRecord
+from blest.messages.wording import printable
 from blest.report.flat_rows import (
     ESTIMATE_KEYS,
     further_keys,
@@ -16,7 +17,6 @@ from blest.report.flat_rows import (
     scan_rows,
     summary_row,
 )
-from blest.wording import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
 _INTEGERS = re.compile(r"-\d+(,-?\d+)*")  # such as spins: no formula can hide in them

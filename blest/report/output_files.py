@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from blest.errors import InputError, UsageError
-from blest.options import Path as PathLike
+from blest.messages.wording import printable
+from blest.options.stages import Path as PathLike
 from blest.reading.files.sources import is_read_with
-from blest.wording import printable
 
 
 def _cannot_write(

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-from blest.options import Path
+from blest.options.stages import Path
 from blest.records.rows import bundled
 from blest.report.output_files import written
 

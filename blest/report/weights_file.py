@@ -3,8 +3,8 @@
 import pyarrow as pa
 
 from blest.analysis.analyse import Analysis
-from blest.arrays import from_bytes, to_arrow
-from blest.options import Path
+from blest.arrays.arrow import from_bytes, to_arrow
+from blest.options.stages import Path
 from blest.records.keys import typed_keys
 from blest.records.rows import Rows, counts_of
 from blest.report.formats import inert

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.blocks import products, sums_by
 from blest.stats.means import Means
 

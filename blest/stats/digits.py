@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 
 MOST_DIGITS = 9  # significant: more come from no usual format but the full one
 # From these on, a last digit that is used at all is a rounded one.

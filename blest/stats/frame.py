@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats
+from blest.arrays.numeric import Bools, Floats
 from blest.stats.blocks import Block, Blocks, dot
 
 

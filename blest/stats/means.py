@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.frame import Frame
 from blest.stats.reach import Reach

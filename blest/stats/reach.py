@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.blocks import Block
 
 

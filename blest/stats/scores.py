@@ -6,7 +6,7 @@ A score is NaN when the sample cannot tell.
 import math
 from typing import NamedTuple
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.power import Power
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 
 
 def two_sided(x: float, freedom: int | None = None) -> float:

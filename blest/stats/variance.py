@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, sums_by
 from blest.stats.contributions import Contributions
 from blest.stats.frame import Frame

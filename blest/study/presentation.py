@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from blest.options import Path
+from blest.options.stages import Path
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, panel_grid, rows_for, saved_figure
 from blest.report.terminal.page import Line, Span, heading, paragraph, table
 from blest.report.terminal.rounding import NONE, ratio, with_error

@@ -14,14 +14,14 @@ from blest.analysis.analyse import analyse
 from blest.analysis.result import finite
 from blest.jobs.samples import read_sample
 from blest.jobs.whole import run_scan
-from blest.keywords import parse_options, parse_scan_options
-from blest.options import Options
+from blest.messages.warning_table import WARNINGS, Gravity
+from blest.options.keywords import parse_options, parse_scan_options
+from blest.options.stages import Options
 from blest.reading.inputs import Inputs, Progress
 from blest.stats.chains.recurrence import SPANS
 from blest.stats.tails import quantile
 from blest.systems.ladder import Ladder
 from blest.systems.system import Exact, System
-from blest.warning_table import WARNINGS, Gravity
 
 # The a and b of the paper's three regimes, at its N of about 10⁴.
 REGIMES = {"head": (10.0, 3.0), "between": (100.0, 0.5), "tail": (1e6, 1.0)}
@@ -101,7 +101,8 @@ def _runner(subject: Subject, level: float) -> _Run:
     if not isinstance(system, Ladder):
         return partial(_estimate, system.exact(), parse_options(**common))
     options = parse_scan_options(at=subject.at or system.betas, **common)
-    exact = {beta: replace(system.models[0], beta=beta).exact() for beta in options.analysis.at}
+    betas = sorted({point["beta"] for point in options.analysis.at})
+    exact = {beta: replace(system.models[0], beta=beta).exact() for beta in betas}
     return partial(_scan, exact, options)
 
 

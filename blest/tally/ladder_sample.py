@@ -1,6 +1,5 @@
 """A scan's tally has a row for each state at each temperature. These are its two views."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Ints
-from blest.limits import MIB
+from blest.arrays.numeric import Ints
+from blest.machine.limits import MIB
 from blest.records.columns import SampleColumns
+from blest.records.ensembles import by_ensemble
 from blest.records.rows import Rows, bundled, concat
 from blest.records.summary import LOG_P, RowSummary
 from blest.stats.chains.visits import times
@@ -19,7 +19,6 @@ from blest.tally.reduce import reduce
 from blest.tally.sample import Sample, checked_sample
 from blest.tally.spill import Spilled
 from blest.tally.states import LocalStates, States
-from blest.tally.temperatures import by_temperature
 from blest.tally.views import ChangedStates
 
 
@@ -30,54 +29,64 @@ class LadderSample(NamedTuple):
     entries: States
 
     @property
+    def keys(self) -> dict[float, int]:
+        summary = self.whole.summary
+        return {summary.parameters[k][0]: k for k, own in summary.ensembles.items() if own.draws}
+
+    @property
     def betas(self) -> list[float]:
-        return sorted(beta for beta, own in self.whole.summary.ensembles.items() if own.draws)
+        return sorted(self.keys)
 
     def ensembles(self) -> Iterator[Sample]:
         """The draws at each β, as a sample of their own."""
-        whole, apart = self.whole, _apart(self.entries, self.betas)
-        for beta in self.betas:
-            own, gaps = whole.summary.ensembles[beta], dict(whole.summary.gaps)
+        whole, apart = self.whole, _apart(self.entries, [*self.keys.values()])
+        for beta, key in sorted(self.keys.items()):
+            own, gaps = whole.summary.ensembles[key], dict(whole.summary.gaps)
             gaps[LOG_P] = abs(beta) * gaps.get(LOG_P, 0.0)
-            chains = own.chains and own.chains.with_log_p_times(beta)
+            chains = own.chains
             yield whole._replace(
                 columns=replace(whole.columns, beta=beta),
-                states=apart.pop(beta),
+                states=apart.pop(key),
                 summary=own._replace(chains=chains, gaps=gaps, labels=whole.summary.labels),
             )
 
     def pooled(self, betas: Sequence[float]) -> Sample:
         """The states that those neighbouring temperatures drew. Chains get one common time."""
-        own = [self.whole.summary.ensembles[beta] for beta in betas]
-        lengths = {b: e.chains.lengths for b, e in zip(betas, own, strict=True) if e.chains}
+        keys = [*map(self.keys.__getitem__, betas)]
+        own = [self.whole.summary.ensembles[key] for key in keys]
+        lengths = {b: e.chains.lengths for b, e in zip(keys, own, strict=True) if e.chains}
         longest = max(e.draws for e in own)
         chains = own[0].chains and own[0].chains._replace(lengths=np.array([longest]))
         summary = self.whole.summary._replace(draws=sum(e.draws for e in own), chains=chains)
         if len(betas) == len(self.betas) and not lengths:
             return self.whole._replace(summary=summary)
-        pool = partial(_pooled, betas[0], betas[-1], lengths, longest)
+        pool = partial(_pooled, keys, lengths, longest)
         return self.whole._replace(states=_kept(self.entries, pool), summary=summary)
 
 
 def ladder_sample(
     name: str, columns: SampleColumns, entries: States, summary: RowSummary, tolerance: float | None
 ) -> LadderSample:
-    whole = _kept(entries, partial(_pooled, -math.inf, math.inf, {}, 0))
+    whole = _kept(entries, partial(_pooled, [*summary.ensembles], {}, 0))
     return LadderSample(checked_sample(name, columns, whole, summary, tolerance), entries)
 
 
-def _pooled(
-    low: float, high: float, lengths: Mapping[float, Ints], longest: int, rows: Rows
-) -> Rows:
+def _pooled(keys: list[int], lengths: Mapping[int, Ints], longest: int, rows: Rows) -> Rows:
     """All of a state's rows are in one stretch, since the tally partitions by the state alone."""
-    assert rows.beta is not None
-    if not (inside := (rows.beta >= low) & (rows.beta <= high)).all():
+    assert rows.ensemble is not None
+    if not (inside := np.isin(rows.ensemble, keys)).all():
         rows = rows.take(np.flatnonzero(inside))
     if lengths and rows.size:
         rows = concat(
-            [_in_common_time(part, lengths[b or 0.0], longest) for b, part in by_temperature(rows)]
+            [_in_common_time(part, lengths[b or 0], longest) for b, part in by_ensemble(rows)]
         )
-    rows = rows._replace(beta=None, visits=rows.visits if lengths else None)
+    values, highs = rows.values.copy(), None if rows.highs is None else rows.highs.copy()
+    values[0] = -rows.values[1]
+    if highs is not None:
+        values[0], highs[0] = -highs[1], -rows.values[1]
+    rows = rows._replace(
+        values=values, highs=highs, ensemble=None, visits=rows.visits if lengths else None
+    )
     return reduce(rows, varying=False) if rows.size else rows
 
 
@@ -89,23 +98,20 @@ def _in_common_time(rows: Rows, lengths: Ints, longest: int) -> Rows:
 
 
 def _at_own_temperature(rows: Rows) -> Rows:
-    assert rows.beta is not None
-    values = rows.values.copy()
-    values[0] *= rows.beta
-    return rows._replace(values=values, highs=None, beta=None)
+    return rows._replace(highs=None, ensemble=None)
 
 
-def _only(beta: float, rows: Rows) -> Rows:
-    return _at_own_temperature(rows.take(np.flatnonzero(rows.beta == beta)))
+def _only(beta: int, rows: Rows) -> Rows:
+    return _at_own_temperature(rows.take(np.flatnonzero(rows.ensemble == beta)))
 
 
-def _apart(entries: States, betas: Sequence[float]) -> dict[float | None, States]:
+def _apart(entries: States, betas: Sequence[int]) -> dict[int | None, States]:
     """Local states are sorted out once. Those on a cluster stay there, and are sifted when used."""
     if not isinstance(entries, LocalStates):
         return {beta: ChangedStates(entries, partial(_only, beta)) for beta in betas}
     keep, parts = entries.keeper(), defaultdict(list)
     for found in entries.map(
-        lambda rows: [(b, _at_own_temperature(r)) for b, r in by_temperature(rows)]
+        lambda rows: [(b, _at_own_temperature(r)) for b, r in by_ensemble(rows)]
     ):
         for beta, rows in found:
             parts[beta].append(keep(rows))

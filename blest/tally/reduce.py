@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blest.arrays import Floats, Ints, differs, to_arrow
+from blest.arrays.arrow import to_arrow
+from blest.arrays.numeric import Floats, Ints, differs
 from blest.records.hashing import group
 from blest.records.keys import take_keys
 from blest.records.rows import Rows, counts_of, highs_of, sigma_of
@@ -10,12 +11,12 @@ from blest.stats.frame import unit_of
 
 
 def group_rows(rows: Rows) -> tuple[Ints, Ints]:
-    """As `group`. In a scan, a state has a group for each temperature at which it was seen."""
+    """As `group`. In a scan, a state has a group for each ensemble in which it was seen."""
     chosen, index = group(rows.keys)
-    if rows.beta is None or len(chosen) == rows.size:
+    if rows.ensemble is None or len(chosen) == rows.size:
         return chosen, index
-    betas, beta_index = group(to_arrow(rows.beta.view(np.uint64)))
-    return group(to_arrow(index * len(betas) + beta_index))
+    ensembles, ensemble_index = group(to_arrow(rows.ensemble))
+    return group(to_arrow(index * len(ensembles) + ensemble_index))
 
 
 def reduce(rows: Rows, varying: bool) -> Rows:
@@ -43,8 +44,9 @@ def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
         visits = rows.visits.take(chosen, axis=1)
         np.minimum.at(visits[0], index, rows.visits[0])
         np.maximum.at(visits[1], index, rows.visits[1])
-    beta = None if rows.beta is None else rows.beta.take(chosen)
-    return Rows(take_keys(rows.keys, chosen), counts, values, highs, sigma, visits, beta=beta)
+    ensemble = None if rows.ensemble is None else rows.ensemble.take(chosen)
+    keys = take_keys(rows.keys, chosen)
+    return Rows(keys, counts, values, highs, sigma, visits, ensemble=ensemble)
 
 
 def _differ(of_states: Floats, index: Ints, of_rows: Floats) -> bool:

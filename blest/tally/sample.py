@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from blest.arrays import Ints
+from blest.arrays.numeric import Ints
 from blest.records.columns import SampleColumns
 from blest.records.keys import plainest_type, types_holding
 from blest.records.summary import RowSummary

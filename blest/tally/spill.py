@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import from_text_buffers, text_buffers, to_arrow, to_numpy
+from blest.arrays.arrow import from_text_buffers, text_buffers, to_arrow, to_numpy
+from blest.machine.scratch import scratch_errors, scratch_file, write_all
 from blest.records.rows import Rows
-from blest.scratch import scratch_errors, scratch_file, write_all
 
 
 class _Place(NamedTuple):

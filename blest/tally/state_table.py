@@ -8,9 +8,9 @@ import os
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from blest.limits import MIB
+from blest.machine.limits import MIB
+from blest.machine.resources import Resources
 from blest.records.rows import Rows, bundled, concat
-from blest.resources import Resources
 from blest.tally.partition import LEVELS, PARTITIONS, Partitioned, partition
 from blest.tally.reduce import reduce
 from blest.tally.spill import Spilled, SpillFile

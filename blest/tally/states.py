@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from blest.arrays import Ints
+from blest.arrays.numeric import Ints
+from blest.machine.resources import Resources
 from blest.records.rows import Rows, counts_of
-from blest.resources import Resources
 from blest.stats.blocks import Block, add
 from blest.stats.chains.visits import times
 from blest.tally.spill import Spilled, SpillFile

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from blest.errors import InputError
-from blest.options import TallyOptions
+from blest.machine.resources import Resources
+from blest.options.stages import TallyOptions
 from blest.records.columns import SampleColumns
 from blest.records.rows import Rows, RowSource
 from blest.records.summary import RowSummary
-from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums
 from blest.tally.chains.chain_timing import ChainTiming, Job, Timed
 from blest.tally.chains.clock import Clock
@@ -31,8 +31,8 @@ class Tally:
         summary = self._summary
         if self._timing:
             summary = summary.plus(RowSummary(findings=tuple(self._timing.findings)))
-            for beta, clock in self._timing.clocks.items():
-                summary = summary.plus(RowSummary(chains=clock.sums).at(beta))
+            for key, clock in self._timing.clocks.items():
+                summary = summary.plus(RowSummary(chains=clock.sums).in_ensemble(key))
         return summary
 
     @property

@@ -7,7 +7,7 @@ import pytest
 
 import blest
 from blest.jobs.whole import run_merge
-from blest.keywords import parse_options
+from blest.options.keywords import parse_options
 from blest.reading.inputs import Inputs
 from tests.support import (
     CASES,

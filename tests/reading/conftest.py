@@ -3,13 +3,13 @@ from typing import NamedTuple
 import pytest
 
 from blest.jobs.whole import run_merge
-from blest.keywords import parse_options
+from blest.machine.resources import Resources
+from blest.options.keywords import parse_options
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.columns import SampleColumns
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows, concat
-from blest.resources import Resources
 
 
 class Read(NamedTuple):

@@ -9,12 +9,12 @@ import pyarrow.parquet
 import pytest
 
 import blest
-from blest.keywords import parse_options
+from blest.machine.resources import Resources
+from blest.options.keywords import parse_options
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.reading.text import line_filter
 from blest.reading.typed import recurring_rows
-from blest.resources import Resources
 from tests.support import Domain, assert_alike, assert_same, codes, select
 
 ROWS = 70_000

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import blest
-from blest.arrays import from_bytes
+from blest.arrays.arrow import from_bytes
+from blest.machine.resources import Resources
 from blest.records import hashing
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
-from blest.resources import Resources
 from blest.tally import state_table
 from blest.tally.partition import PARTITIONS, partition
 from blest.tally.spill import Spilled

@@ -11,10 +11,10 @@ from blest.analysis.advice.standing import standing
 from blest.analysis.advice.wrong_mass import beta_disagrees, counts_disagree, rejections_missing
 from blest.analysis.estimates import rests_on_few
 from blest.analysis.result import ZRecord
+from blest.messages.warning_table import Finding, blue_survives, invalidating, worded
+from blest.messages.wording import counted, listing, quote
 from blest.records.summary import LOG_P
 from blest.stats.independent.forecast import FURTHEST
-from blest.warning_table import Finding, blue_survives, invalidating, worded
-from blest.wording import counted, listing, quote
 
 _ROUNDING = 1e-13
 # An estimated gain is noisy. Only equation 1 with a given Z can be systematically worse than BLUE.
@@ -177,7 +177,7 @@ def _no_observables(evidence: Evidence) -> str | None:
     return None if result.estimates or result.histograms else evidence.sample.name
 
 
-# The code in blest.warning_table, and the function that gives its text or None.
+# The code in blest.messages.warning_table, and the function that gives its text or None.
 _CHECKS: dict[str, Callable[[Evidence], str | None]] = {
     "copied-draws": _copied,
     "table-of-states": sorted_table,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from blest.analysis.advice.evidence import Evidence
+from blest.messages.wording import counted, quote
 from blest.stats.chains.mixing import FEWEST_TAUS
-from blest.wording import counted, quote
 
 _FEWEST_TAUS_OF_F = 20  # the weights rest on log p's τ, and only its own error bar on an f's
 

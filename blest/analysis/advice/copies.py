@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
+from blest.messages.warning_table import Finding
+from blest.messages.wording import counted, shorten
 from blest.records.sketch import WINDOWS, recurring_bits
 from blest.records.summary import RowSummary
-from blest.warning_table import Finding
-from blest.wording import counted, shorten
 
 _SURE = 11.0  # bits beyond all the chances that the sample gave a run to recur
 

@@ -6,7 +6,7 @@ from blest.analysis.measuring import Measurement
 from blest.analysis.quantities import Request
 from blest.analysis.result import EstimateRecord
 from blest.analysis.weighing import Weighing
-from blest.options import AnalysisOptions
+from blest.options.stages import AnalysisOptions
 from blest.stats.chains.equilibrium import Drift
 from blest.stats.scores import exceeds
 from blest.tally.sample import Sample

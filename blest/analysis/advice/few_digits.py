@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from blest.analysis.advice.evidence import Evidence
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
+from blest.messages.wording import quote
 from blest.records.columns import SampleColumns
 from blest.records.rows import counts_of
 from blest.stats.digits import is_single, last_places, rounding_steps
 from blest.tally.inspection.heaviest import heaviest
-from blest.wording import quote
 
 _STATES = 2048
 _NEGLIGIBLE = 1e-6  # in log p, even where the error bar is 0

@@ -7,9 +7,9 @@ import numpy as np
 
 from blest.analysis.advice.evidence import Evidence
 from blest.analysis.estimates import finest_share
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
+from blest.messages.wording import counted, quote
 from blest.stats.independent.serial import find_start, likeness, wanders
-from blest.wording import counted, quote
 
 _ALIKE, _ALTERNATING = 0.1, -0.2  # correlations of successive rows that would matter
 _IN_ORDER = 0.99  # that of a few sorted rows

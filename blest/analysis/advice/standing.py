@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from blest.analysis.estimates import finest_share
 from blest.analysis.result import EstimateRecord
-from blest.warning_table import COUNTED_SKIPS, SKIPPED_DRAWS, SUSPECT_COUNT, Finding
-from blest.wording import quote
+from blest.messages.warning_table import COUNTED_SKIPS, SKIPPED_DRAWS, SUSPECT_COUNT, Finding
+from blest.messages.wording import quote
 
 _HARMLESS = 2  # draws, whatever the error bar
 

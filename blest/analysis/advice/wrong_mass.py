@@ -6,9 +6,9 @@ import numpy as np
 
 from blest.analysis.advice.evidence import Evidence
 from blest.analysis.result import Checks, Columns
+from blest.messages.wording import listing, quote
 from blest.records.columns import folded_name
 from blest.tally.inspection.heaviest import heaviest
-from blest.wording import listing, quote
 
 _LOG_10, _LOG_2 = math.log(10), math.log(2)
 _SIGN = "has the wrong sign"

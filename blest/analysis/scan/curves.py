@@ -24,12 +24,12 @@ from blest.analysis.scan.groups import ENERGY, Member, Pool, solve_pools
 from blest.analysis.scan.pool_points import PoolPoint, measure_points
 from blest.analysis.scan.scan_result import Ensemble, ScanPoint, ScanRecord
 from blest.errors import UsageError
-from blest.options import DEFAULTS, AnalysisOptions
+from blest.messages.warning_table import WARNINGS, Finding, WarningMessage, are_harmless, worded
+from blest.messages.wording import counted, listing
+from blest.options.stages import DEFAULTS, AnalysisOptions
 from blest.stats.census import take_census
 from blest.tally.ladder_sample import LadderSample
 from blest.tally.sample import Sample
-from blest.warning_table import WARNINGS, Finding, WarningMessage, are_harmless, worded
-from blest.wording import counted, listing
 
 _THERMODYNAMICS = {"heat_capacity": "beta**2*var(energy)", "entropy": "log_z+beta*mean(energy)"}
 
@@ -41,7 +41,10 @@ def analyse_scan(ladder: LadderSample, options: AnalysisOptions) -> ScanRecord:
     options = _with_thermodynamics(whole, options)
     members = [_member(sample, options, len(ladder.betas)) for sample in ladder.ensembles()]
     pools = solve_pools(ladder, members, options)
-    betas, request = [*options.at] or ladder.betas, request_of(options)
+    betas, request = (
+        sorted({point["beta"] for point in options.at}) or ladder.betas,
+        request_of(options),
+    )
 
     homes = [min(pools, key=lambda pool: abs(pool.nearest(b).beta - b)) for b in betas]
     measured: list[list[PoolPoint]] = []

@@ -13,14 +13,14 @@ from blest.analysis.result import Estimate, HistogramEntry
 from blest.analysis.scan.groups import ENERGY, Pool
 from blest.analysis.scan.pool_points import PoolPoint, weights_at
 from blest.analysis.weighing import score_of_z
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
+from blest.messages.warning_table import Finding, WarningMessage, invalidating, worded
+from blest.messages.wording import listing, quote
 from blest.stats.chains.recurrence import SPANS
 from blest.stats.frame import find_extent
 from blest.stats.means import take_means
 from blest.stats.scores import exceeds
 from blest.stats.tails import student_score
-from blest.warning_table import Finding, WarningMessage, invalidating, worded
-from blest.wording import listing, quote
 
 LEAST_OVERLAP = 0.03  # the usual limit for MBAR
 _HANDED_OVER = 10  # states for each temperature, if each run started where the last one ended

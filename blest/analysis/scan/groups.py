@@ -10,9 +10,10 @@ import numpy as np
 from blest.analysis.quantities import reported_first
 from blest.analysis.result import EstimateRecord
 from blest.analysis.weighing import Weighing
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import ConvergenceError
-from blest.options import AnalysisOptions
+from blest.messages.wording import counted
+from blest.options.stages import AnalysisOptions
 from blest.stats.census import Census, take_census
 from blest.stats.chains.recurrence import Run, run_of, take_recurrence
 from blest.stats.ladder.newton import LadderSolution, first_guess, solve_ladder
@@ -21,7 +22,6 @@ from blest.stats.reach import Form, Weighting
 from blest.tally.ladder_sample import LadderSample
 from blest.tally.sample import Sample
 from blest.tally.states import StateBlocks
-from blest.wording import counted
 
 ENERGY = "energy"  # the first observable of every scan
 

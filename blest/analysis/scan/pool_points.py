@@ -13,7 +13,7 @@ from blest.analysis.quantities import Quantities, Request, quantities_of
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry
 from blest.analysis.scan.groups import Pool
 from blest.analysis.state_formulas import Namespace
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.formulas import resolve
 from blest.stats.blocks import Block
 from blest.stats.contributions import Dense

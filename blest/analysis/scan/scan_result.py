@@ -1,10 +1,10 @@
 """The record of a scan. Its lists ascend in β."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from blest.analysis.result import Columns, Estimate, HistogramEntry, Solver
-from blest.warning_table import WarningMessage
+from blest.analysis.result import Columns, Estimate, Feature, HistogramEntry, Solver, Target
+from blest.messages.warning_table import WarningMessage
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +15,7 @@ class Ensemble:
     N: int
     overlap: float | None  # with the next one
     tau: float | None  # of chains
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,8 @@ class ScanPoint:
     log_z_difference_stderr: float | None
     estimates: Mapping[str, Estimate]  # energy, heat_capacity, entropy, and the user's
     histograms: Mapping[str, tuple[HistogramEntry, ...]]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    target: Target | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,3 +50,6 @@ class ScanRecord:
     ensembles: tuple[Ensemble, ...]
     points: tuple[ScanPoint, ...]
     warnings: tuple[WarningMessage, ...]
+    axis: str | None = None  # the one parameter that varies between the points, or "temperature"
+    in_temperatures: bool = False  # the user thinks in temperatures, and not in β
+    peaks: Mapping[str, Feature] = field(default_factory=dict)

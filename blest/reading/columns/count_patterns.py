@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 
 
 def as_counts(values: Floats, may_be_shares: bool) -> Floats | None:

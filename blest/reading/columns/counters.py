@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from blest.arrays import Ints
+from blest.arrays.numeric import Ints
 from blest.reading.columns.first_rows import FirstRows
 from blest.reading.roles import Roles
 from blest.records.columns import folded_name

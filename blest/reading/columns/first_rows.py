@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.reading.numbers import Notation, canonical
 from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING

@@ -8,7 +8,8 @@ import numpy as np
 
 from blest.errors import InputError
 from blest.merged.metadata import Metadata
-from blest.options import ReadOptions
+from blest.messages.wording import listing
+from blest.options.stages import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.expressions import Cell, Expression, TemperatureColumn, cells_in
@@ -21,7 +22,6 @@ from blest.reading.columns.temperature_columns import (
 )
 from blest.reading.roles import Column
 from blest.records.columns import SampleColumns
-from blest.wording import listing
 
 
 def lay_out(

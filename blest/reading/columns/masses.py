@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from blest.errors import InputError, UsageError
 from blest.formulas import Formula, parse_formula
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
 from blest.records.columns import folded_name, split_component
-from blest.wording import quote
 
 MASS_NAMES = {"logp": "logp", "log_p": "logp", "p": "p", "energy": "energy"}
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 from blest.errors import InputError, UsageError
 from blest.formulas import Formula, parse_derived, parse_formula, parse_histogram, split_definition
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index
 from blest.reading.columns.expressions import Cell, Expression, OwnMass
+from blest.reading.columns.formula_inputs import Namespace, components_of
 from blest.reading.columns.masses import MASS_NAMES, as_formula
-from blest.reading.columns.namespace import Namespace, components_of
 from blest.reading.numbers import boolean, stands_for_number
 from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING, folded_name
-from blest.wording import quote
 
 _BITS = re.compile(r"[01]{4,}")
 _PLAIN_NUMBER = re.compile(r"[+-]?(0|[1-9]\d{0,14})(\.\d*([eE][+-]?\d+)?)?")

@@ -9,7 +9,7 @@ import numpy as np
 
 from blest.errors import InputError, UsageError
 from blest.merged.metadata import Metadata
-from blest.options import ReadOptions
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.count_patterns import repeats
 from blest.reading.columns.counters import is_counter_name, is_surely_a_counter, step_of, wanders
@@ -21,8 +21,8 @@ from blest.reading.columns.expressions import (
     cells_in,
 )
 from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.columns.formula_inputs import Namespace
 from blest.reading.columns.masses import MASS_NAMES
-from blest.reading.columns.namespace import Namespace
 from blest.reading.columns.observables import Observables, Parts, find_observables
 from blest.reading.columns.temperature_columns import (
     BETA_NAMES,

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
-from blest.options import ReadOptions
+from blest.arrays.numeric import Floats, Ints
+from blest.messages.warning_table import SUSPECT_COUNT, Finding
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index, is_run_label
 from blest.reading.columns.count_patterns import (
     as_counts,
@@ -25,8 +27,6 @@ from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NA
 from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles
 from blest.records.columns import folded_name
-from blest.warning_table import SUSPECT_COUNT, Finding
-from blest.wording import quote
 
 _SURELY_COUNTS = re.compile(
     r"(n|num|number|no|total)?[ _.]?(of[ _])?(shots|freq|freqs|frequency|frequencies|occurr?ences?"

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.count_patterns import is_function_of, repeats
 from blest.reading.columns.expressions import TemperatureColumn
 from blest.reading.columns.first_rows import FirstRows, number_in
 from blest.reading.roles import Column, Roles
 from blest.records.columns import folded_name
-from blest.wording import quote
 
 BETA_NAMES = ("beta", "β", "inverse_temperature", "inv_temp")
 TEMPERATURE_NAMES = ("temperature", "temp")

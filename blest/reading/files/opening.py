@@ -10,7 +10,8 @@ from typing import IO
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.machine.resources import Resources
+from blest.options.stages import ReadOptions
 from blest.reading.files.byte_stream import decompressed, raw_stream, refuse_foreign
 from blest.reading.files.changes import Watch
 from blest.reading.files.sources import STDIN, Source, cannot_read
@@ -20,7 +21,6 @@ from blest.reading.text.text_file import TextFile
 from blest.reading.typed import arrow_streams, json_records, parquet
 from blest.reading.typed.ndarrays import hdf5, numpy_files
 from blest.reading.typed.typed_table import Contents, TypedTable, damage
-from blest.resources import Resources
 
 _SMALL_FILE = 2**18  # so small that it is quicker to read whole
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from blest.errors import InputError
+from blest.messages.warning_table import Finding
+from blest.messages.wording import printable
 from blest.reading.files.folders import Folder, folders_of
-from blest.warning_table import Finding
-from blest.wording import printable
 
 STDIN = "-"
 

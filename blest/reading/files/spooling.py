@@ -2,8 +2,8 @@
 
 from io import FileIO
 
+from blest.machine.scratch import scratch_errors, scratch_file, write_all
 from blest.reading.files.byte_stream import Readable
-from blest.scratch import scratch_errors, scratch_file, write_all
 
 
 def spooled(stream: Readable, scratch: str | None) -> FileIO:

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from blest.arrays import Ints, to_numpy
+from blest.arrays.arrow import to_numpy
+from blest.arrays.numeric import Ints
 from blest.reading.cells import Cells, Layout, cells_of
 from blest.reading.text.chunks import count
 from blest.reading.text.dialect import Dialect

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import stretches
+from blest.arrays.numeric import stretches
 from blest.errors import InputError
 from blest.reading.files.byte_stream import Stream
 

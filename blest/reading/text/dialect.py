@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.options.stages import ReadOptions
 from blest.reading.numbers import Notation, decimal_marks, is_number, stands_for_number
 from blest.reading.roles import Column, Kind, kind_of
 from blest.reading.text import grammar

@@ -7,12 +7,12 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.numbers import is_number, stands_for_number
 from blest.reading.roles import Roles, find_roles
 from blest.reading.text import grammar
 from blest.reading.text.chunks import MOST_CELL_LINES
-from blest.wording import quote
 
 _OPEN_CELL = re.compile(r'(?<![^\s,;|])"[^"]*\Z')
 

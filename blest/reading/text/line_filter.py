@@ -5,15 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import (
-    Ints,
-    from_text_buffers,
-    kernel,
-    stretches,
-    text_buffers,
-    to_arrow,
-    to_numpy,
-)
+from blest.arrays.arrow import from_text_buffers, kernel, text_buffers, to_arrow, to_numpy
+from blest.arrays.numeric import Ints, stretches
 from blest.reading.text.chunks import Chunk, decode
 from blest.reading.text.dialect import Dialect
 from blest.reading.text.line_parser import LineParser

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from blest.arrays import from_bytes, to_lists
-from blest.options import ReadOptions
+from blest.arrays.arrow import from_bytes, to_lists
+from blest.messages.warning_table import Finding
+from blest.messages.wording import counted, listing, quote
+from blest.options.stages import ReadOptions
 from blest.reading.cells import Cells, Layout, cells_of
 from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.faults import Fault
@@ -17,8 +19,6 @@ from blest.reading.text.chunks import MOST_CELL_LINES, Chunk
 from blest.reading.text.dialect import Dialect
 from blest.reading.text.header import as_header
 from blest.records.columns import folded_name
-from blest.warning_table import Finding
-from blest.wording import counted, listing, quote
 
 _IF_CUT = "If a job was killed while writing it, remove the line."
 

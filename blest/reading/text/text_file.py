@@ -7,7 +7,8 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.warning_table import Finding, pool_findings
+from blest.options.stages import ReadOptions
 from blest.reading.cells import Cells, Layout
 from blest.reading.convert import convert
 from blest.reading.faults import judge
@@ -20,7 +21,6 @@ from blest.reading.text.dialect import Dialect, content_of, find_dialect
 from blest.reading.text.line_parser import LineParser
 from blest.reading.text.warm_up import WarmUp
 from blest.records.rows import Batch, Piece
-from blest.warning_table import Finding, pool_findings
 
 # The dialect is found from this many lines that are no comments, or fewer if they are very long.
 _SAMPLE_LINES, _FEWEST_SAMPLE_LINES, _SAMPLE_BYTES = 200, 4, 2**20

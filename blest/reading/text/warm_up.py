@@ -2,9 +2,9 @@
 
 import re
 
+from blest.messages.warning_table import Finding
+from blest.messages.wording import counted
 from blest.reading.text.chunks import Chunk
-from blest.warning_table import Finding
-from blest.wording import counted
 
 _MARKER = b"# Adaptation terminated"
 _ROW = re.compile(rb"^[^#\s]", re.MULTILINE)

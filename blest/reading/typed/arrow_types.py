@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import NUMBER_ARRAYS, Ints, cast, kernel, to_arrow, to_bools, to_numpy
+from blest.arrays.arrow import NUMBER_ARRAYS, cast, kernel, to_arrow, to_bools, to_numpy
+from blest.arrays.numeric import Ints
 from blest.reading.column_names import natural_order
 from blest.reading.state_keys import is_list, keys_of
 from blest.records.keys import as_bytes

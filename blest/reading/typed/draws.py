@@ -8,16 +8,17 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import Floats, from_bytes, to_arrow
+from blest.arrays.arrow import from_bytes, to_arrow
+from blest.arrays.numeric import Floats
 from blest.errors import InputError, UsageError
 from blest.merged.metadata import new_metadata
+from blest.messages.wording import listing, quote
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
 from blest.reading.typed.in_memory import as_table
 from blest.reading.typed.python_values import as_array, as_numpy, is_array
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
-from blest.wording import listing, quote
 
 CHAIN_COLUMN = "(chain)"  # where a batch keeps its chains' labels
 

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from blest.errors import InputError, UsageError
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.typed.arrow_streams import streamed
 from blest.reading.typed.libraries import (
     dimod_arrays,
@@ -25,7 +26,6 @@ from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, 
 from blest.reading.typed.ndarrays.numpy_files import loaded_npz, plain_columns
 from blest.reading.typed.python_values import as_array, as_numpy, is_array, is_single
 from blest.reading.typed.typed_table import Contents, TypedTable
-from blest.wording import quote
 
 
 class MemoryTable(TypedTable):

@@ -11,7 +11,9 @@ from typing import Any
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.warning_table import Finding
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.faults import Fault, judge
 from blest.reading.files.byte_stream import Stream
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, utf8_blocks
@@ -19,8 +21,6 @@ from blest.reading.typed.ndarrays.row_shape import is_needed
 from blest.reading.typed.python_values import from_list
 from blest.reading.typed.record_batches import SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
-from blest.warning_table import Finding
-from blest.wording import quote
 
 _MARK = rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"  # of the encoding. UTF-16 also has zeros
 MAGIC = _MARK + rb'[\s\0]*(\[[\s\0]*)?\{[\s\0]*"[^"\n]*"[\s\0]*:'

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import from_bytes, to_arrow, to_lists
+from blest.arrays.arrow import from_bytes, to_arrow, to_lists
 from blest.errors import InputError
+from blest.messages.wording import quote
 from blest.reading.state_keys import key_of
 from blest.reading.typed.arrow_types import PARTS
-from blest.wording import quote
 
 
 def is_array(values: Any) -> bool:

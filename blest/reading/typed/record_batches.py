@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from blest.arrays import NUMBER_ARRAYS
+from blest.arrays.arrow import NUMBER_ARRAYS
 from blest.errors import InputError
+from blest.messages.warning_table import Finding
+from blest.messages.wording import quote
 from blest.reading.cells import Layout, cells_of
 from blest.reading.convert import convert
 from blest.reading.faults import Fault, judge
@@ -16,8 +18,6 @@ from blest.reading.state_keys import is_list
 from blest.reading.typed.arrow_types import field_names, is_numeric, state_parts
 from blest.reading.typed.recurring_rows import once_each
 from blest.records.rows import Batch
-from blest.warning_table import Finding
-from blest.wording import quote
 
 SAMPLE_ROWS = 200
 BATCH_ROWS = 2**20  # each batch takes some milliseconds, however few its rows

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from blest.arrays import NUMBER_ARRAYS, Ints, differs, gather, to_arrow, to_numpy
+from blest.arrays.arrow import NUMBER_ARRAYS, to_arrow, to_numpy
+from blest.arrays.numeric import Ints, differs, gather
 from blest.records.hashing import MANY_ROWS, combined, group, group_around, scattered
 
 Bits = NDArray[np.unsignedinteger[Any]]

@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from blest.errors import BlestError, InputError
 from blest.merged.metadata import read_metadata
+from blest.messages.warning_table import Finding
+from blest.messages.wording import listing, printable, quote, shorten
 from blest.reading.cells import Layout
 from blest.reading.files.shards import Shard
 from blest.reading.files.sources import cannot_read, raise_if_out_of_memory
@@ -25,8 +27,6 @@ from blest.reading.typed.arrow_types import (
 )
 from blest.reading.typed.record_batches import RecordBatch, checked, describe
 from blest.records.rows import Batch, Piece
-from blest.warning_table import Finding
-from blest.wording import listing, printable, quote, shorten
 
 # The message for what a library raised, given the library's own words.
 Explain = Callable[[str], str]

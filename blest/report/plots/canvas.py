@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blest import options
 from blest.analysis.result import ZRecord
 from blest.analysis.scan.scan_result import ScanRecord
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import UsageError
+from blest.messages.wording import quote, shorten
+from blest.options import stages as options
 from blest.report.output_files import written
-from blest.wording import quote, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,8 @@ import numpy as np
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import Estimate, EstimateRecord
 from blest.analysis.weighing import Chains, Weighing
-from blest.options import Path
+from blest.messages.warning_table import invalidating
+from blest.options.stages import Path
 from blest.report.plots import canvas
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, leave_empty, literal
 from blest.report.plots.histogram_panel import draw_histogram
@@ -16,7 +17,6 @@ from blest.report.terminal.rounding import ratio, with_error
 from blest.report.terminal.verdict import blue_holds
 from blest.stats.chains.visit_profile import visit_profile
 from blest.stats.independent.count_profile import count_profile
-from blest.warning_table import invalidating
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

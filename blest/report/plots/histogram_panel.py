@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from blest.analysis.scan.scan_result import ScanPoint
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, literal
 from blest.report.terminal.histogram_table import Entries, labels_of
 

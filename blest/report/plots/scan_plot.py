@@ -8,8 +8,8 @@ import numpy as np
 
 from blest.analysis.scan.doubts import LEAST_OVERLAP
 from blest.analysis.scan.scan_result import ScanRecord
-from blest.arrays import Floats
-from blest.options import Path
+from blest.arrays.numeric import Floats
+from blest.options.stages import Path
 from blest.report.plots import canvas
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, leave_empty, literal
 from blest.report.plots.histogram_panel import draw_histograms

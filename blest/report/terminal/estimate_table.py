@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from blest.analysis.advice.advise import is_equation_1
 from blest.analysis.result import Estimate, EstimateRecord, HistogramEntry, ZRecord
+from blest.messages.warning_table import invalidating
+from blest.messages.wording import exponential, shorten
 from blest.report.terminal import sections
 from blest.report.terminal.histogram_table import (
     Entries,
@@ -15,8 +17,6 @@ from blest.report.terminal.histogram_table import (
 from blest.report.terminal.page import Line, Page, Span, heading, paragraph, table
 from blest.report.terminal.rounding import NONE, share, with_error
 from blest.report.terminal.verdict import blue_holds, verdict
-from blest.warning_table import invalidating
-from blest.wording import exponential, shorten
 
 _MOST_COVARIANCES = 100  # quantities, beyond which only a program would read them
 _NO_Z = {

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from blest.analysis.result import HistogramEntry
+from blest.messages.wording import counted, printable
 from blest.report.terminal.page import Line, Span, paragraph, table
 from blest.report.terminal.rounding import told_apart
 from blest.report.terminal.sections import figure
-from blest.wording import counted, printable
 
 _MOST_ROWS = 40
 _LABEL_DIGITS = 10

@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TextIO
 
-from blest.wording import shorten
+from blest.messages.wording import shorten
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

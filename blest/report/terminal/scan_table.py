@@ -5,6 +5,7 @@ from itertools import groupby
 
 from blest.analysis.result import Estimate, HistogramEntry
 from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
+from blest.messages.wording import quote, shorten
 from blest.report.terminal import sections
 from blest.report.terminal.histogram_table import histogram_table, outside_lines, states_column
 from blest.report.terminal.page import Line, Page, Span, heading, paragraph, table
@@ -17,7 +18,6 @@ from blest.report.terminal.scan_verdict import (
     weak_links,
 )
 from blest.report.terminal.sections import ALARM, figure
-from blest.wording import quote, shorten
 
 _MOST_HISTOGRAMS = 6  # points at which one is tabulated
 _LONGEST_TITLE = 30

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 from blest.analysis.scan.doubts import LEAST_OVERLAP
 from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
+from blest.messages.warning_table import WARNINGS, Gravity, blue_survives, invalidating
 from blest.report.terminal.verdict import Tone, Verdict
-from blest.warning_table import WARNINGS, Gravity, blue_survives, invalidating
 
 
 def faults_of(point: ScanPoint) -> list[str]:

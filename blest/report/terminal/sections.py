@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from blest.analysis.result import Columns, Estimate, HistogramEntry, Solver, ZRecord
 from blest.analysis.scan.scan_result import ScanRecord
+from blest.messages.warning_table import WarningMessage
+from blest.messages.wording import counted, listing
 from blest.report.terminal.page import Line, Span, heading, paragraph, table
 from blest.report.terminal.rounding import NONE, interval, ratio, share, with_error
 from blest.report.terminal.verdict import Tone, Verdict
-from blest.warning_table import WarningMessage
-from blest.wording import counted, listing
 
 ALARM, CAUTION = "bold red", "yellow"
 _STYLES = {Tone.ALARM: ALARM, Tone.CAUTION: CAUTION, Tone.GOOD: "green"}

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from blest.analysis.advice.advise import is_equation_1
 from blest.analysis.result import Checks, ZRecord
+from blest.messages.warning_table import WARNINGS, blue_survives, invalidating
 from blest.report.terminal.rounding import with_error
 from blest.stats.scores import exceeds
-from blest.warning_table import WARNINGS, blue_survives, invalidating
 
 Tone = Enum("Tone", ["GOOD", "CAUTION", "ALARM"])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 
 _WINDOW = 5  # the sum over lags stops at the first one beyond this many τ
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred, sums_by
 from blest.stats.chains.mixing import Mixing
 from blest.stats.chains.recurrence import Run, reach_at

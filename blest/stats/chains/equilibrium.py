@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.chains.autocorrelation import variance_of_total
 from blest.stats.chains.mixing import Mixing, centred
 from blest.stats.chains.recurrence import SPANS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.blocks import Block, Blocks, dot, products
 from blest.stats.chains.autocorrelation import variance_of_total
 from blest.stats.chains.time_bins import MOST_SQUARED, BinSums, TimeSums

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.census import Census
 from blest.stats.independent.weights import DrawLaw

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.chains.visits import STEP_BITS, chain_of, step_of, visit
 from blest.stats.frame import Frame, unit_of
 
@@ -93,10 +93,6 @@ class TimeSums(NamedTuple):
             return self._replace(
                 frame=frame, by_time=moved(self.by_time), by_step=moved(self.by_step)
             )
-
-    def with_log_p_times(self, factor: float) -> "TimeSums":
-        scale = np.append(factor or 1e-150, np.ones(self.series - 1))  # a unit cannot be 0
-        return self._replace(frame=Frame(self.frame.centre * scale, self.frame.unit * scale))
 
     def picked(self, series: Sequence[int | None]) -> "TimeSums":
         """Those series, in that order. The sums of one that it lacks are NaN."""

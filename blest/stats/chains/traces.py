@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats, Ints
+from blest.arrays.numeric import Floats, Ints
 from blest.stats.chains.time_bins import STEP_EDGES, BinSums, TimeSums
 from blest.stats.chains.visits import chain_of, step_of
 

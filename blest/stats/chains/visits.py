@@ -6,7 +6,7 @@ sort as the chains laid end to end do, before anyone knows how long each chain w
 
 import numpy as np
 
-from blest.arrays import Ints
+from blest.arrays.numeric import Ints
 
 STEP_BITS = 42
 MOST_STEPS, MOST_CHAINS = 2**STEP_BITS, 2 ** (63 - STEP_BITS)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred
 from blest.stats.census import Census
 from blest.stats.frame import Frame

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.errors import UsageError
 from blest.stats.independent.weights import terms
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blest.arrays import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.stats.blocks import recentred
 from blest.stats.census import Census

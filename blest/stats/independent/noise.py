@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot
 from blest.stats.frame import Frame
 from blest.stats.independent.weights import DrawLaw

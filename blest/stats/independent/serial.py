@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.stats.tails import jump_score
 
 _FEWEST = 16  # pairs

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.census import Census
 from blest.stats.independent.weights import DrawLaw

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Floats
+from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.ladder.pooling import LARGEST_LOG_T, Ensembles
 

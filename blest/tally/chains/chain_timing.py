@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.errors import InputError
+from blest.machine.resources import Resources
+from blest.messages.warning_table import Finding
 from blest.records.columns import folded_name
+from blest.records.ensembles import by_ensemble
 from blest.records.rows import Batch, Piece, Rows, RowSource
-from blest.resources import Resources
 from blest.stats.chains.time_bins import BinSums, TimeSums
 from blest.tally.chains.clock import Clock, Labelled, Schedule, Stretches, by_chain
-from blest.tally.temperatures import by_temperature
-from blest.warning_table import Finding
 
 _CONTINUED = "continued"  # stands for all the sources whose chains go on
 
 Job = tuple[RowSource, Piece]
-_Part = tuple[float | None, Stretches | Rows]  # rows that were tallied before need no stretches
+_Part = tuple[int | None, Stretches | Rows]  # rows that were tallied before need no stretches
 
 
 class ReplicaLabelsError(InputError):
@@ -33,7 +33,7 @@ class Timed(NamedTuple):
 
 class ChainTiming:
     def __init__(self, burn_in: int | None) -> None:
-        self.clocks: dict[float | None, Clock] = {}
+        self.clocks: dict[int | None, Clock] = {}
         self.findings: list[Finding] = []
         self._burn_in = burn_in
 
@@ -43,7 +43,7 @@ class ChainTiming:
         """Read the pieces, and for each give the work that any thread can then finish."""
         read = resources.map(_read, jobs)
         for _, pieces in groupby(read, lambda piece: id(piece[0])):
-            offsets: dict[float | None, int] = {}
+            offsets: dict[int | None, int] = {}
             for source, notes, parts in pieces:
                 ready = [self._placed(source, part, offsets, observables) for part in parts]
                 yield source, partial(_timed, notes, ready)
@@ -56,19 +56,19 @@ class ChainTiming:
         self,
         source: RowSource,
         part: _Part,
-        offsets: dict[float | None, int],
+        offsets: dict[int | None, int],
         observables: Sequence[str],
     ) -> tuple[Clock, Schedule | Rows]:
-        beta, rows = part
-        clock = self.clocks.setdefault(beta, Clock(self._burn_in or 0))
+        key, rows = part
+        clock = self.clocks.setdefault(key, Clock(self._burn_in or 0))
         if isinstance(rows, Stretches):
             return clock, clock.schedule(_CONTINUED if source.continued else id(source), rows)
-        if beta not in offsets:
-            offsets[beta] = clock.append(self._earlier(source, beta, observables))
+        if key not in offsets:
+            offsets[key] = clock.append(self._earlier(source, observables))
         assert rows.visits is not None
-        return clock, rows._replace(visits=rows.visits + offsets[beta])
+        return clock, rows._replace(visits=rows.visits + offsets[key])
 
-    def _earlier(self, source: RowSource, beta: float | None, names: Sequence[str]) -> TimeSums:
+    def _earlier(self, source: RowSource, names: Sequence[str]) -> TimeSums:
         assert source.earlier is not None
         if (sums := source.earlier.chains) is None:
             raise InputError(
@@ -81,9 +81,7 @@ class ChainTiming:
                 "raised afterwards.\nGive --burn-in to blest merge, with the original files."
             )
         known = {folded_name(name): 1 + i for i, name in enumerate(source.earlier.series)}
-        sums = sums.picked([0, *(known.get(folded_name(name)) for name in names)])
-        # A scan's first series is −E, where the file's is −βE.
-        return sums.with_log_p_times(1 / beta) if beta else sums
+        return sums.picked([0, *(known.get(folded_name(name)) for name in names)])
 
 
 def _refuse_replicas(seen: Sequence[Labelled], source: RowSource) -> None:
@@ -103,8 +101,8 @@ def _read(job: Job) -> tuple[RowSource, list[Batch], list[_Part]]:
     parts: list[_Part] = []
     for batch in piece():
         notes.append(batch.with_rows(batch.stored.take(np.zeros(0, np.int64))))
-        for beta, rows in by_temperature(batch.rows):
-            parts.append((beta, rows if source.earlier else by_chain(rows)))
+        for key, rows in by_ensemble(batch.rows):
+            parts.append((key, rows if source.earlier else by_chain(rows)))
     return source, notes, parts
 
 

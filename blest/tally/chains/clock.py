@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Ints, to_arrow
+from blest.arrays.arrow import to_arrow
+from blest.arrays.numeric import Ints
 from blest.errors import InputError
 from blest.records.hashing import group
 from blest.records.rows import Rows

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.errors import InputError
-from blest.options import TOLERANCE
+from blest.messages.warning_table import PADDED, Finding
+from blest.messages.wording import exponential, listing, quote
+from blest.options.stages import TOLERANCE
 from blest.records.columns import SampleColumns, folded_name
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows, counts_of, highs_of
 from blest.records.summary import LOG_P, RowSummary
 from blest.stats.blocks import dot
 from blest.tally.states import States
-from blest.warning_table import PADDED, Finding
-from blest.wording import exponential, listing, quote
 
 # However large f's offset, it counts for no more than this many times f's range,
 _MOST_RANGES = 1000

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from blest.arrays import Ints, text_buffers, to_arrow
-from blest.limits import MIB
+from blest.arrays.arrow import text_buffers, to_arrow
+from blest.arrays.numeric import Ints
+from blest.machine.limits import MIB
 from blest.records.hashing import hashes
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows, concat

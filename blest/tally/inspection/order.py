@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Floats, Ints, text_buffers, to_numpy
+from blest.arrays.arrow import text_buffers, to_numpy
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.records.hashing import group
 from blest.records.keys import take_keys
 from blest.records.rows import Batch

@@ -9,13 +9,14 @@ from itertools import combinations
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import Bools, Bytes, Floats, Ints, from_bytes, text_buffers, to_numpy
+from blest.arrays.arrow import from_bytes, text_buffers, to_numpy
+from blest.arrays.numeric import Bools, Bytes, Floats, Ints
+from blest.messages.warning_table import Finding
+from blest.messages.wording import quote
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
 from blest.tally.inspection.heaviest import heaviest
 from blest.tally.states import States
-from blest.warning_table import Finding
-from blest.wording import quote
 
 _STATES, _MORE_STATES = 2**12, 2**19
 _MOST_ALIKE = 8  # keys with one reading

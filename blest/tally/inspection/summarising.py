@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from blest.arrays import Bools, to_arrow
+from blest.arrays.arrow import to_arrow
+from blest.arrays.numeric import Bools
+from blest.records.ensembles import by_ensemble
 from blest.records.hashing import group
 from blest.records.keys import same_as_next
 from blest.records.rows import Batch, RowSource
 from blest.records.summary import RowOrder, RowSummary
 from blest.tally.inspection.order import neighbours_of, order_of
 from blest.tally.inspection.windows import windows_of
-from blest.tally.temperatures import by_temperature
 
 
 class Origin(NamedTuple):
@@ -25,16 +26,21 @@ class Origin(NamedTuple):
 
 
 def summarise(batch: Batch, origin: Origin) -> RowSummary:
-    summary = RowSummary(findings=batch.findings, labels=batch.labels, unhashed=batch.unhashed)
-    for beta, part in _by_temperature(batch):
+    summary = RowSummary(
+        findings=batch.findings,
+        labels=batch.labels,
+        unhashed=batch.unhashed,
+        parameters=batch.parameters,
+    )
+    for key, part in _by_ensemble(batch):
         own = RowSummary(part.draws) if origin.tallied else _in_order(part, origin.name)
-        summary = summary.plus(own.at(beta))
+        summary = summary.plus(own.in_ensemble(key))
     return summary
 
 
-def _by_temperature(batch: Batch) -> Iterator[tuple[float | None, Batch]]:
-    for beta, rows in by_temperature(batch.stored if batch.stored.beta is None else batch.rows):
-        yield beta, batch if beta is None else batch.with_rows(rows)
+def _by_ensemble(batch: Batch) -> Iterator[tuple[int | None, Batch]]:
+    for key, rows in by_ensemble(batch.stored if batch.stored.ensemble is None else batch.rows):
+        yield key, batch if key is None else batch.with_rows(rows)
 
 
 def _in_order(batch: Batch, name: str) -> RowSummary:

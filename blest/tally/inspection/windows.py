@@ -6,7 +6,7 @@ States are hashed at the anchors alone. Copied rows have the same anchors wherev
 
 import numpy as np
 
-from blest.arrays import Bools, Bytes, Floats, Ints
+from blest.arrays.numeric import Bools, Bytes, Floats, Ints
 from blest.records.hashing import Words, hashes
 from blest.records.keys import take_keys
 from blest.records.rows import Batch, Rows

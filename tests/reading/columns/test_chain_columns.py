@@ -5,7 +5,7 @@ import pytest
 
 import blest
 from blest.merged.metadata import new_metadata
-from blest.options import ReadOptions
+from blest.options.stages import ReadOptions
 from blest.reading.inputs import row_source
 from blest.reading.schema import Schema
 from blest.reading.typed.in_memory import MemoryTable

@@ -6,11 +6,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import blest
-from blest.limits import MIB
-from blest.options import ReadOptions
+from blest.machine.limits import MIB
+from blest.machine.resources import Resources
+from blest.options.stages import ReadOptions
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
-from blest.resources import Resources
 
 ROW = b"1,0.0,2\n"
 TEXT = b"state,logp,f\n" + ROW * 40_000

@@ -1,13 +1,13 @@
 import pytest
 
-from blest.options import ReadOptions
+from blest.machine.resources import Resources
+from blest.options.stages import ReadOptions
 from blest.reading.files.opening import open_source
 from blest.reading.files.sources import find_sources
 from blest.reading.schema import Schema
 from blest.reading.typed.in_memory import MemoryTable
 from blest.records.keys import as_bytes
 from blest.records.rows import concat
-from blest.resources import Resources
 
 
 class Read:

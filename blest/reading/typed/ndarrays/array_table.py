@@ -9,7 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.warning_table import Finding
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.columns.counters import is_counter_name
 from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
 from blest.reading.roles import CHAIN_NAMES, STATE_NAMES
@@ -28,8 +30,6 @@ from blest.reading.typed.python_values import as_array
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS
 from blest.reading.typed.typed_table import Contents, Run
 from blest.records.columns import folded_name
-from blest.warning_table import Finding
-from blest.wording import quote
 
 _SETTINGS = (*BETA_NAMES, *TEMPERATURE_NAMES)  # never left out, since they are checked
 _LABELS = ("chain", "chain__")  # the second, if the first is taken

@@ -8,12 +8,12 @@ from typing import IO, Any
 import numpy as np
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.messages.wording import listing, quote
+from blest.options.stages import ReadOptions
 from blest.reading.typed.ndarrays.array_table import array_contents, with_fields, with_posterior
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray
 from blest.reading.typed.ndarrays.row_shape import mass_arrays
 from blest.reading.typed.typed_table import Contents
-from blest.wording import listing, quote
 
 MAGIC = rb"(.{512})?\x89HDF\r\n\x1a\n"  # perhaps after a block of the user's own
 

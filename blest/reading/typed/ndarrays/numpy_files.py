@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blest.errors import InputError
-from blest.options import ReadOptions
+from blest.machine.resources import Resources
+from blest.messages.wording import counted, quote
+from blest.options.stages import ReadOptions
 from blest.reading.files.byte_stream import Readable
 from blest.reading.files.spooling import spooled
 from blest.reading.typed.ndarrays.array_table import array_contents
 from blest.reading.typed.ndarrays.named_array import Index, NamedArray, Shape, in_memory
 from blest.reading.typed.ndarrays.row_shape import is_needed, mass_arrays
 from blest.reading.typed.typed_table import Contents
-from blest.resources import Resources
-from blest.wording import counted, quote
 
 NPY_MAGIC = rb"\x93NUMPY"
 NPZ_MAGIC = rb"PK\x03\x04.{26}[^\0]{1,400}?\.npy"  # a zip archive whose first member is an array

@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from blest.errors import InputError, UsageError
-from blest.options import ReadOptions
+from blest.messages.wording import quote
+from blest.options.stages import ReadOptions
 from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.roles import COUNT_NAMES
 from blest.reading.typed.ndarrays.named_array import Shape
 from blest.records.columns import folded_name
-from blest.wording import quote
 
 
 def mentions(texts: Iterable[str | None], name: str, whole: bool = False) -> bool:

@@ -6,7 +6,8 @@ from functools import lru_cache, partial
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays import to_arrow
+from blest.arrays.arrow import to_arrow
+from blest.machine.resources import Resources
 from blest.reading.typed.arrow_streams import ArrowColumns, numbered, runs_of
 from blest.reading.typed.arrow_types import concatenated, decoded_bytes, is_numeric, wide_integers
 from blest.reading.typed.parquet import wide_parquet
@@ -14,7 +15,6 @@ from blest.reading.typed.parquet.footer import open_reader, read_footer
 from blest.reading.typed.parquet.group_sizes import GroupSize, constant, group_size
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run, TypedTable
-from blest.resources import Resources
 
 MAGIC = rb"PAR1(.{0,15}[\x00-\x08\x0e-\x1f]|\Z)"  # text may start with a column named PAR1
 

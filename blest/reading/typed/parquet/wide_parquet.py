@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
+from blest.machine.scratch import scratch_errors, scratch_file, write_all
 from blest.reading.typed.arrow_streams import ArrowColumns
 from blest.reading.typed.arrow_types import decoded
-from blest.scratch import scratch_errors, scratch_file, write_all
 
 _PAGE, _COPIES = 2**20, 3
 

@@ -8,12 +8,12 @@ from blest.errors import InputError, UsageError
 from blest.formulas import Formula
 from blest.formulas.program import Apply
 from blest.formulas.program import Column as Reference
+from blest.messages.wording import quote
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass
 from blest.reading.columns.masses import MASS_NAMES, unknown_column
 from blest.reading.roles import Column
 from blest.records.columns import folded_name
-from blest.wording import quote
 
 
 def components_of(columns: Sequence[Column], i: int) -> list[tuple[str, Cell]]:

@@ -1,6 +1,7 @@
 """The options that each stage reads. docs/commands.md says what each one does.
 
-blest.keywords checks them, and hands them out by name: a stage declares here those that it needs.
+A stage declares here the options that it needs. `keywords.py` checks them, and hands them out by
+name, so an option that two stages read is declared in both.
 """
 
 import math
@@ -12,9 +13,17 @@ from typing import Any, NamedTuple
 Path = str | PathLike[str]
 
 TOLERANCE = 1e-5
-METHODS = ("paper", "ratio", "exact")
+METHODS = ("paper", "ratio", "exact", "calibrated")
 SOLVERS = ("newton", "secant", "picard")
 STARTS = ("good-turing", "sampled-mass")
+# Boltzmann's constant in each unit of energy per kelvin, from the SI's exact constants and CODATA.
+BOLTZMANN = {
+    "eV": 8.617333262145179e-5,
+    "kJ/mol": 8.31446261815324e-3,
+    "kcal/mol": 8.31446261815324e-3 / 4.184,
+    "hartree": 3.166811563455608e-6,
+    "J": 1.380649e-23,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,8 +42,13 @@ class ReadOptions:
     chain_column: str | None = None  # "" for none
     derive: Sequence[str] = ()  # the columns that these two use must be read too
     histogram: Sequence[str] = ()
-    # a scan, in which each row has a temperature
+    target: str | None = None  # and so must those of the target
+    kb: float | None = None  # Boltzmann's constant, for temperatures in kelvin
+    evaluated: bool = False  # rows with a count of 0 are kept
+    by: Sequence[str] = ()
+    # a scan, in which each row belongs to an ensemble
     scan: bool = False
+    parameter: Sequence[str] = ()  # besides β
     betas: tuple[float, ...] = ()  # one for all inputs, or one for each that the user named
     beta_column: str | None = None
     temperature_column: str | None = None
@@ -53,6 +67,7 @@ class TallyOptions:
     tolerance: float | None = None
     chain: bool = False
     burn_in: int | None = None
+    evaluated: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +86,16 @@ class AnalysisOptions:
     derive: Sequence[str] = ()
     histogram: Sequence[str] = ()
     precision: float | None = None
-    at: Sequence[float] = ()
+    target: str | None = None
+    normalized: bool = False  # `parse_options` has set `z` and `method` to match
+    without_replacement: bool = False
+    resampled: bool = False
+    top: int | None = None
+    at: Sequence[Mapping[str, float]] = ()  # the parameters' values at each point of a scan
+    at_temperatures: bool = False  # those points were given as temperatures
+    kb: float | None = None
+    peak: Sequence[str] = ()
+    cross: Sequence[str] = ()
     covariance: bool = False
     trace: bool = False
 
@@ -88,6 +112,7 @@ class AnalysisOptions:
 @dataclass(frozen=True, kw_only=True)
 class OutputOptions:
     strict: bool = False
+    allow: Sequence[str] = ()  # the codes of warnings that do not fail `strict`
     weights: Path | None = None
     plot: Path | None = None
 
@@ -113,7 +138,7 @@ class Options(NamedTuple):
     def can_vary(self) -> bool:
         """Whether --varying-f would go with these."""
         own = self.analysis
-        asked = own.covariance, own.derive, own.histogram, own.precision
+        asked = own.covariance, own.derive, own.histogram, own.precision, own.target
         return not any([self.tally.chain, self.reading.scan, *asked])
 
 

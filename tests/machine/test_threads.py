@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from blest.threads import map_on_threads
+from blest.machine.threads import map_on_threads
 
 
 def test_maps_in_a_row_keep_their_order_and_share_their_threads():

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+from blest.messages.parts import Message
+
 
 class Gravity(Enum):
     NOTE = "the result stands"
@@ -207,7 +209,7 @@ def worded(findings: Iterable[Finding]) -> tuple[WarningMessage, ...]:
 
     def message(code: str, text: str, times: int) -> str:
         more, s = (f" (and {times - 1:,} more)", "s") if times > 1 else ("", "")
-        return WARNINGS[code].message.format(text=text, times=times, more=more, s=s)
+        return Message(WARNINGS[code].message.format(text=text, times=times, more=more, s=s))
 
     return tuple(
         WarningMessage(code=code, message=message(*found[code]))
@@ -232,8 +234,10 @@ def blue_survives(codes: Collection[str], p_is_at_fault: bool) -> bool:
     return p_is_at_fault or "counts-disagree" not in codes
 
 
-def failing_strict(warnings: Iterable[WarningMessage]) -> list[WarningMessage]:
-    return [warning for warning in warnings if WARNINGS[warning.code].strict]
+def failing_strict(
+    warnings: Iterable[WarningMessage], allowed: Collection[str] = ()
+) -> list[WarningMessage]:
+    return [one for one in warnings if WARNINGS[one.code].strict and one.code not in allowed]
 
 
 def are_harmless(warnings: Iterable[WarningMessage]) -> bool:

@@ -22,11 +22,11 @@ def shorten(text: str, width: int) -> str:
     return f"{text[: width - 1 - tail]}…{text[-tail:]}"
 
 
-def quote(text: str | bytes) -> str:
-    """A name, a state or a cell, fit for a message."""
+def quote(text: str | bytes, width: int = 48) -> str:
+    """Put a name, a state or a cell in quotes, printable and at most `width` long."""
     if isinstance(text, bytes):
         text = text.decode(errors="backslashreplace")
-    return f"'{shorten(text, 48)}'"
+    return f"'{shorten(text, width)}'"
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -5,7 +5,7 @@ import pytest
 from packaging.requirements import Requirement
 
 import blest
-from blest.resources import allowed_memory, allowed_threads, parse_size
+from blest.machine.resources import allowed_memory, allowed_threads, parse_size
 from tests.support import ROOT, Domain
 
 

@@ -1,9 +1,9 @@
-"""Array types, and views between Arrow and NumPy.
+"""Views between Arrow and NumPy.
 
 pyarrow's own conversions import pandas, which would double the time of a small run.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,15 +11,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from blest.arrays.numeric import Bools, Bytes, Ints
+
 try:  # pyarrow.compute takes 65 ms to generate its wrappers, which adds 15% to a small run
     from pyarrow._compute import CastOptions, call_function
 except ImportError:
     from pyarrow.compute import CastOptions, call_function
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
-Bytes = NDArray[np.uint8]
 
 NUMBER_ARRAYS = (pa.IntegerArray, pa.FloatingPointArray)
 
@@ -28,24 +25,6 @@ _DTYPES = {
     pa.from_numpy_dtype(dtype).id: dtype
     for dtype in map(np.dtype, ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8"])
 }
-
-
-def gather(values: NDArray[Any], index: Ints) -> NDArray[Any]:
-    """`values[index]`, a third faster, for an index that is known to lie from 0 to their end."""
-    return values.take(index, mode="clip")
-
-
-def stretches(size: int, step: int = 2**17) -> Iterator[slice]:
-    """Of a long array, so that the temporaries of each stay in the cache."""
-    return (slice(start, start + step) for start in range(0, size, step))
-
-
-def differs(values: NDArray[Any], known: NDArray[Any], index: Ints) -> Bools:
-    """`values != known[index]`, without the copy."""
-    found = np.empty(len(index), np.bool_)
-    for part in stretches(len(index)):
-        np.not_equal(values[part], gather(known, index[part]), out=found[part])
-    return found
 
 
 def kernel(name: str, *arguments: pa.Array) -> pa.Array:

@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from blest.errors import UsageError
-from blest.limits import MIB as MIB
-from blest.limits import granted_cores, granted_memory, ulimits
-from blest.options import ResourceOptions
-from blest.threads import map_on_threads
-from blest.wording import quote
+from blest.machine.limits import MIB as MIB
+from blest.machine.limits import granted_cores, granted_memory, ulimits
+from blest.machine.threads import map_on_threads
+from blest.messages.wording import quote
+from blest.options.stages import ResourceOptions
 
 A = TypeVar("A")
 B = TypeVar("B")

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from io import FileIO
 
 from blest.errors import InputError
-from blest.wording import printable
+from blest.messages.wording import printable
 
 
 def _chosen(folder: str | None) -> str | None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import blest
 from blest.analysis.advice.advise import _CHECKS
-from blest.warning_table import WARNINGS
+from blest.messages.warning_table import WARNINGS
 
 
 def test_every_code_that_is_reported_is_in_the_table_and_the_reverse():

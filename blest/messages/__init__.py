@@ -1,0 +1,1 @@
+"""The words of errors and warnings, and how users' own text appears in them."""
