@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from blest.arrays.arrow import to_arrow
 from blest.arrays.numeric import Bools
 from blest.records.ensembles import by_ensemble
 from blest.records.hashing import group
 from blest.records.keys import same_as_next
-from blest.records.rows import Batch, RowSource
+from blest.records.rows import Batch, RowSource, counts_of
 from blest.records.summary import RowOrder, RowSummary
 from blest.tally.inspection.order import neighbours_of, order_of
 from blest.tally.inspection.windows import windows_of
@@ -32,10 +34,18 @@ def summarise(batch: Batch, origin: Origin) -> RowSummary:
         unhashed=batch.unhashed,
         parameters=batch.parameters,
     )
-    for key, part in _by_ensemble(batch):
+    for key, part in _by_ensemble(_drawn(batch)):
         own = RowSummary(part.draws) if origin.tallied else _in_order(part, origin.name)
         summary = summary.plus(own.in_ensemble(key))
     return summary
+
+
+def _drawn(batch: Batch) -> Batch:
+    """Leave out the rows with a count of 0, whose states were evaluated but not drawn."""
+    if batch.stored.counts is None or batch.stored.counts.all():
+        return batch
+    rows = batch.rows
+    return batch.with_rows(rows.take(np.flatnonzero(counts_of(rows))).without_ones())
 
 
 def _by_ensemble(batch: Batch) -> Iterator[tuple[int | None, Batch]]:
