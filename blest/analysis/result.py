@@ -7,6 +7,8 @@ from typing import Any, SupportsFloat
 
 from blest.messages.warning_table import WarningMessage
 
+LEAST_OVERLAP = 0.03  # between neighbouring ensembles: the usual limit for MBAR
+
 
 def finite(value: SupportsFloat | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
@@ -182,6 +184,11 @@ class EstimateRecord(ZRecord):
     histograms: Mapping[str, tuple[HistogramEntry, ...]] = field(default_factory=dict)
     precision: float | None = None  # the standard error that `draws_needed` is for
     top: tuple[TopState, ...] | None = None  # only on request
+
+
+def is_equation_1(result: ZRecord) -> bool:
+    """Tell whether the weights were left as a given Z makes them, whatever their sum."""
+    return result.regime == "known-z" and result.method == "paper"
 
 
 def without_estimates(record: EstimateRecord) -> ZRecord:
