@@ -1,0 +1,1 @@
+"""Many samples in one result: a record for each group, their average, and their crossings."""
