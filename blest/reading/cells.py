@@ -36,6 +36,8 @@ class Layout(NamedTuple):
     beta: float | None  # of the whole file
     temperature: TemperatureColumn | None  # read in every row, for a scan or to check it
     scan: bool
+    counter: int | None  # in a scan's chains, the column that counts the sampler's steps
+    evaluated: bool  # rows with a count of 0 are kept
     digest: bool  # replace each state by its digest
     varying: bool
     trim: bool

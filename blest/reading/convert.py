@@ -1,6 +1,7 @@
 """From cells of any origin to checked rows: the one place where values are judged."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,10 @@ from blest.messages.warning_table import COUNTED_SKIPS, PADDED, SKIPPED_DRAWS, S
 from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
-from blest.reading.columns.expressions import Computed, cells_in
+from blest.reading.columns.expressions import Cell, Computed, cells_in
 from blest.reading.columns.temperature_columns import differ
 from blest.reading.faults import BadRow, Fault
-from blest.reading.labels import chain_numbers
+from blest.reading.labels import chain_numbers, group_labels, groups_of
 from blest.reading.numbers import Notation
 from blest.reading.row_values import RowValues
 from blest.records.ensembles import ensemble_keys
@@ -27,6 +28,7 @@ from blest.records.summary import MOST_UNHASHED
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
 _COMPARED, _LONGEST_NOTED = 8, 1024  # of a hashed state: values, and bytes
+_MERGED_SLACK = 1e-4  # relative, between a formula and the log p of a merged file
 _MANY_ABOVE = 100  # rows, all of which together no real state outweighs
 
 Suspect = tuple[Bools, Callable[[BadRow], Fault]]  # bad rows, and the words for one
@@ -45,18 +47,32 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     if layout.merged and numbers.is_text(cells.state[0].type):
         keys = keys._replace(damaged=None)
     counts = None if cells.counts is None else numbers.counts(cells.counts, notation)
-    found = RowValues(cells, layout, counts)
+    found = RowValues(cells, layout, None if layout.evaluated else counts)
     rows = Rows(keys.keys, counts, found.values(), sigma=found.sigma())
     rows, misplaced = _placed(rows, found, layout, notation)
+    labelled = [group_labels(found.written(column)) for column in layout.parts.by]
+    for column, (index, texts) in zip(layout.parts.by, labelled, strict=True):
+        if "" in texts:
+            misplaced.append(
+                (index == texts.index(""), partial(BadRow.missing_group, column=column))
+            )
+    if layout.scan and layout.merged and isinstance(layout.mass, Computed) and rows.size:
+        stored = numbers.floats(cells.mass, notation)
+        offsets = rows.values[0] - stored
+        misfit = np.abs(offsets - offsets[0]) > _MERGED_SLACK * (1 + np.abs(stored))
+        if misfit.any():
+            misplaced.append((misfit, BadRow.other_mass))
 
     faults: list[Fault] = []
     bad, kept = np.zeros(0, np.bool_), None
     totals = not layout.merged and _ends_in_totals(rows, layout)
-    doubtful = totals or misplaced or not _plainly_good(rows, keys)
+    doubtful = totals or misplaced or not _plainly_good(rows, keys, layout.evaluated)
     if cells.order is not None and (doubtful or _needs_every_row(rows, cells.order)):
         return convert(cells.in_full(), layout)
     if doubtful:
         drawn = np.ones(rows.size, np.bool_) if counts is None else counts != 0
+        if layout.evaluated:  # a proposal with p = 0 says nothing, and is dropped
+            drawn |= rows.values[0] != -np.inf
         bad = np.zeros_like(drawn)
         for mask, explain in (*misplaced, *_suspects(rows, keys, totals)):
             if (mask := mask & drawn).any():
@@ -71,7 +87,13 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     if counts is not None and len(bad) and len(lost := counts[bad & (counts > 0)].tolist()):
         findings += (Finding(SKIPPED_DRAWS, "", sum(lost)), Finding(COUNTED_SKIPS, "", len(lost)))
     batch = Batch(rows, findings, found.labels, kept, counted=counts is not None, order=cells.order)
-    batch = batch._replace(parameters=found.parameters)
+    selected = slice(None) if kept is None else kept
+    if layout.scan:
+        ensemble, parameters = ensemble_keys(found.parameters()[:, selected])
+        batch = batch._replace(stored=rows._replace(ensemble=ensemble), parameters=parameters)
+    if labelled:
+        index, groups = groups_of([(index[selected], texts) for index, texts in labelled])
+        batch = batch._replace(stored=batch.stored._replace(group=index), groups=groups)
     return Converted(_hashed(batch) if layout.digest else batch, faults, int(bad.sum()))
 
 
@@ -108,11 +130,14 @@ def _placed(
             rows = rows._replace(visits=np.stack([to_numpy(column) for column in visits]))
         else:
             suspects.append((np.ones(rows.size, np.bool_), BadRow.bad_visits))
-    if layout.scan:
-        beta = np.full(rows.size, found.beta, np.float64)
-        ensemble, found.parameters = ensemble_keys(beta[None])
-        rows = rows._replace(ensemble=ensemble)
-        suspects.append((~np.isfinite(beta), BadRow.bad_temperature))
+    if layout.counter is not None:
+        steps = numbers.floats(found.written(layout.counter), notation)
+        rows = rows._replace(counter=np.where(np.isfinite(steps), steps, np.nan))
+    if isinstance(found.beta, np.ndarray):
+        suspects.append((~np.isfinite(found.beta), BadRow.bad_temperature))
+    for column in layout.parts.parameters:
+        is_bad = ~np.isfinite(found.of(Cell(column, reading="setting")))
+        suspects.append((is_bad, partial(BadRow.bad_parameter, column=column)))
     if layout.temperature and layout.temperature.only is not None and found.stated is not None:
         suspects.append((differ(found.stated, layout.temperature.only), BadRow.other_temperature))
     return rows, [(mask, explain) for mask, explain in suspects if mask is not None and mask.any()]
@@ -126,20 +151,20 @@ def _fatal_formulas(first: BadRow, drawn: Bools) -> Iterator[Fault]:
         if isinstance(expression, Computed):
             failed = drawn & ~np.isfinite(values)
             for cell in cells_in(expression):
-                failed &= ~np.isnan(first.found.of(cell))
+                failed &= np.isfinite(first.found.of(cell))
             if expression is not first.layout.mass:
                 failed &= np.isfinite(first.rows.values[0])
             if failed.any():
                 yield first._replace(row=int(failed.argmax())).failed_formula(expression)
 
 
-def _plainly_good(rows: Rows, keys: state_keys.Keys) -> bool:
+def _plainly_good(rows: Rows, keys: state_keys.Keys, evaluated: bool) -> bool:
     """A few quick reductions that nearly every batch passes."""
     if not rows.size:
         return True
     return (
         all(mask is None or not mask.any() for mask in (keys.missing, keys.damaged))
-        and (rows.counts is None or bool(rows.counts.min() > 0))
+        and (rows.counts is None or bool(rows.counts.min() >= (0 if evaluated else 1)))
         and bool(rows.values.min() >= -LARGEST_LOG_P and rows.values.max() <= LARGEST_LOG_P)
         and (rows.sigma is None or bool(np.isfinite(rows.sigma).all()))
     )

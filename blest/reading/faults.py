@@ -102,7 +102,7 @@ class BadRow(NamedTuple):
     def _bad_expression(self, expression: Expression, remedy: str) -> Fault:
         """A bad cell is to blame, if there is one."""
         for cell in cells_in(expression):
-            if np.isnan(self.found.of(cell)[self.row]):
+            if not np.isfinite(self.found.of(cell)[self.row]):
                 return self._bad_cell(cell, remedy if cell is expression else "Mend the cell.")
         if isinstance(expression, Cell):
             return self._bad_cell(expression, remedy)
@@ -150,12 +150,25 @@ class BadRow(NamedTuple):
         remedy = "Mend the row. If no column labels the chains, pass --chain-column ''."
         return Fault(self.row, name, "the chain's label is missing.", remedy)
 
+    def missing_group(self, column: int) -> Fault:
+        return Fault(self.row, self._name(column), "the group's label is missing.", "Mend the row.")
+
+    def bad_parameter(self, column: int) -> Fault:
+        return self._bad_cell(
+            Cell(column, reading="setting"), "A parameter needs one in every row."
+        )
+
+    def other_mass(self) -> Fault:
+        problem = "the formula of the mass does not give the log p that this merged file holds."
+        remedy = "Check the formula and this file's parameters, or read the original inputs."
+        return Fault(self.row, None, problem, remedy, fatal=True)
+
     def bad_visits(self) -> Fault:
         return Fault(self.row, None, "the visits were changed.", "Merge the inputs again.", True)
 
     def bad_temperature(self) -> Fault:
         assert self.layout.temperature is not None
-        column, is_beta, _ = self.layout.temperature
+        column, is_beta, *_ = self.layout.temperature
         wanted = "a finite β" if is_beta else "a temperature other than 0"
         cell = self.found.written(column)[self.row]
         return self._cell_fault(cell, self._name(column), wanted, "Mend the cell.")
@@ -163,7 +176,7 @@ class BadRow(NamedTuple):
     def other_temperature(self) -> Fault:
         assert self.layout.temperature is not None
         assert self.found.stated is not None
-        column, _, only = self.layout.temperature
+        column, _, only, _ = self.layout.temperature
         problem = (
             f"there are several temperatures: this row has {self.found.stated[self.row]:.7g}, "
             f"and an earlier one {only:.7g}."

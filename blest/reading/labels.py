@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays.arrow import kernel, to_bools, to_numpy
+from blest.arrays.arrow import kernel, to_arrow, to_bools, to_numpy
 from blest.arrays.numeric import Bools, Floats, Ints
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES
@@ -11,7 +11,7 @@ from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.numbers import Notation
 from blest.records.columns import PADDING
-from blest.records.hashing import hashes
+from blest.records.hashing import group, hashes
 from blest.records.keys import as_bytes
 
 _NO_LABEL = {"", "nan", "na", "n/a", "null", "none"}
@@ -53,6 +53,42 @@ def _numbers_of(column: pa.Array, notation: Notation) -> tuple[Ints, Bools | Non
 def _whole_or_bits(values: Floats) -> Ints:
     whole = (np.abs(values) < 2**53) & (values == np.floor(values))
     return np.where(whole, np.where(whole, values, 0).astype(np.int64), values.view(np.int64))
+
+
+def group_labels(column: pa.Array) -> tuple[Ints, list[str]]:
+    """Return each row's position among a column's distinct labels, and those labels as text.
+
+    A label that is missing is the empty text.
+    """
+    if pa.types.is_floating(column.type):
+        values = numbers.shortest_decimals(column, Notation()) + 0.0
+        distinct, index = np.unique(values, return_inverse=True)
+        return index, ["" if np.isnan(x) else repr(x).removesuffix(".0") for x in distinct.tolist()]
+    if pa.types.is_null(column.type):
+        return np.zeros(len(column), np.int64), [""]
+    encoded = column.dictionary_encode(null_encoding="encode")
+    cells = encoded.dictionary.to_pylist()
+    texts = [_label_text(cell) for cell in cells]
+    positions = {text: i for i, text in enumerate(dict.fromkeys(texts))}
+    position_of = np.array([positions[text] for text in texts], np.int64)
+    return position_of.take(to_numpy(encoded.indices)), list(positions)
+
+
+def _label_text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return "" if cell is None else str(cell).strip(PADDING)
+
+
+def groups_of(labelled: list[tuple[Ints, list[str]]]) -> tuple[Ints, list[tuple[str, ...]]]:
+    """Combine the `group_labels` of several columns into each row's group, and each group's key."""
+    firsts = groups = np.zeros(len(labelled[0][0]), np.int64)
+    if not len(groups):
+        return groups, []
+    for index, texts in labelled:
+        firsts, groups = group(to_arrow(groups.astype(np.int64) * len(texts) + index))
+    keys = [[texts[i] for i in index.take(firsts).tolist()] for index, texts in labelled]
+    return groups.astype(np.int64), list(zip(*keys, strict=True))
 
 
 def text_codes(

@@ -31,6 +31,7 @@ _SUM = re.compile(
 )
 _PAIR = re.compile(r"\(([^,()]+),([^,()]+)\)")  # Fortran's and C++'s complex number
 _BOOLEANS = {"true": "1", "t": "1", ".true.": "1", "false": "0", "f": "0", ".false.": "0"}
+_INFINITY = re.compile(r"([+-]?)inf(inity)?", re.IGNORECASE)
 _MISSING = re.compile(r"[+-]?(nan.*|inf(inity)?|\*+|n/?a|null|none|#.*|1\.#.*)", re.IGNORECASE)
 
 
@@ -111,12 +112,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def log_of(number: str | None) -> float:
-    """The logarithm of a canonical number, also beyond a double's range. NaN unless positive."""
+    """The logarithm of a canonical number, also beyond a double's range. NaN if negative."""
     from decimal import Decimal
 
-    mantissa, _, exponent = (number or "0").partition("e")
+    mantissa, _, exponent = (number or "-1").partition("e")
     if (value := Decimal(mantissa)) <= 0:
-        return math.nan
+        return math.nan if value else -math.inf
     digits, power = f"{value:.17e}".split("e")
     return math.log(float(digits)) + (int(power) + int(exponent or 0)) * math.log(10)
 
@@ -144,6 +145,12 @@ def _cast_text(column: pa.Array, notation: Notation) -> Floats | None:
         return None
 
 
+def _not_finite(cell: str) -> str:
+    """Return "inf" or "-inf" for a cell that spells an infinity, and "nan" for any other."""
+    match = _INFINITY.fullmatch(cell.strip(PADDING))
+    return f"{match[1]}inf" if match else "nan"
+
+
 def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floats:
     """Any column as doubles, with NaN wherever a cell is not a number."""
     if column.type == _DOUBLE and not column.null_count:
@@ -155,7 +162,7 @@ def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floa
             return values
         encoded = column.cast(pa.large_string()).dictionary_encode(null_encoding="encode")
         distinct = [
-            float(canonical(cell, notation) or (booleans and boolean(cell)) or "nan")
+            float(canonical(cell, notation) or (booleans and boolean(cell)) or _not_finite(cell))
             for cell in _cells(encoded.dictionary)
         ]
         return np.array(distinct, np.float64).take(to_numpy(encoded.indices))
@@ -166,6 +173,14 @@ def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floa
     if column.null_count:
         values = np.where(to_bools(column.is_valid()), values, np.nan)
     return values
+
+
+def shortest_decimals(column: pa.Array, notation: Notation) -> Floats:
+    """Read a column as `floats` does, but a float32 of 0.44 as the double 0.44."""
+    if column.type != pa.float32():
+        return floats(column, notation)
+    distinct, index = np.unique(floats(column, notation).astype(np.float32), return_inverse=True)
+    return distinct.astype(str).astype(np.float64).take(index)
 
 
 def complexes(column: pa.Array, notation: Notation) -> NDArray[np.complex128]:

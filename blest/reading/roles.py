@@ -81,12 +81,14 @@ class Roles(NamedTuple):
     mass_kind: str  # "logp", "p" or "energy"
     formula: Formula | None = None  # of the mass, unless that is a column
     chain: tuple[int, ...] = ()  # together they label a chain
+    parameters: tuple[int, ...] = ()  # of a scan, besides β
+    by: tuple[int, ...] = ()  # together they label a group
 
     @property
     def taken(self) -> set[int | None]:
         """The columns that are no observables. The energy is one, and so are a formula's."""
         mass = None if self.formula or self.mass_kind == "energy" else self.mass
-        return {*self.state, self.count_column, mass, *self.chain}
+        return {*self.state, self.count_column, mass, *self.chain, *self.parameters, *self.by}
 
     def within(self, width: int) -> "Roles":
         """As a reader sees them, which knows no folders and no formulas.
@@ -134,17 +136,22 @@ def assign_roles(
 ) -> Roles:
     """`folders` are the header's last names, and a glob for the state passes over `counters`."""
     # A column that the user gave one part is not also found for another.
+    settings = set(map(folded_name, (*options.parameter, *options.by)))
     claimed = {folded_name(name) for name in (*options.state, *options.f, options.count or "")}
+    claimed |= settings
     # A folder such as p=0.3/ around the whole sample is a parameter of the model.
     parameters = {
         folded_name(f.name) for f in folders if folded_name(f.name) == "p" and not f.varies
     }
-    mass = find_mass(header, options, claimed, parameters)
+    mass = find_mass(header, options, claimed, parameters | settings)
     mass_column = None if mass is None or mass.formula else mass.column
     count = _find_count(header, options, claimed, mass_column)
     chain = _find_chain(header, options)
 
-    never = {count, mass_column, *chain, *counters, *_set_aside_by_a_scan(header, options)}
+    scanned, by = _find_settings(header, options)
+
+    never = {count, mass_column, *chain, *counters, *scanned, *by}
+    never.update(_set_aside_by_a_scan(header, options))
     state: list[int] = []
     for pattern in options.state:
         if not (matches := header.matches(pattern, never)):
@@ -157,12 +164,30 @@ def assign_roles(
             raise header.lacks("state column", remedy)
         state = [found]
     if mass is None and options.scan:
-        raise header.lacks("column for the energy", "A scan needs it: name it with --energy NAME.")
+        remedy = "A scan needs it: name it with --energy NAME, or give log p with --logp FORMULA."
+        raise header.lacks("column for the energy", remedy)
     if mass is None:
         remedy = "Name it with --logp NAME, --p NAME, or --energy NAME --beta B."
         raise header.lacks("column for the mass (logp, p or energy)", remedy)
     column = state[0] if mass.column is None else mass.column
-    return Roles(tuple(dict.fromkeys(state)), count, column, mass.kind, mass.formula, chain)
+    state = list(dict.fromkeys(state))
+    return Roles(tuple(state), count, column, mass.kind, mass.formula, chain, scanned, by)
+
+
+def _find_settings(
+    header: ColumnNames, options: ReadOptions
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the columns of a scan's parameters besides β, and those that label the groups."""
+    # β is a parameter wherever it is given, so to name its column as one changes nothing.
+    of_beta = ["beta", options.beta_column or options.temperature_column or ""]
+    if options.logp is None:
+        of_beta += ["temperature", "temp"]
+    skipped = set(map(folded_name, of_beta))
+    parameters = [name for name in options.parameter if folded_name(name) not in skipped]
+    return (
+        tuple(header.require(name, "--parameter") for name in parameters),
+        tuple(header.require(name, "--by") for name in options.by),
+    )
 
 
 def _find_count(
@@ -206,4 +231,4 @@ def merged_roles(header: ColumnNames, metadata: Metadata, options: ReadOptions) 
     state, count, mass = map(names.index, parts)
     labelled = options.chain and options.chain_column in names and not metadata.visit_columns
     chain = (names.index(str(options.chain_column)),) if labelled else ()
-    return Roles((state,), count, mass, "logp", None, chain)
+    return Roles((state,), count, mass, "logp", None, chain, *_find_settings(header, options))

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays.arrow import kernel, to_arrow, to_numpy
+from blest.arrays.arrow import to_arrow
 from blest.arrays.numeric import Floats, Ints
 from blest.reading import labels, numbers
 from blest.reading.cells import Cells, Layout, repeated
 from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass, Unscaled
 from blest.reading.numbers import Notation
-from blest.records.summary import Parameters
 
 _ENERGY_DECIMALS = 9
 
@@ -32,31 +31,28 @@ def _matrix(parts: list[tuple[pa.Array, int | None]], notation: Notation) -> Ite
         yield values
 
 
-def shortest_decimals(column: pa.Array, notation: Notation) -> Floats:
-    """A float32 of 0.44 as the double 0.44."""
-    if column.type != pa.float32() or column.null_count:
-        return numbers.floats(column, notation)
-    encoded = kernel("dictionary_encode", column)
-    distinct = to_numpy(encoded.dictionary).astype(str).astype(np.float64)
-    return distinct.take(to_numpy(encoded.indices))
-
-
 class RowValues:
     def __init__(self, cells: Cells, layout: Layout, counts: Ints | None) -> None:
         self._cells, self._layout, self._counts = cells, layout, counts
         self._notation, self._size = cells.notation or Notation(), len(cells.mass)
         self._known: dict[Expression, Floats] = {}
         self.labels: dict[float, str] = {}
-        self.parameters: Parameters = {}
         self._table = self._stacked(cells.f)
         self.stated: Floats | None = None  # in the column of β, or of temperatures
         self.beta: float | Floats | None = layout.beta
-        if layout.temperature:
-            self.stated = shortest_decimals(self.written(layout.temperature.column), self._notation)
-            if layout.scan and layout.beta is None:
+        if temperature := layout.temperature:
+            self.stated = self.of(Cell(temperature.column, reading="setting"))
+            if layout.beta is None and temperature.only is None:
                 with np.errstate(divide="ignore", over="ignore"):
-                    beta = self.stated if layout.temperature.is_beta else 1 / self.stated
-                self.beta = beta + 0.0  # no −0.0
+                    inverse = 1 / (temperature.boltzmann * self.stated)
+                self.beta = (self.stated if temperature.is_beta else inverse) + 0.0  # no −0.0
+
+    def parameters(self) -> Floats:
+        """Return a scan's parameters, with β first if it has one, shaped (parameters, rows)."""
+        values = [self.of(Cell(i, reading="setting")) for i in self._layout.parts.parameters]
+        if self.beta is not None:
+            values.insert(0, np.full(self._size, self.beta, np.float64))
+        return np.stack(values) if values else np.zeros((0, self._size))
 
     def written(self, column: int) -> pa.Array:
         if column in self._layout.constants:
@@ -138,6 +134,11 @@ class RowValues:
             self.labels |= found
             return codes
         notation = Notation() if cell.column in layout.constants else self._notation
+        if cell.reading == "setting":
+            if cell.column in layout.constants:
+                value = numbers.floats(repeated(layout.constants[cell.column], 1), notation)
+                return np.repeat(value, self._size)
+            return numbers.shortest_decimals(self.written(cell.column), notation)
         if cell.reading == "complex":
             both = numbers.complexes(self.written(cell.column), notation)
             self._known[Cell(cell.column, 1 - cell.component, "complex")] = (

@@ -6,12 +6,13 @@ from typing import NamedTuple, Protocol
 from blest.errors import InputError
 from blest.formulas import column_formula
 from blest.merged.metadata import Metadata
+from blest.messages.parts import option
 from blest.messages.warning_table import Finding
 from blest.messages.wording import listing, quote
 from blest.options.stages import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.expressions import Cell, Computed, Expression, parts_of
+from blest.reading.columns.expressions import Cell, Expression, uses_beta
 from blest.reading.columns.layouts import held_to_one_temperature, lay_out, with_scanned_beta
 from blest.reading.columns.plan import Plan, Settled, find_parts, make_plan, with_folders
 from blest.reading.columns.role_checks import doubtful_roles
@@ -66,6 +67,7 @@ class Schema:
         self._settled: Settled | None = None
         self._temperature = OneTemperature()
         self._last: _Admitted | None = None
+        self._scans_beta: bool | None = None  # as the first input of a scan has it
 
     def admit(
         self, table: Table, folders: Sequence[Folder] = (), beta: float | None = None
@@ -81,7 +83,7 @@ class Schema:
             or last.layout.columns != columns
             or (len(last.layout.constants) != len(folders))
         ):
-            last = self._planned(table, columns, folders)
+            last = self._planned(table, columns, folders, beta)
             self._last = last if table.has_rows and not metadata else None
         layout, plan = last
         if not table.has_rows:
@@ -93,10 +95,15 @@ class Schema:
             layout = layout._replace(constants=dict(enumerate(values, in_file)))
         stated = layout, plan.temperatures, columns, table.name
         if options.scan:
-            layout = with_scanned_beta(*stated, metadata, beta)
+            formula = plan.mass_formula
+            needs_beta = options.logp is None or bool(formula and formula.uses_beta)
+            layout = with_scanned_beta(
+                *stated, metadata, beta, needs_beta or bool(self._scans_beta)
+            )
+            self._note_beta(table, layout, plan, beta)
         else:
-            layout = held_to_one_temperature(*stated, self._temperature)
-        self._check_mass(table, plan, columns)
+            layout = held_to_one_temperature(*stated, self._temperature, options.kb)
+            self._check_mass(table, plan, columns, layout)
         table.findings += [
             Finding("column-ignored", f"{table.name}, column {quote(column.name)}, {why},")
             for column in plan.observables.ignored
@@ -104,12 +111,29 @@ class Schema:
         ]
         return layout
 
-    def _planned(self, table: Table, columns: list[Column], folders: Sequence[Folder]) -> _Admitted:
+    def _note_beta(self, table: Table, layout: Layout, plan: Plan, given: float | None) -> None:
+        """Make β a scan's first parameter if its first input has one."""
+        has_beta = layout.beta is not None or layout.temperature is not None
+        if self._scans_beta is None:
+            self._scans_beta = has_beta
+            if has_beta:
+                self.columns.parameters.insert(0, "beta")
+            if given is None and plan.temperatures:
+                self.columns.in_temperatures = not plan.temperatures[0].is_beta
+        elif has_beta and not self._scans_beta:
+            raise InputError(
+                f"{table.name} says at which temperature it was drawn, and {self.first} does not."
+                f"\nGive {option('beta')} for each input."
+            )
+
+    def _planned(
+        self, table: Table, columns: list[Column], folders: Sequence[Folder], beta: float | None
+    ) -> _Admitted:
         options, metadata = self.options, table.metadata
         header = ColumnNames([column.name for column in columns], table.name, len(table.columns))
         expressions: dict[str, Expression] = {}
         if table.has_rows:
-            plan = make_plan(columns, header, folders, metadata, options, self._settled)
+            plan = make_plan(columns, header, folders, metadata, options, self._settled, beta)
             if self.first is None:
                 self._adopt(table, plan, header.names)
                 if not metadata:
@@ -130,11 +154,14 @@ class Schema:
         columns.count = None if roles.count_column is None else names[roles.count_column]
         columns.mass, columns.mass_kind = _mass_name(roles, names), roles.mass_kind
         if self.options.scan and table.metadata:
-            columns.mass = "energy"
+            columns.mass = plan.mass_formula.text if plan.mass_formula else "energy"
         columns.observables, columns.hidden = list(found.expressions), set(found.hidden)
+        columns.needed = set(found.needed)
         if self.options.scan:
-            columns.parameters, columns.needed = ["beta"], {"energy"}
-            columns.mass_formula = column_formula("energy")
+            columns.parameters = [names[i] for i in roles.parameters]
+            columns.mass_formula = plan.mass_formula or column_formula("energy")
+            if plan.mass_formula is None:
+                columns.needed.add("energy")
         columns.ignored = [column.name for column in found.ignored]
         columns.textual = {
             name
@@ -163,19 +190,25 @@ class Schema:
                 "Pass --varying-f to pool them."
             )
 
-    def _check_mass(self, table: Table, plan: Plan, columns: Sequence[Column]) -> None:
-        if self.options.scan:
-            return
-        given, roles = self.options.beta, plan.roles
+    def _check_mass(
+        self, table: Table, plan: Plan, columns: Sequence[Column], layout: Layout
+    ) -> None:
+        roles = plan.roles
+        given = self.options.beta if table.metadata else layout.beta
+        of_each_group = (
+            layout.temperature is not None
+            and layout.beta is None
+            and layout.temperature.only is None
+        )
         mass = quote(roles.formula.text if roles.formula else columns[roles.mass].name)
         beta = table.metadata.beta if table.metadata else None
-        if roles.mass_kind == "energy" and given is None:
+        if roles.mass_kind == "energy" and given is None and not of_each_group:
             several = " For several temperatures, use blest scan." if plan.temperatures else ""
             raise InputError(
                 f"{table.name} has only the energy, {mass}, for a mass.\n"
                 f"Give the inverse temperature with --beta B, for log p = -B·E.{several}"
             )
-        if roles.mass_kind == "energy":
+        if roles.mass_kind == "energy" or (self.options.beta is None and given is not None):
             beta = given
         if beta is None:
             if given is not None and not _uses_beta(plan):
@@ -239,6 +272,4 @@ def _mass_name(roles: Roles, names: Sequence[str]) -> str:
 
 def _uses_beta(plan: Plan) -> bool:
     expressions = filter(None, (plan.mass, *plan.observables.expressions.values()))
-    parts = (part for expression in expressions for part in parts_of(expression))
-    formulas = (part.formula for part in parts if isinstance(part, Computed))
-    return plan.observables.uses_beta or any(formula.uses_beta for formula in formulas)
+    return plan.observables.uses_beta or any(map(uses_beta, expressions))

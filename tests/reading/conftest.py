@@ -18,6 +18,20 @@ class Read(NamedTuple):
     findings: dict
     labels: dict
     inputs: int
+    batches: list
+
+    @property
+    def parameters(self):
+        """Each row's values of a scan's parameters."""
+        return [batch.parameters[key] for batch in self.batches for key in batch.rows.ensemble]
+
+    @property
+    def betas(self):
+        return [values[0] for values in self.parameters]
+
+    @property
+    def groups(self):
+        return [batch.groups[i] for batch in self.batches for i in batch.rows.group]
 
     @property
     def states(self):
@@ -53,6 +67,7 @@ def read():
             found,
             labels,
             sources,
+            batches,
         )
 
     return rows_of

@@ -13,7 +13,8 @@ class Cell:
 
     column: int
     component: int = 0
-    reading: Literal["number", "complex", "label"] = "number"
+    # A "setting" is a parameter or a group's key: a float32 of 0.44 is read as the double 0.44.
+    reading: Literal["number", "complex", "label", "setting"] = "number"
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class TemperatureColumn(NamedTuple):
     column: int
     is_beta: bool
     only: float | None = None  # the one value that it may hold, if there is one
+    boltzmann: float = 1.0  # the k in β = 1/(kT)
 
 
 def parts_of(expression: Expression) -> Iterator[Expression]:
@@ -64,6 +66,13 @@ def parts_of(expression: Expression) -> Iterator[Expression]:
         case Unscaled(log_p):
             yield log_p
     yield expression
+
+
+def uses_beta(expression: Expression) -> bool:
+    """Say whether any formula within an expression reads β."""
+    return any(
+        isinstance(part, Computed) and part.formula.uses_beta for part in parts_of(expression)
+    )
 
 
 def cells_in(expression: Expression) -> list[Cell]:

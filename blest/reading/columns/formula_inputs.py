@@ -10,7 +10,15 @@ from blest.formulas.program import Apply
 from blest.formulas.program import Column as Reference
 from blest.messages.wording import quote
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.expressions import Cell, Computed, Expression, Modulus, OwnMass
+from blest.reading.columns.expressions import (
+    Cell,
+    Computed,
+    Expression,
+    Modulus,
+    OwnMass,
+    cells_in,
+    uses_beta,
+)
 from blest.reading.columns.masses import MASS_NAMES, unknown_column
 from blest.reading.roles import Column
 from blest.records.columns import folded_name
@@ -31,6 +39,9 @@ class Namespace:
         self.energy_wins = False  # over a column of that name
         self.has_mass = False  # p and log p may be used without a column of their own
         self.defined: dict[str, Expression] = {}  # by the folded names that --f gives
+        self.settings: set[int] = set()  # the columns of parameters, and of the groups' keys
+        self.temperatures: set[int] = set()  # those that give a scan its β
+        self.parameters: set[int] = set()  # those that give it its other parameters
 
     @cached_property
     def components(self) -> list[tuple[str, Cell]]:
@@ -45,7 +56,8 @@ class Namespace:
         if self.energy_wins and folded_name(name) == "energy":
             return self.energy
         if (found := self.names.find(name)) is not None:
-            return self.components[found][1]
+            cell = self.components[found][1]
+            return Cell(cell.column, reading="setting") if cell.column in self.settings else cell
         if folded_name(name) in self.defined:
             return self.defined[folded_name(name)]
         kind = MASS_NAMES.get(folded_name(name))
@@ -72,6 +84,11 @@ class Namespace:
                 "or put it alone in abs()."
             )
         return Modulus(self.components[parts[0]][1], self.components[parts[1]][1])
+
+    def differs_between_ensembles(self, expression: Expression) -> bool:
+        """Say whether an expression reads β or another of a scan's parameters."""
+        columns = {cell.column for cell in cells_in(expression)}
+        return uses_beta(expression) or not columns.isdisjoint(self.temperatures | self.parameters)
 
     def expression(self, formula: Formula, flag: str) -> Expression:
         if formula.uses_beta and not self._has_beta:

@@ -8,7 +8,7 @@ import numpy as np
 
 from blest.errors import InputError
 from blest.merged.metadata import Metadata
-from blest.messages.wording import listing
+from blest.messages.wording import listing, quote
 from blest.options.stages import ReadOptions
 from blest.reading.cells import Layout
 from blest.reading.column_names import ColumnNames
@@ -52,7 +52,16 @@ def lay_out(
     if spreads and (bare := [names[i] for i in f if names[i] not in spreads]):
         raise InputError(f"{header.source} has no spread for {listing(bare)}. Choose with --f.")
     visits = [names.index(name) for name in (metadata.visit_columns if metadata else ())]
-    verbatim = {*plan.roles.chain, *visits, *(c.column for c in cells if c.reading != "number")}
+    verbatim = {*plan.roles.chain, *plan.roles.parameters, *plan.roles.by, *visits}
+    verbatim.update(cell.column for cell in cells if cell.reading != "number")
+    if plan.step_counter is not None:
+        verbatim.add(plan.step_counter)
+    for i in (*plan.roles.parameters, *plan.roles.by):
+        if columns[i].width is not None:
+            raise InputError(
+                f"{header.source}, column {quote(names[i])}: it holds lists, so it cannot tell "
+                "ensembles or groups apart.\nWrite one value in a row."
+            )
     return Layout(
         columns=[column._replace(first_cells=tuple) for column in columns],
         constants=dict.fromkeys(range(in_file, len(columns)), ""),
@@ -69,6 +78,8 @@ def lay_out(
         beta=metadata.beta if metadata and metadata.beta is not None else options.beta,
         temperature=None,
         scan=options.scan,
+        counter=plan.step_counter,
+        evaluated=options.evaluated,
         digest=options.hash and not (metadata and metadata.hashed),
         varying=sample.varying,
         trim=not options.keep_padding,
@@ -83,17 +94,31 @@ def held_to_one_temperature(
     columns: Sequence[Column],
     source: str,
     guard: OneTemperature,
+    kb: float | None,
 ) -> Layout:
     """Outside a scan, all rows of all inputs must state the same one, if they state any."""
     in_file, formula = len(columns) - len(layout.constants), layout.parts.formula
     scales_mass = layout.parts.mass_kind == "energy" or (formula and formula.uses_beta)
+    if key := next((one for one in candidates if one.column in layout.parts.by), None):
+        if layout.beta is None:  # each group has the β of its key
+            return _checking(layout, key, in_file)
+        if not scales_mass:
+            return layout
+    in_kelvin = next((one for one in candidates if kb and not one.is_beta), None)
+    if in_kelvin and layout.beta is None:
+        stated = stated_in(in_kelvin, columns, in_file, source)
+        layout = layout._replace(beta=beta_of_file(guard.known(False) or stated, None, source))
     for one in candidates:
         if one.column >= in_file or not guard.known(one.is_beta):
             stated = stated_in(one, columns, in_file, source)
             guard.admit(stated, layout.beta if scales_mass else None)
     column = next((one for one in candidates if one.column < in_file), None)
     first = column and guard.known(column.is_beta)
-    return _checking(layout, column._replace(only=first.value)) if column and first else layout
+    return (
+        _checking(layout, column._replace(only=first.value), in_file)
+        if column and first
+        else layout
+    )
 
 
 def with_scanned_beta(
@@ -103,6 +128,7 @@ def with_scanned_beta(
     source: str,
     metadata: Metadata | None,
     given: float | None,
+    needs_beta: bool,
 ) -> Layout:
     """In a scan, the rows get their β from the user, a merged file, a column or a folder."""
     if metadata and metadata.beta is not None:
@@ -111,13 +137,17 @@ def with_scanned_beta(
     in_file = len(columns) - len(layout.constants)
     column = next((one for one in candidates if one.column < in_file), None)
     if column and given is None:
-        return _checking(layout._replace(beta=None), column)
+        return _checking(layout._replace(beta=None), column, in_file)
+    if not (needs_beta or candidates) and given is None:
+        return layout
     stated = stated_in(candidates[0], columns, in_file, source) if candidates else None
     layout = layout._replace(beta=beta_of_file(stated, given, source))
     if column and stated and not math.isnan(stated.value):
-        return _checking(layout, column._replace(only=stated.value))
+        return _checking(layout, column._replace(only=stated.value), in_file)
     return layout
 
 
-def _checking(layout: Layout, temperature: TemperatureColumn) -> Layout:
-    return layout._replace(temperature=temperature, verbatim=[*layout.verbatim, temperature.column])
+def _checking(layout: Layout, temperature: TemperatureColumn, in_file: int) -> Layout:
+    verbatim = {*layout.verbatim, temperature.column}
+    verbatim_in_file = sorted(i for i in verbatim if i < in_file)
+    return layout._replace(temperature=temperature, verbatim=verbatim_in_file)

@@ -56,8 +56,8 @@ def find_mass(
     """Of the usual names, those `claimed` for other parts come last."""
     given = {"logp": options.logp, "p": options.p, "energy": options.energy}
     if kind := next((kind for kind, text in given.items() if text is not None), None):
-        if options.scan and kind != "energy":
-            raise UsageError(f"A scan needs the energy, not --{kind}. Give --energy.")
+        if options.scan and kind == "p":
+            raise UsageError("A scan needs the energy or log p, not --p. Give --energy or --logp.")
         return _given(header, kind, str(given[kind]))
     names = ["energy"] if options.scan else [name for name in MASS_NAMES if name not in never]
     column = header.first_of(name for name in names if name not in claimed or name == "energy")

@@ -6,11 +6,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from blest.errors import InputError, UsageError
-from blest.formulas import Formula, parse_derived, parse_formula, parse_histogram, split_definition
+from blest.formulas import (
+    Formula,
+    column_formula,
+    parse_derived,
+    parse_formula,
+    parse_histogram,
+    split_definition,
+)
+from blest.messages.parts import option
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames, is_index
-from blest.reading.columns.expressions import Cell, Expression, OwnMass
+from blest.reading.columns.expressions import Cell, Computed, Expression, OwnMass
 from blest.reading.columns.formula_inputs import Namespace, components_of
 from blest.reading.columns.masses import MASS_NAMES, as_formula
 from blest.reading.numbers import boolean, stands_for_number
@@ -28,6 +36,7 @@ class Observables(NamedTuple):
     ignored: list[Column]
     hidden: set[str]
     uses_beta: bool  # some function of the results does
+    needed: frozenset[str] = frozenset()  # those that a scan's mass or the target reads
 
 
 class Parts(NamedTuple):
@@ -44,6 +53,7 @@ def find_observables(
     options: ReadOptions,
     merged: bool,
     textual: Collection[str] | None,
+    mass_formula: Formula | None,
 ) -> Observables:
     """`textual` has the folded names of the text columns, once the first input has settled them."""
     ignored: list[Column] = []
@@ -55,11 +65,26 @@ def find_observables(
         others = {name: one for name, one in expressions.items() if folded_name(name) != "energy"}
         if not options.f:
             others = {name: one for name, one in others.items() if one != namespace.energy}
-        expressions = {"energy": namespace.energy} | others
+        # The analysis evaluates an energy that reads a parameter, for each point.
+        expressions = others if mass_formula else {"energy": namespace.energy} | others
+    if options.scan and options.f:
+        _refuse_parameters(expressions, namespace)
     found = Observables(expressions, ignored, set(), False)
-    if options.derive or options.histogram:
-        found = _with_hidden(found, namespace, parts.roles, options, textual)
+    if options.derive or options.histogram or options.target or mass_formula:
+        found = _with_hidden(found, namespace, parts.roles, options, textual, mass_formula)
     return found
+
+
+def _refuse_parameters(expressions: dict[str, Expression], namespace: Namespace) -> None:
+    """Refuse an observable of a scan that would differ between the ensembles for one state."""
+    for name, expression in expressions.items():
+        if namespace.differs_between_ensembles(expression):
+            text = expression.formula.text if isinstance(expression, Computed) else name
+            raise UsageError(
+                f"In a scan, {quote(text)} cannot be computed from each row, since it uses beta or "
+                f"another parameter. Write it as {option('derive', 'NAME=mean(FORMULA)')}, which "
+                "has each point's parameters."
+            )
 
 
 def _usual(namespace: Namespace, parts: Parts) -> tuple[dict[str, Expression], list[Column]]:
@@ -87,6 +112,11 @@ def _chosen(
     chosen: dict[str, Expression] = {}
     for pattern in patterns:
         for name, expression in _meant_by(pattern, namespace, parts, merged):
+            if isinstance(expression, Cell) and expression.column in parts.roles.by:
+                raise UsageError(
+                    f"The column {quote(name)} labels the groups, so it is no observable.\n"
+                    f"Leave it out of {option('f')}."
+                )
             if isinstance(expression, Cell) and expression.column in parts.roles.chain:
                 raise UsageError(
                     f"The column {quote(name)} labels the chains, so --f cannot name it.\n"
@@ -149,20 +179,50 @@ def _with_hidden(
     roles: Roles,
     options: ReadOptions,
     textual: Collection[str] | None,
+    mass_formula: Formula | None,
 ) -> Observables:
     expressions, hidden = dict(found.expressions), set()
     visible = {folded_name(name): name for name in expressions}
-    if options.scan:  # where they depend on β, and so on more than the state
-        visible |= {name: name for name, kind in MASS_NAMES.items() if kind != "energy"}
+    needed: set[str] = set()
 
     def add(name: str, expression: Expression) -> None:
-        if folded_name(name) not in visible and not _is_the_mass(name, expression, roles):
+        if isinstance(expression, Cell) and expression.column in namespace.temperatures:
+            raise UsageError(
+                f"The column {quote(name)} gives this scan its β, which differs from point to "
+                "point. Write the formula in terms of beta, without backticks."
+            )
+        is_setting = isinstance(expression, Cell) and expression.reading == "setting"
+        is_known = is_setting or (not options.scan and _is_the_mass(name, expression, roles))
+        if folded_name(name) not in visible and not is_known:
             spelt = namespace.header.first_of([name])
             name = visible[folded_name(name)] = (
                 name if spelt is None else namespace.columns[spelt].name
             )
             expressions[name] = expression
             hidden.add(name)
+
+    def need(name: str, formula: Formula, flag: str) -> None:
+        if name not in expressions and folded_name(name) not in visible:
+            add(name, namespace.require(name, [formula], formula.text, flag))
+        stored = name if name in expressions else visible.get(folded_name(name))
+        if stored is not None:
+            needed.add(stored)
+
+    # The folded names that the analysis gives a meaning by itself.
+    built_in = {name for name, kind in MASS_NAMES.items() if kind != "energy" and options.scan}
+    if mass_formula:
+        energy_wins, namespace.energy_wins = namespace.energy_wins, False
+        for name in mass_formula.columns:
+            need(name, mass_formula, f"--{roles.mass_kind}")
+        namespace.energy_wins = energy_wins
+    of_the_point = {"energy"} if mass_formula and namespace.energy_wins else set()
+    target = _target_formula(options.target, namespace, visible) if options.target else None
+    if target:
+        for name in target.columns:
+            is_built_in = folded_name(name) in built_in and namespace.find(name) is None
+            if not is_built_in and folded_name(name) not in of_the_point:
+                need(name, target, "--target")
+    visible = {name: name for name in built_in | of_the_point} | visible
 
     derived = [_derived(text) for text in options.derive]
     uses = [
@@ -176,7 +236,7 @@ def _with_hidden(
             if folded_name(name) not in visible:
                 add(name, namespace.require(name, everywhere, text, flag))
     numeric = {folded_name(name) for x in everywhere for name in x.columns}
-    numeric |= visible.keys() if options.f else set()
+    numeric |= visible.keys() if options.f else set(map(folded_name, needed))
     for name, has_bins in whole:
         i = namespace.header.find(name)
         if i is None or folded_name(name) in numeric or namespace.find(name) not in (None, Cell(i)):
@@ -193,8 +253,15 @@ def _with_hidden(
         elif folded_name(name) not in visible:
             add(name, namespace.require(name, [Formula(name, ())], name, "--histogram"))
     uses_beta = any(one.uses_beta for one in derived) or any(x.uses_beta for x in everywhere)
+    uses_beta = uses_beta or bool(target and target.uses_beta)
     ignored = [column for column in found.ignored if column.name not in expressions]
-    return Observables(expressions, ignored, hidden, uses_beta)
+    return Observables(expressions, ignored, hidden, uses_beta, frozenset(needed))
+
+
+def _target_formula(text: str, namespace: Namespace, visible: Collection[str]) -> Formula:
+    """Read the target: the column whose name is the whole text, or else a formula."""
+    is_column = namespace.names.find(text) is not None or folded_name(text) in visible
+    return column_formula(text) if is_column else parse_formula(text, "--target")
 
 
 def _counted(

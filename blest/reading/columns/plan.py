@@ -1,14 +1,15 @@
 """Everything that follows from one input's header: the part of each column, and its expressions."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from blest.errors import InputError, UsageError
+from blest.errors import UsageError
+from blest.formulas import Formula
 from blest.merged.metadata import Metadata
+from blest.messages.parts import option, switch
 from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.count_patterns import repeats
@@ -17,17 +18,23 @@ from blest.reading.columns.expressions import (
     Cell,
     Expression,
     TemperatureColumn,
-    Unscaled,
     cells_in,
 )
-from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows
+from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows, number_in
 from blest.reading.columns.formula_inputs import Namespace
 from blest.reading.columns.masses import MASS_NAMES
 from blest.reading.columns.observables import Observables, Parts, find_observables
+from blest.reading.columns.scan_mass import (
+    in_terms_of_beta,
+    merged_energy,
+    reads_parameters,
+    stated_mass,
+)
 from blest.reading.columns.temperature_columns import (
     BETA_NAMES,
     TEMPERATURE_NAMES,
     find_temperature_columns,
+    gives_beta,
 )
 from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
@@ -47,6 +54,9 @@ class Plan(NamedTuple):
     observables: Observables
     temperatures: list[TemperatureColumn]
     counters: list[int]
+    # A scan's mass, unless that is an energy that the rows hold as their first observable.
+    mass_formula: Formula | None = None
+    step_counter: int | None = None  # the counter that tells the time in a scan's chains
 
     @classmethod
     def without_rows(cls, roles: Roles) -> "Plan":
@@ -56,7 +66,11 @@ class Plan(NamedTuple):
     def columns(self) -> set[int | None]:
         """Those that give a row its state, count, chain or values."""
         expressions = filter(None, (self.mass, *self.observables.expressions.values()))
-        return self.roles.taken | {cell.column for one in expressions for cell in cells_in(one)}
+        return (
+            self.roles.taken
+            | {one.column for one in self.temperatures}
+            | {cell.column for one in expressions for cell in cells_in(one)}
+        )
 
     def without_cells(self) -> "Plan":
         """Fit to keep: a column's first cells hold its whole file open."""
@@ -91,6 +105,7 @@ def make_plan(
     metadata: Metadata | None,
     options: ReadOptions,
     settled: Settled | None,
+    given_beta: float | None,
 ) -> Plan:
     first = FirstRows(columns, header.in_file)
     roles = find_parts(header, folders, metadata, options)
@@ -100,24 +115,45 @@ def make_plan(
         roles = roles._replace(count_column=None)
     if {*roles.state} & {*counters}:
         roles = assign_roles(header, folders, options, counters)
-    temperatures = find_temperature_columns(header, roles, options, first, merged=bool(metadata))
-
-    has_beta = (
-        options.scan or options.beta is not None or bool(metadata and metadata.beta is not None)
+    if options.evaluated and roles.count_column is None:
+        raise header.lacks(
+            f"column of counts, which {switch('evaluated')} needs",
+            f"Give each row that was only evaluated the count 0, and name that column with "
+            f"{option('count')}.",
+        )
+    temperatures = find_temperature_columns(
+        header, roles, options, first, bool(metadata), given_beta
     )
+
+    has_beta = options.scan or options.beta is not None or gives_beta(temperatures, roles, options)
+    has_beta = has_beta or bool(metadata and metadata.beta is not None)
     namespace = Namespace(columns, header, has_beta)
+    namespace.settings = {*roles.parameters, *roles.by}
     own, aside = roles.taken, set(counters if options.chain else ())
-    mass = _mass(namespace, roles)
     if metadata:
         bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
         own |= {header.names.index(name) for name in bookkeeping}
+        if options.logp and header.find(options.logp) is None:
+            namespace.defined[folded_name(options.logp)] = Cell(roles.mass)
+    own |= {one.column for one in temperatures}
+    mass_formula = None
     if options.scan:
-        if metadata:
-            mass = _merged_energy(header, first, roles, metadata, options)
-            roles = roles._replace(mass_kind="energy")
-        stated = header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES))
-        own |= {*stated, *(one.column for one in temperatures)}
-        aside |= set(header.all_of(MASS_NAMES)) - own
+        namespace.parameters = set(roles.parameters)
+        namespace.temperatures = {one.column for one in temperatures}
+        formula = stated_mass(header, roles, options, bool(metadata))
+        formula = in_terms_of_beta(formula, header, temperatures)
+        if options.logp or reads_parameters(formula, [header.names[i] for i in roles.parameters]):
+            mass_formula = formula
+        roles = roles._replace(mass_kind="logp" if options.logp else "energy")
+        own |= set(header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES)))
+        other_masses = [name for name in MASS_NAMES if name != "energy" or not options.logp]
+        aside |= set(header.all_of(other_masses)) - own
+    if mass_formula and (metadata or roles.formula):
+        mass: Expression | None = namespace.expression(mass_formula, f"--{roles.mass_kind}")
+    elif options.scan and metadata:
+        mass = merged_energy(header, first, roles, metadata, options)
+    else:
+        mass = _mass(namespace, roles)
     if roles.mass_kind == "energy":
         namespace.energy = mass or Cell(roles.mass)
         namespace.energy_wins = options.scan or roles.formula is not None
@@ -126,10 +162,20 @@ def make_plan(
     namespace.has_mass = not options.scan
     textual = None if settled is None else settled.textual
     parts = Parts(roles, own, aside)
-    observables = find_observables(namespace, parts, options, bool(metadata), textual)
+    observables = find_observables(namespace, parts, options, bool(metadata), textual, mass_formula)
     if metadata and metadata.spreads is not None:
         _refuse_formulas(observables, options, header)
-    return Plan(roles, mass, observables, temperatures, counters)
+    step_counter = (
+        _step_counter(columns, first, counters) if options.scan and options.chain else None
+    )
+    return Plan(roles, mass, observables, temperatures, counters, mass_formula, step_counter)
+
+
+def _step_counter(columns: Sequence[Column], first: FirstRows, counters: list[int]) -> int | None:
+    """Choose the column that holds the sampler's own count of steps, and no mere row number."""
+    named = [i for i in counters if i < first.in_file and is_counter_name(columns[i].name)]
+    numeric = [i for i in named if any(map(math.isfinite, map(number_in, first.cells(i))))]
+    return min(numeric, key=lambda i: not is_surely_a_counter(columns[i].name), default=None)
 
 
 def _is_the_size_of_the_run(
@@ -180,30 +226,12 @@ def _mass(namespace: Namespace, roles: Roles) -> Expression | None:
     return Cell(roles.mass) if roles.mass >= namespace.header.in_file else None
 
 
-def _merged_energy(
-    header: ColumnNames, first: FirstRows, roles: Roles, metadata: Metadata, options: ReadOptions
-) -> Expression:
-    """The column that log p came from, or else log p with β taken out again."""
-    for i in header.all_of(filter(None, (options.energy, "energy"))):
-        if not metadata.beta:
-            return Cell(i)
-        energy, log_p = first.numbers(i), first.numbers(roles.mass)
-        if len(energy) == len(log_p) and np.allclose(-metadata.beta * energy, log_p, rtol=1e-4):
-            return Cell(i)
-    if metadata.beta == 0:
-        raise InputError(
-            f"{header.source} was merged at β = 0 without its energy, which a scan needs.\n"
-            "Merge it again, and let --f name the energy too."
-        )
-    return Unscaled(Cell(roles.mass))
-
-
 def _refuse_formulas(observables: Observables, options: ReadOptions, header: ColumnNames) -> None:
     plain = (
         isinstance(expression, Cell) and expression.column < header.in_file
         for expression in observables.expressions.values()
     )
-    if options.derive or options.histogram or options.scan or not all(plain):
+    if options.derive or options.histogram or options.target or options.scan or not all(plain):
         raise UsageError(
             f"{header.source} was merged with --varying-f, and keeps only each observable's mean "
             f"and spread within a state, so no {'scan' if options.scan else 'formula or histogram'}"

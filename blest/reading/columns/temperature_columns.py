@@ -1,7 +1,7 @@
 """Each row's temperature in a scan, and the guard against several of them in any other sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -40,29 +40,63 @@ def pool_them(name: str) -> str:
 
 
 def find_temperature_columns(
-    header: ColumnNames, roles: Roles, options: ReadOptions, first: FirstRows, merged: bool
+    header: ColumnNames,
+    roles: Roles,
+    options: ReadOptions,
+    first: FirstRows,
+    merged: bool,
+    given_beta: float | None,
 ) -> list[TemperatureColumn]:
-    """The file's own before its folders. In a scan, the first is the one to go by."""
+    """Return the columns that state the temperature, and then the folders that do."""
+    boltzmann = options.kb or 1.0
     named = options.beta_column or options.temperature_column
     if options.scan and named is not None and not (merged and header.find(named) is None):
         flag = "--beta-column" if options.beta_column else "--temperature-column"
-        return [TemperatureColumn(header.require(named, flag), bool(options.beta_column))]
+        column = header.require(named, flag)
+        return [TemperatureColumn(column, bool(options.beta_column), boltzmann=boltzmann)]
     claimed = {folded_name(name) for name in options.f if not options.scan}
+    taken = roles.taken - {*roles.by}
+    short_names = _FOLDER_NAMES if not options.scan else ("T",) if options.kb else ()
     found = []
-    for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *(() if options.scan else _FOLDER_NAMES)):
+    for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *short_names):
         match header.positions.get(folded_name(name)):
-            case [i] if i not in roles.taken and folded_name(name) not in claimed:
-                if name not in _FOLDER_NAMES or (i >= header.in_file and header.names[i] == name):
-                    found.append(TemperatureColumn(i, name in BETA_NAMES))
-    if not options.scan:
-        has_energy = roles.mass_kind == "energy" or "energy" in header.positions
-        found = [
-            one
-            for one in found
-            if one.column >= header.in_file
-            or (not merged and _is_a_setting(one, first, roles, has_energy))
-        ]
+            case [i] if i not in taken and folded_name(name) not in claimed:
+                is_label = i >= header.in_file or (name == "T" and bool(options.kb))
+                if name not in _FOLDER_NAMES or (is_label and header.names[i] == name):
+                    found.append(TemperatureColumn(i, name in BETA_NAMES, boltzmann=boltzmann))
+    has_energy = roles.mass_kind == "energy" or "energy" in header.positions
+
+    def is_set(one: TemperatureColumn) -> bool:
+        if one.column >= header.in_file or one.column in roles.by:
+            return True
+        if options.scan and one.is_beta:
+            return True
+        return not merged and _is_a_setting(one, first, roles, has_energy or options.scan)
+
+    settings = list(filter(is_set, found))
+    # A scan with no other source of β takes a column of many temperatures at its word.
+    if settings or not options.scan or given_beta is not None:
+        found = settings
     return sorted(found, key=lambda one: one.column >= header.in_file)
+
+
+def gives_beta(
+    temperatures: Sequence[TemperatureColumn], roles: Roles, options: ReadOptions
+) -> bool:
+    """Say whether the inputs themselves give β outside a scan: in kelvin, or as a group's key."""
+    in_kelvin = bool(options.kb) and any(not one.is_beta for one in temperatures)
+    return in_kelvin or any(one.column in roles.by for one in temperatures)
+
+
+def beta_of_group(key: Mapping[str, float], kb: float | None) -> float | None:
+    """Return the β that a group's key states, as that of `by="beta"` does, or else None."""
+    for name, value in key.items():
+        if folded_name(name) in BETA_NAMES:
+            return value + 0.0
+    for name, value in key.items():
+        if value and (folded_name(name) in TEMPERATURE_NAMES or (kb and name == "T")):
+            return 1 / ((kb or 1.0) * value)
+    return None
 
 
 def _is_a_setting(one: TemperatureColumn, first: FirstRows, roles: Roles, has_energy: bool) -> bool:
@@ -100,21 +134,23 @@ class StatedTemperature(NamedTuple):
     is_beta: bool
     name: str
     place: str  # in words
+    boltzmann: float = 1.0
 
     @property
     def beta(self) -> float:
         if self.is_beta:
             return self.value + 0.0
-        return 1 / self.value + 0.0 if self.value else math.inf
+        return 1 / (self.boltzmann * self.value) + 0.0 if self.value else math.inf
 
     def contradicts(self, beta: float) -> bool:
         """By more than the digits that were written: T = 2.27 may be β = 0.4407."""
-        if self.name in _FOLDER_NAMES or math.isnan(self.value):
+        has_units = self.boltzmann != 1
+        if (self.name in _FOLDER_NAMES and not has_units) or math.isnan(self.value):
             return False
         last = Decimal(repr(self.value)).as_tuple().exponent
         rounding = 0.5 * 10.0**last / abs(self.value) if isinstance(last, int) and self.value else 0
         slack = max(_SAME, min(rounding, _MOST_ROUNDING))
-        units = () if self.is_beta else _BOLTZMANN
+        units = () if self.is_beta or has_units else _BOLTZMANN
         in_kelvin = any(math.isclose(self.beta / k, beta, rel_tol=0.01) for k in units)
         return not (math.isclose(self.beta, beta, rel_tol=slack) or in_kelvin)
 
@@ -128,7 +164,7 @@ def stated_in(
     place = f"the column {quote(column.name)} of {source}"
     if one.column >= in_file:
         place = f"the folder {quote(f'{column.name}={cells[0]}')} of {source}"
-    return StatedTemperature(value, one.is_beta, column.name, place)
+    return StatedTemperature(value, one.is_beta, column.name, place, one.boltzmann)
 
 
 class OneTemperature:

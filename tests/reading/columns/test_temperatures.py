@@ -9,9 +9,9 @@ RUN = {"state": [1, 2, 3], "energy": [-24.0, 0.7, 3.0], "m": [1.0, 0.0, 0.5]}
 def test_a_scan_reads_the_energy_and_each_rows_beta(read, given):
     beta = np.array([0.44, -0.0, -1.1], np.float32)
     found = read(given({"m": RUN["m"], "logp": [1, 2, 3], "Beta": beta} | RUN), scan=True)
-    assert found.rows.beta.tolist() == [0.44, 0, -1.1]
-    assert not np.signbit(found.rows.beta[1])
-    assert found.rows.values[0].tolist() == [24, -0.7, -3]
+    assert found.betas == [0.44, 0, -1.1]
+    assert not np.signbit(found.betas[1])
+    assert found.rows.values[0].tolist() == [0.44 * 24, 0, 1.1 * 3]
     assert (list(found.f), found.f["energy"]) == (["energy", "m"], RUN["energy"])
 
 
@@ -19,25 +19,25 @@ def test_the_energy_comes_first_whatever_its_name(read):
     data = RUN | {"H": [1, 2, 4], "T": [2, 4, 0.5]}
     found = read(data, scan=True, energy="H", temperature_column="T")
     assert found.f == {"energy": [1, 2, 4], "m": RUN["m"]}
-    assert found.rows.beta.tolist() == [0.5, 0.25, 2]
-    found = read(data, scan=True, energy="2*h", beta_column="T", f="y=beta*energy")
-    assert found.f == {"energy": [2, 4, 8], "y": [4, 16, 4]}
+    assert found.betas == [0.5, 0.25, 2]
+    found = read(data, scan=True, energy="2*h", beta_column="T", f="y=m*energy")
+    assert found.f == {"energy": [2, 4, 8], "y": [2, 0, 4]}
 
 
 def test_betas_for_all_inputs_or_for_each(read, write):
     folder = write(RUN, "a/1.csv").parent
     write(RUN, "a/2.csv")
     paths = [folder, write(RUN)]
-    assert read(paths, scan=True, betas=(1, 2)).rows.beta.tolist() == [1] * 6 + [2] * 3
-    assert read([RUN, RUN], scan=True, betas=(3,)).rows.beta.tolist() == [3] * 6
+    assert read(paths, scan=True, betas=(1, 2)).betas == [1] * 6 + [2] * 3
+    assert read([RUN, RUN], scan=True, betas=(3,)).betas == [3] * 6
     with pytest.raises(blest.UsageError, match="3 values, for 2 inputs"):
         read(paths, scan=True, betas=(1, 2, 3))
 
 
 def test_betas_from_folders(read, write):
     paths = [write(RUN, "L=8_beta=0.25/a.csv"), write(RUN, "temperature=2/a.parquet")]
-    assert read(paths, scan=True).rows.beta.tolist() == [0.25] * 3 + [0.5] * 3
-    assert read(write(RUN, "T=4/a.csv"), scan=True, temperature_column="T").rows.beta[0] == 0.25
+    assert read(paths, scan=True).betas == [0.25] * 3 + [0.5] * 3
+    assert read(write(RUN, "T=4/a.csv"), scan=True, temperature_column="T").betas[0] == 0.25
 
 
 @pytest.mark.parametrize("f", ["m", "*"])
@@ -45,8 +45,8 @@ def test_a_merged_file_gives_its_beta_and_its_energy(read, merge, tmp_path, f):
     merge(RUN, tmp_path / "a.parquet", beta=0.37, f=f)
     found = read(tmp_path / "a.parquet", scan=True)
     assert (sorted(found.f["energy"]), list(found.f)) == (RUN["energy"], ["energy", "m"])
-    assert found.rows.values[0].tolist() == [-energy for energy in found.f["energy"]]
-    assert found.rows.beta.tolist() == [0.37] * 3
+    assert found.rows.values[0].tolist() == [-0.37 * energy for energy in found.f["energy"]]
+    assert found.betas == [0.37] * 3
     with pytest.raises(blest.InputError, match="temperatures disagree"):
         read(tmp_path / "a.parquet", scan=True, betas=(0.4,))
 
