@@ -12,6 +12,7 @@ from blest.errors import InputError
 from blest.messages.warning_table import Finding
 from blest.messages.wording import printable
 from blest.reading.files.folders import Folder, folders_of
+from blest.reading.files.reports import is_report
 
 STDIN = "-"
 
@@ -108,4 +109,7 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[str]:
         for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
             if not entry.name.startswith(_NO_DATA):
                 path = entry.path.removeprefix("./")
-                yield from _walk(Path(path), above | {real}) if entry.is_dir() else [path]
+                if entry.is_dir():
+                    yield from _walk(Path(path), above | {real})
+                elif not (entry.is_file() and is_report(path)):
+                    yield path

@@ -12,7 +12,8 @@ MOST_COLUMNS = 250_000
 _BLANK = re.compile(r'[\s,;|\x1a]*|(\s*+""\s*+[,;]?)++\s*+|[\s,;|+]*[-=]{3}[-=\s,;|+]*')
 _COMMENT = re.compile(r'\s*("?)(#+!?|%+|!+|@+|//+)\s*(?:FIELDS\s+|(?i:columns|fields):\s*)?')
 _NOTE = re.compile(r"\s#")
-_PAIR = re.compile(r"\( *[-+.\d][-+.\w]* *, *[-+.\d][-+.\w]* *\)")  # a complex number
+# Numbers in brackets: a complex number, or a vector as Colvars writes it.
+_TUPLE = re.compile(r"\( *+([-+.\d][-+.\w]*+(?: *+, *+[-+.\d][-+.\w]*+)++) *+\)")
 
 
 def is_blank(line: str) -> bool:
@@ -90,7 +91,11 @@ def row_cells(line: str, delimiter: str, width: int) -> list[str] | None:
     if '\\"' in line:
         other = _bare_cells(line, delimiter, width, escaped=True)
     elif "(" in line:
-        other = _bare_cells(_PAIR.sub(r'"\g<0>"', line), delimiter, width, escaped=False)
+        other = _bare_cells(_TUPLE.sub(r'"\g<0>"', line), delimiter, width, escaped=False)
+        if " , " in line and (other is None or len(other) != width):
+            # Each component of a vector that Colvars wrote may have been given a name.
+            spread = _TUPLE.sub(lambda vector: vector[1].replace(",", delimiter), line)
+            other = _bare_cells(spread, delimiter, width, escaped=False)
     return other if cells is None or (other and len(other) == width) else cells
 
 

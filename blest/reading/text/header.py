@@ -101,9 +101,25 @@ def _given(
         wide = (i for i in titles if len(grammar.header_names(lines[i], delimiter)) == width)
         if len(titles) < len(content) or list(wide) == titles[-1:]:
             found = True
-            yield Header(max(titles, default=-1), names, roles, [delimiter], is_title=True)
+            first_row = content[len(titles)] if len(titles) < len(content) else len(lines)
+            last = _last_header_above(lines, max(titles, default=-1), first_row, options)
+            yield Header(last, names, roles, [delimiter], is_title=True)
     if not found:
         yield Header(-1, names, roles, _delimiters(options))
+
+
+def _last_header_above(
+    lines: list[str], last_title: int, first_row: int, options: ReadOptions
+) -> int:
+    """Return the position of the last line that the user's names replace.
+
+    That is the last title, unless a header behind # stands between it and the first row.
+    """
+    for position in range(first_row - 1, last_title, -1):
+        text = grammar.uncomment(lines[position])
+        if text and as_header(text, options):
+            return position
+    return last_title
 
 
 def too_wide(source: str) -> InputError:

@@ -109,3 +109,18 @@ def test_stans_saved_warm_up_is_no_sample(warm_up, write):
         assert said["not-equilibrated"].endswith(f"burn_in={warm_up}.")
     else:
         assert "not-equilibrated" not in said
+
+
+@pytest.mark.parametrize("header", ["state count p position", "step state count p x y z f"])
+@pytest.mark.parametrize("position", ["1 2 3", "(  1.0e+00 ,  2.0e+00 , -3.0e+00 )"])
+def test_given_names_replace_a_colvars_header_of_another_length(header, position, write):
+    rows = [f"   {row}  {position}\n" for row in SPACED.splitlines()]
+    path = write("".join([f"#  {header}\n", *rows[:2], f"#  {header}\n", *rows[2:]]))
+    assert_plain(blest.estimate(path, names=f"{NAMES},x,y,z", f="f"))
+    means = blest.estimate(path, names=f"{NAMES},x,y,z", f="x,y").estimates
+    assert means["y"].value == pytest.approx(2 * means["x"].value)
+
+
+def test_a_vector_under_one_name_is_one_cell(write):
+    rows = "".join(f"{row} ( 1.0 , 2.0 , 3.0 )\n" for row in SPACED.splitlines())
+    assert_plain(blest.estimate(write(f"# state count p f position\n{rows}"), f="f"))

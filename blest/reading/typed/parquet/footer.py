@@ -42,7 +42,9 @@ def open_reader(file: pa.NativeFile, metadata: Any = None, **more: Any) -> Any:
 def read_footer(file: pa.NativeFile, name: str) -> Footer:
     wide_integers = {}
     try:
-        reader = open_reader(file)
+        # Older merged files hold metadata beyond Thrift's default limit on a string.
+        longest_string = min(max(file.size(), 10**8), 2**31 - 1)
+        reader = open_reader(file, thrift_string_size_limit=longest_string)
     except pa.ArrowNotImplementedError:
         # Polars adds a schema with types that Arrow refuses. Parquet's own types do without it.
         from base64 import b64decode
