@@ -1,4 +1,4 @@
-"""`blest simulate`."""
+"""The command `blest simulate`, and the flags of the test systems, which `blest study` shares."""
 
 import math
 import sys
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from blest.systems.ladder import Ladder
-    from blest.systems.system import Exact, System
+    from blest.systems.spin_model import SpinModel
+    from blest.systems.system import System
 
 
 seed: flags.Decorator = click.option(
@@ -45,15 +46,28 @@ lattice = flags.together(
         help="The inverse temperature. For several, repeat it, or give A,B,... or LOW:HIGH:COUNT.",
     ),
     click.option(
+        "--field",
+        type=flags.Numbers(),
+        multiple=True,
+        metavar="H",
+        help="An external field, which adds the columns bonds and m: the energy is bonds-h*m. "
+        "Give several as for --beta.",
+    ),
+    click.option(
         "--chain",
         is_flag=True,
-        help="A Metropolis chain, or for several B parallel tempering.",
+        help="Run a Metropolis chain, or parallel tempering for several B or H.",
     ),
     click.option(
         "--chains",
         type=flags.Whole(1),
         metavar="K",
         help="With --chain, run K independent chains, and label them in a column.",
+    ),
+    click.option(
+        "--evaluated",
+        is_flag=True,
+        help="With --chain, follow each draw by the other state of its move, with a count of 0.",
     ),
 )
 _drawing = flags.together(
@@ -63,7 +77,7 @@ _drawing = flags.together(
         default=10_000,
         show_default=True,
         metavar="N",
-        help="The number of rows, for each chain and temperature if there are several.",
+        help="The number of draws, for each chain, temperature and field if there are several.",
     ),
     seed,
     click.option(
@@ -117,12 +131,19 @@ def power_law(a: float, b: float, **drawing: Any) -> None:
 @lattice
 @_drawing
 def ising(
-    size: int, beta: tuple[list[float], ...], chain: bool, chains: int | None, **drawing: Any
+    size: int,
+    beta: tuple[list[float], ...],
+    field: tuple[list[float], ...],
+    chain: bool,
+    chains: int | None,
+    evaluated: bool,
+    **drawing: Any,
 ) -> None:
     """The Ising model on a periodic square lattice.
 
-    Independent draws and exact answers reach L = 10, and chains L = 256. Up to L = 10, chains
-    start in equilibrium. With several temperatures, a beta column takes the place of logp.
+    Independent draws reach L = 10, and chains L = 256. Up to L = 10, chains start in equilibrium.
+    Exact answers reach L = 10, or L = 8 in a field. With several temperatures, a beta column takes
+    the place of logp. With several fields, an h column also takes the place of energy.
 
     \b
     Examples:
@@ -130,23 +151,40 @@ def ising(
       blest simulate ising --chain --draws 1e5 | blest estimate --chain
       blest simulate ising --chain --chains 512 --draws 40 -o short.csv
       blest simulate ising --size 8 --beta 0.25:0.7:10 --chain -o ladder.parquet
+      blest simulate ising --beta 0.3,0.4 --field -0.2:0.2:3 -o fields.parquet
+      blest simulate ising --chain --evaluated -o moves.csv
     """
-    system, betas = ising_system(size, beta, chain, chains)
-    _write(system, series=len(betas) * (chains or 1), **drawing)
+    system, models = ising_system(size, beta, field, chain, chains, evaluated)
+    _write(system, series=len(models) * (chains or 1), **drawing)
 
 
 def ising_system(
-    size: int, beta: tuple[list[float], ...], chain: bool, chains: int | None
-) -> tuple["System | Ladder", list[float]]:
-    """From the flags of `lattice`. Also its temperatures."""
+    size: int,
+    beta: tuple[list[float], ...],
+    field: tuple[list[float], ...],
+    chain: bool,
+    chains: int | None,
+    evaluated: bool,
+) -> tuple["System | Ladder", list["SpinModel"]]:
+    """Build the system that the flags of `lattice` describe, and its model in each ensemble."""
     from blest.systems.ising import Ising
     from blest.systems.ladder import Ladder
 
-    betas = list(dict.fromkeys(value for values in beta for value in values))
-    if len(betas) > MOST_POINTS:
-        raise UsageError(f"--beta has {len(betas):,} values. Give at most {MOST_POINTS:,}.")
-    model = Ising(size, betas[0], chain, chains)
-    return Ladder(model, betas) if len(betas) > 1 else model, betas
+    betas, fields = _distinct_numbers(beta), _distinct_numbers(field)
+    ensembles = len(betas) * max(len(fields), 1)
+    if ensembles > MOST_POINTS:
+        cause = "--beta and --field make {:,} pairs" if fields else "--beta has {:,} values"
+        raise UsageError(f"{cause.format(ensembles)}. Give at most {MOST_POINTS:,}.")
+    first_field = fields[0] if fields else None
+    model = Ising(size, betas[0], chain, chains, field=first_field, evaluated=evaluated)
+    if ensembles == 1:
+        return model, [model]
+    ladder = Ladder(model, betas, fields if len(fields) > 1 else ())
+    return ladder, ladder.models
+
+
+def _distinct_numbers(repeated_flag: tuple[list[float], ...]) -> list[float]:
+    return list(dict.fromkeys(number for numbers in repeated_flag for number in numbers))
 
 
 def _write(
@@ -158,6 +196,7 @@ def _write(
     quiet: bool,
     series: int = 1,
 ) -> None:
+    """Write a system's draws, or its exact answers. It has `series` runs of `draws` draws."""
     import numpy as np
 
     from blest.cli import console
@@ -166,15 +205,17 @@ def _write(
     output = console.to_file(output)
     output_files.check_outputs({"-o": output})
     if exact:
-        console.deliver(formats.as_json(_record(system.exact())), output)
+        console.deliver(formats.as_json(_exact_record(system)), output)
         return
-    with console.progress("Drawing", quiet or output is None) as report:
+    with console.progress("Drawing", quiet or output is None) as report_progress:
 
         def drawn() -> Iterator["pa.Table"]:
             done = 0
             for table in system.sample(draws, np.random.default_rng(seed)):
                 yield table
-                report(done := done + table.num_rows, draws * series)
+                has_counts = "count" in table.column_names
+                done += int(np.sum(table["count"])) if has_counts else table.num_rows
+                report_progress(done, draws * series)
 
         if output is None:
             table_files.write_csv(drawn(), sys.stdout.buffer)
@@ -183,8 +224,20 @@ def _write(
             table_files.write_tables(drawn(), output)
 
 
-def _record(exact: "Exact | dict[float, Exact]") -> dict[str, Any]:
-    if isinstance(exact, dict):
-        return {"points": [{"beta": beta, **_record(point)} for beta, point in exact.items()]}
-    derived = {name: x if math.isfinite(x) else None for name, x in exact.derived.items()}
-    return {"log_z": exact.log_z, "means": exact.means} | ({"derived": derived} if derived else {})
+def _exact_record(system: "System | Ladder") -> dict[str, Any]:
+    """Lay out a system's exact answers for JSON. Those of a ladder are points, as in a scan."""
+    from blest.systems.ladder import Ladder
+
+    if isinstance(system, Ladder):
+        points = []
+        for model in system.models:
+            parameters = {"parameters": {"h": model.h}} if system.fields else {}
+            points.append({"beta": model.beta, **parameters, **_exact_record(model)})
+        return {"points": points}
+    exact = system.exact()
+    record: dict[str, Any] = {"log_z": exact.log_z, "means": exact.means}
+    if exact.derived:
+        record["derived"] = {
+            name: value if math.isfinite(value) else None for name, value in exact.derived.items()
+        }
+    return record

@@ -1,4 +1,4 @@
-"""`blest study`."""
+"""The command `blest study`, which measures the estimators on systems with exact answers."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -80,24 +80,26 @@ def power_law(a: float | None, b: float | None, **studying: Any) -> None:
 @lattice
 @click.option(
     "--at",
-    type=flags.Numbers(),
     multiple=True,
-    metavar="B",
-    help="With several --beta, a point of the scan, or LOW:HIGH:COUNT. [default: those sampled]",
+    metavar="POINTS",
+    help="With several --beta or --field, the points of the scan, as for blest scan: 0.35, "
+    "LOW:HIGH:COUNT or 'beta=0.35,h=0:0.1:3'. [default: those sampled]",
 )
 @_studying
 def ising(
     size: int,
     beta: tuple[list[float], ...],
+    field: tuple[list[float], ...],
     chain: bool,
     chains: int | None,
-    at: tuple[list[float], ...],
+    evaluated: bool,
+    at: tuple[str, ...],
     **studying: Any,
 ) -> None:
-    """The Ising model on a periodic square lattice, up to L = 10.
+    """The Ising model on a periodic square lattice, up to L = 10, or L = 8 in a field.
 
-    With several --beta it studies the scan, and the gain is over MBAR. --draws is for each chain
-    and temperature.
+    With several --beta or --field it studies the scan, and the gain is over MBAR. --draws is for
+    each chain, temperature and field.
 
     \b
     Examples:
@@ -105,16 +107,27 @@ def ising(
       blest study ising --chain --beta 0.3 --draws 2e5 --runs 100
       blest study ising --chain --chains 512 --draws 40
       blest study ising --beta 0.2:0.6:5 --draws 3000 --at 0.35 --at 0.44
+      blest study ising --beta 0.4 --field -0.2:0.2:3 --draws 3000 --at h=0.1
     """
     from blest.study.trials import Subject
 
-    system, betas = ising_system(size, beta, chain, chains)
-    if at and len(betas) == 1:
-        raise UsageError("--at needs several --beta, such as --beta 0.2:0.6:5.")
-    kind = f", {chains:,} chains" if chains else " chain" * chain
-    span = f"{betas[0]:g}" if len(betas) == 1 else f"{min(betas):g} to {max(betas):g}"
-    points = [point for points in at for point in points]
-    _run([Subject(f"Ising {size}×{size}{kind}, β = {span}", system, chain, points)], **studying)
+    system, models = ising_system(size, beta, field, chain, chains, evaluated)
+    if at and len(models) == 1:
+        raise UsageError("--at needs several --beta or --field, such as --beta 0.2:0.6:5.")
+    name = f"Ising {size}×{size}"
+    if chain:
+        name += f", {chains:,} chains" if chains else " chain"
+    if evaluated:
+        name += " with evaluated states"
+    name += f", β = {_span([model.beta for model in models])}"
+    if field:
+        name += f", h = {_span([model.h for model in models])}"
+    _run([Subject(name, system, chain, at)], **studying)
+
+
+def _span(values: Sequence[float]) -> str:
+    low, high = min(values), max(values)
+    return f"{low:g}" if low == high else f"{low:g} to {high:g}"
 
 
 def _run(
@@ -129,6 +142,7 @@ def _run(
     plot: str | None,
     quiet: bool,
 ) -> None:
+    """Run a study, and deliver it in the form that was asked for."""
     from blest.cli import console
     from blest.jobs.exports import check_exports
     from blest.options.keywords import parse_options
@@ -142,7 +156,7 @@ def _run(
         rows = run_study(subjects, sorted(set(draws)), runs, seed, level, report)
     if plot is not None:
         presentation.plot_study(rows, plot)
-    record = {"runs": runs, "seed": seed, "level": level, "rows": [r._asdict() for r in rows]}
+    record = {"runs": runs, "seed": seed, "level": level, "rows": [row._asdict() for row in rows]}
     destination.deliver(
         json=lambda: formats.as_json(record),
         csv=lambda: formats.as_csv(Row._fields, rows),

@@ -18,7 +18,10 @@ _GRAIN = 2.0**-32
 
 @dataclass(frozen=True)
 class Glass(SpinModel):
-    """Each coupling is a standard normal variate, fixed by `seed`. Chains start in equilibrium."""
+    """The spin model whose couplings are standard normal variates, fixed by `seed`.
+
+    Its chains start in equilibrium.
+    """
 
     seed: int = 0
 
@@ -32,11 +35,12 @@ class Glass(SpinModel):
         return _enumerate(self.size, self.seed)[0]
 
     def density_of_states(self) -> Density:
-        energy, states = np.unique(self._states.energy, return_counts=True)
+        energy, states = np.unique(self.energy_of(self._states), return_counts=True)
         return Density(energy, states.astype(np.float64))
 
     def magnetization_distribution(self) -> NDArray[np.float64]:
-        return np.asarray(np.bincount(self._states.ups, self._probabilities), dtype=np.float64)
+        distribution = np.bincount(self._states.up_spins, self._probabilities)
+        return np.asarray(distribution, dtype=np.float64)
 
     def draw(self, draws: int, rng: np.random.Generator) -> NDArray[np.uint8]:
         chosen = rng.choice(len(self._probabilities), draws, p=self._probabilities)
@@ -48,13 +52,14 @@ class Glass(SpinModel):
 
     @cached_property
     def _probabilities(self) -> NDArray[np.float64]:
-        logp = -self.beta * self._states.energy
+        logp = -self.beta * self.energy_of(self._states)
         p = np.exp(logp - logp.max())
         return np.asarray(p / p.sum())
 
 
 @lru_cache(maxsize=4)
 def _enumerate(size: int, seed: int) -> tuple[Lattice, Configurations]:
+    """Draw the couplings, and return their lattice with all its configurations."""
     normal = np.random.default_rng(seed).standard_normal((2, size, size))
     lattice = Lattice(np.round(normal / _GRAIN) * _GRAIN)
     return lattice, lattice.measure(every_row(size**2))

@@ -1,7 +1,8 @@
 """The paper's numerical test: a power law on the 96-bit integers.
 
 Inverting the cumulative distribution would reach only 2^53 of the states, and so invent repeats
-and bias the parity. Draws are made by rejection instead, which never rounds a state.
+and bias the parity. Draws are made by rejection sampling instead, which never rounds a state.
+A state is held as two 64-bit words, the low word first.
 """
 
 import math
@@ -15,6 +16,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from blest.errors import UsageError
+from blest.messages.parts import option
 from blest.systems.system import Exact, batch_sizes
 
 STATES = 2**96
@@ -29,19 +31,20 @@ _EULER_TERMS = 60
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """p(i) = S(i) − S(i + 1) for 0 ≤ i < 2^96, with the survival function S(x) = (1 + x/a)^−b.
+    """The distribution p(i) = S(i) − S(i + 1) on the integers 0 ≤ i < 2^96.
 
-    The observable `f` is sin πx at x = i + 1/2, which is (−1)^i.
+    S(x) = (1 + x/a)^−b is the survival function, so `a` is the width of the head and `b` the
+    exponent of the tail. The observable `f` is sin πx at x = i + 1/2, which is (−1)^i.
     """
 
     a: float
     b: float
 
     def __post_init__(self) -> None:
-        for flag, value in (("--a", self.a), ("--b", self.b)):
+        for name, value in (("a", self.a), ("b", self.b)):
             if not _SMALLEST <= value <= _LARGEST:
                 raise UsageError(
-                    f"{flag} is {value}, which is out of range for the power law. "
+                    f"{option(name)} is {value}, which is out of range for the power law. "
                     f"Give a positive number, from {_SMALLEST:g} to {_LARGEST:g}."
                 )
 
@@ -58,28 +61,29 @@ class PowerLaw:
     def sample(self, draws: int, rng: np.random.Generator) -> Iterator[pa.Table]:
         """Yield independent draws as `state` (in decimal), `logp` and `f`."""
         for rows in batch_sizes(draws):
-            words, logp = self._propose_and_sift(rows, rng)
+            words, logp = self._propose_and_accept(rows, rng)
             while len(logp) < rows:
-                more_words, more_logp = self._propose_and_sift(rows - len(logp), rng)
+                more_words, more_logp = self._propose_and_accept(rows - len(logp), rng)
                 words = np.concatenate([words, more_words])
                 logp = np.concatenate([logp, more_logp])
             f = 1.0 - 2.0 * (words[:, 0] & 1)
             yield pa.table({"state": _to_text(words), "logp": logp, "f": f})
 
     def _logp(self, i: NDArray[np.float64]) -> NDArray[np.float64]:
-        # S(i) · (1 − S(i + 1)/S(i)), because the plain difference cancels in the tail.
+        """Return log p of the states `i`."""
+        # p is computed as S(i) · (1 − S(i + 1)/S(i)), because the difference cancels in the tail.
         log_ratio = -self.b * np.log1p(1 / (self.a + i))
         return np.log(-np.expm1(log_ratio)) - self.b * np.log1p(i / self.a)
 
     @cached_property
     def _envelope(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Each cell's greatest log p, and its share of the step function with those heights."""
+        """The step function above p: each cell's greatest log p, and its share of the area."""
         cells = _cells()
         ceiling = self._logp(_to_float(cells.first))
         mass = np.exp(ceiling) * (_to_float(cells.free_bits) + 1)
         return ceiling, mass / mass.sum()
 
-    def _propose_and_sift(
+    def _propose_and_accept(
         self, proposals: int, rng: np.random.Generator
     ) -> tuple[NDArray[np.uint64], NDArray[np.float64]]:
         """Propose states from the envelope, and return those accepted with their log p."""
@@ -97,12 +101,13 @@ class PowerLaw:
 class _Cells(NamedTuple):
     """A partition of the states into runs that share their leading bits."""
 
-    first: NDArray[np.uint64]
-    free_bits: NDArray[np.uint64]
+    first: NDArray[np.uint64]  # each cell's first state, shape (cells, 2)
+    free_bits: NDArray[np.uint64]  # a mask of the bits that vary within it, shape (cells, 2)
 
 
 @cache
 def _cells() -> _Cells:
+    """Cut the states into cells that widen in proportion to their distance from 0."""
     first, free_bits = [], []
     i = 0
     while i < STATES:
@@ -123,6 +128,7 @@ def _to_float(words: NDArray[np.uint64]) -> NDArray[np.float64]:
 
 
 def _to_text(words: NDArray[np.uint64]) -> pa.Array:
+    """Spell each state in decimal digits."""
     decimals = pa.Array.from_buffers(pa.decimal128(38), len(words), [None, pa.py_buffer(words)])
     return decimals.cast(pa.string())
 

@@ -1,9 +1,9 @@
-"""What the Ising model and the spin glass share: their rows, chains and exact answers."""
+"""What the Ising model and the spin glass share: their tables, their chains and exact answers."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,60 +11,87 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from blest.errors import UsageError
+from blest.messages.parts import option, switch
 from blest.systems.lattice import Configurations, Lattice
-from blest.systems.metropolis import Metropolis
+from blest.systems.metropolis import Metropolis, Moves
 from blest.systems.system import BATCH_ROWS, Exact, batch_sizes
 
 _BATCH_SPINS = 2**23
-# Below this, as in a frozen antiferromagnet, m2 is not resolved well enough to divide by.
+# Below this, as in a frozen antiferromagnet, the mean of m² is too uncertain to divide by.
 _LEAST_M2 = 1e-40
+# Up to this field, the square of an energy is within a double's range.
+_LARGEST_FIELD = 1e100
 
 
 class Density(NamedTuple):
-    """Each energy that occurs, in rising order, and the number of states that have it."""
+    """The density of states: each energy that occurs, in rising order, and its number of states."""
 
     energy: NDArray[Any]
     states: NDArray[np.float64]
 
 
 class Equilibrium(NamedTuple):
-    """Exact values at one β. Energies are totals, and the magnetization m is per spin."""
+    """Exact values in one ensemble. Energies are totals, and the magnetization m is per spin."""
 
     log_z: float
     energy: float
     energy_variance: float
     heat_capacity: float  # β² var E
     entropy: float  # log Z + β mean E
-    abs_m: float
-    m2: float
-    m4: float
+    m: float  # the mean of m
+    abs_m: float  # the mean of |m|
+    m2: float  # the mean of m²
+    m4: float  # the mean of m⁴
     binder: float  # 1 − m4/(3 m2²), or NaN where m2 vanishes
-    energy_distribution: dict[float, float]
+    energy_distribution: dict[float, float]  # the probability of each energy
 
 
 @dataclass(frozen=True)
 class SpinModel(ABC):
-    """p = exp(−βE) on a periodic L × L lattice, with no external field.
+    """Spins on a periodic L × L lattice, with p = exp(−βE) and E = −Σ J s s′ − h Σ s.
 
-    Draws are independent, or with `chain` are the unthinned steps of a Metropolis chain. With
-    `chains` too there are that many independent chains, one after another, and a `chain` column.
+    Attributes:
+        size: The side L.
+        beta: The inverse temperature.
+        chain: Whether the draws are the unthinned steps of a Metropolis chain. Otherwise they
+            are independent.
+        chains: The number of independent chains. They come one after another, with a `chain`
+            column. None means a single chain without that column.
+        field: The external field h. Any number, even 0, adds the columns `bonds`, which is
+            −Σ J s s′, and `m`, which is Σ s. With those the energy is known in every field.
+        evaluated: Whether each step of a chain is followed by the other state of its move. A
+            `count` column is then 1 for the draws and 0 for those states.
     """
 
     size: int
     beta: float
     chain: bool = False
     chains: int | None = None
+    _: KW_ONLY
+    field: float | None = None
+    evaluated: bool = False
 
     def __post_init__(self) -> None:
-        if not math.isfinite(self.beta * float(np.abs(self.lattice.bonds).sum())):
+        if not abs(self.h) <= _LARGEST_FIELD:
             raise UsageError(
-                f"--beta is {self.beta}, so log p would not be finite. "
+                f"{option('field')} is {self.h}, which is out of range. Give a field such as 0.1."
+            )
+        largest_energy = float(np.abs(self.lattice.bonds).sum()) + abs(self.h) * self.size**2
+        if not math.isfinite(self.beta * largest_energy):
+            raise UsageError(
+                f"{option('beta')} is {self.beta}, so log p would not be finite. "
                 "Give an inverse temperature such as 0.44."
             )
+        chains, evaluated, chain = option("chains"), switch("evaluated"), switch("chain")
         if self.chains is not None and not self.chain:
-            raise UsageError("--chains counts Markov chains. Add --chain, or drop --chains.")
+            raise UsageError(f"{chains} counts Markov chains. Add {chain}, or drop {chains}.")
         if self.chains is not None and self.chains < 1:
-            raise UsageError(f"--chains is {self.chains}. Ask for 1 or more.")
+            raise UsageError(f"{chains} is {self.chains}. Ask for 1 or more.")
+        if self.evaluated and not self.chain:
+            raise UsageError(
+                f"{evaluated} gives the states that a Metropolis chain rejects or leaves. "
+                f"Add {chain}, or drop {evaluated}."
+            )
 
     @property
     @abstractmethod
@@ -73,7 +100,7 @@ class SpinModel(ABC):
 
     @abstractmethod
     def density_of_states(self) -> Density:
-        """Count the states of each energy."""
+        """Count the states of each energy, the field's part included."""
 
     @abstractmethod
     def magnetization_distribution(self) -> NDArray[np.float64]:
@@ -81,21 +108,32 @@ class SpinModel(ABC):
 
     @abstractmethod
     def draw(self, draws: int, rng: np.random.Generator) -> NDArray[np.uint8]:
-        """Return independent rows of L² bits."""
+        """Return independent configurations, with shape (draws, L²)."""
 
     def start(self, chains: int, rng: np.random.Generator) -> NDArray[np.uint8]:
-        """Return a row of bits for each chain to start from."""
+        """Return the configurations that the chains start from, with shape (chains, L²)."""
         return self.draw(chains, rng)
 
     @property
+    def h(self) -> float:
+        """The external field, which is 0 if none was given."""
+        return self.field or 0.0
+
+    @property
     def batch_rows(self) -> int:
-        """The most rows to hold at once."""
+        """The most draws to hold in memory at once."""
         return min(BATCH_ROWS, _BATCH_SPINS // self.size**2)
+
+    def energy_of(self, configurations: Configurations) -> NDArray[Any]:
+        """Return the total energy of each configuration."""
+        if self.field is None:
+            return configurations.bond_energy
+        return np.asarray(configurations.bond_energy - self.field * configurations.spin_sum)
 
     def equilibrium(self) -> Equilibrium:
         """Return the exact thermodynamics."""
         energy, states = self.density_of_states()
-        # Measured from the likeliest state, nothing overflows or cancels in the cold.
+        # Energies are measured from the likeliest state, so nothing overflows or cancels.
         ground = float(energy[0 if self.beta >= 0 else -1])
         with np.errstate(over="ignore"):
             weights = states * np.exp(-self.beta * (energy - ground))
@@ -104,15 +142,17 @@ class SpinModel(ABC):
         excess = float(p @ (energy - ground))
         variance = float(p @ (energy - ground - excess) ** 2)
 
-        by_ups = self.magnetization_distribution()
+        p_of_m = self.magnetization_distribution()
         m = np.arange(-(self.size**2), self.size**2 + 1, 2) / self.size**2
-        abs_m, m2, m4 = (float(by_ups @ np.abs(m) ** power) for power in (1, 2, 4))
+        abs_m, m2, m4 = (float(p_of_m @ np.abs(m) ** power) for power in (1, 2, 4))
         return Equilibrium(
             log_z=math.log(total) - self.beta * ground,
             energy=ground + excess,
             energy_variance=variance,
             heat_capacity=self.beta * variance * self.beta,
             entropy=math.log(total) + self.beta * excess,
+            # Without a field, reversing every spin leaves p unchanged, so this is exactly 0.
+            m=float(p_of_m @ m) if self.h else 0.0,
             abs_m=abs_m,
             m2=m2,
             m4=m4,
@@ -121,38 +161,59 @@ class SpinModel(ABC):
         )
 
     def exact(self) -> Exact:
-        """Return log Z, the mean of each observable, and the usual functions of them."""
-        at = self.equilibrium()
-        # Reversing every spin leaves p unchanged.
-        means = {"energy": at.energy, "magnetization": 0.0, "abs_magnetization": at.abs_m}
-        derived = {"heat_capacity": at.heat_capacity, "entropy": at.entropy, "binder": at.binder}
-        return Exact(at.log_z, means, derived)
+        """Return log Z, the mean of each observable, and the usual functions of the means."""
+        exact = self.equilibrium()
+        means = {"energy": exact.energy}
+        if self.field is not None:
+            spin_sum = exact.m * self.size**2
+            means |= {"bonds": exact.energy + self.field * spin_sum, "m": spin_sum}
+        means |= {"magnetization": exact.m, "abs_magnetization": exact.abs_m}
+        derived = {
+            "heat_capacity": exact.heat_capacity,
+            "entropy": exact.entropy,
+            "binder": exact.binder,
+        }
+        return Exact(exact.log_z, means, derived)
 
     def sample(self, draws: int, rng: np.random.Generator) -> Iterator[pa.Table]:
-        """Yield `state` (1 is up), `logp`, the total `energy`, and magnetizations per spin.
-
-        Each chain has `draws` rows.
-        """
+        """Yield `draws` draws, or that many for each chain, as tables like those of `table`."""
         if self.chain:
             yield from self._run_chains(draws, rng)
         else:
             for rows in batch_sizes(draws, self.batch_rows):
-                yield self._table(self.lattice.measure(self.draw(rows, rng)))
+                yield self.table(self.lattice.measure(self.draw(rows, rng)))
+
+    def table(self, configurations: Configurations) -> pa.Table:
+        """Lay out configurations as `state`, `logp`, total `energy` and magnetizations per spin."""
+        energy = self.energy_of(configurations)
+        logp = 0.0 - self.beta * energy  # Negation would give −0.0.
+        columns = {"state": configurations.as_text(), "logp": logp, "energy": energy}
+        if self.field is not None:
+            columns |= {"bonds": configurations.bond_energy, "m": configurations.spin_sum}
+        magnetization = configurations.spin_sum / self.size**2
+        columns |= {"magnetization": magnetization, "abs_magnetization": np.abs(magnetization)}
+        return pa.table(columns)
 
     def _run_chains(self, draws: int, rng: np.random.Generator) -> Iterator[pa.Table]:
-        metropolis = Metropolis(self.lattice, self.beta)
+        metropolis = Metropolis(self.lattice, self.beta, self.h)
         chains = self.chains if self.chains and draws else 1
-        # A batch is either several whole chains or a part of one.
-        together = max(1, self.batch_rows // max(draws, 1))
-        for first in range(0, chains, together):
-            labels = np.arange(first, min(first + together, chains), dtype=np.int64)
+        # A batch is either several whole chains or a part of one chain.
+        chains_per_batch = max(1, self.batch_rows // max(draws, 1))
+        for first in range(0, chains, chains_per_batch):
+            labels = np.arange(first, min(first + chains_per_batch, chains), dtype=np.int64)
             start = self.lattice.measure(self.start(len(labels), rng))
             for steps in batch_sizes(draws, self.batch_rows):
-                rows = metropolis.advance(start, steps, rng)
-                start = self.lattice.measure(rows.bits[-1:])
-                table = self._table(rows)
-                yield table.add_column(0, "chain", [labels.repeat(steps)]) if self.chains else table
+                moves = metropolis.advance(start, steps, rng)
+                start = self.lattice.measure(moves.visited.bits[-1:])
+                table = self._table_of_moves(moves)
+                if self.chains:
+                    table = table.add_column(0, "chain", [labels.repeat(len(table) // len(labels))])
+                yield table
 
-    def _table(self, rows: Configurations) -> pa.Table:
-        logp = 0.0 - self.beta * rows.energy  # Negation would give −0.0.
-        return pa.table(rows.columns()).add_column(1, "logp", [logp])
+    def _table_of_moves(self, moves: Moves) -> pa.Table:
+        """Lay out a chain's draws, each followed by its move's other state if that is wanted."""
+        if not self.evaluated:
+            return self.table(moves.visited)
+        pairs = np.stack([moves.visited.bits, moves.other_states()], axis=1)
+        table = self.table(self.lattice.measure(pairs.reshape(-1, self.size**2)))
+        return table.add_column(1, "count", [np.tile([1, 0], len(pairs))])

@@ -1,4 +1,4 @@
-"""What every test system offers."""
+"""The interface that every test system offers: a sampler, and the exact answers."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Protocol
@@ -12,25 +12,28 @@ BATCH_ROWS = 2**18
 
 
 class Exact(NamedTuple):
-    """The true log Z, the true mean of each observable column, and functions of such means."""
+    """The true values that estimates from a system's draws should approach."""
 
     log_z: float
-    means: dict[str, float]
-    derived: Mapping[str, float] = {}
+    means: dict[str, float]  # the mean of each observable, by the name of its column
+    derived: Mapping[str, float] = {}  # functions of such means, such as the heat capacity
 
 
 class System(Protocol):
-    """A distribution that can be both sampled and solved."""
+    """A distribution that can be both sampled and solved exactly."""
 
     def exact(self) -> Exact:
-        """Return the values that estimates from a sample should approach."""
+        """Return the true log Z and the true means."""
 
     def sample(self, draws: int, rng: np.random.Generator) -> Iterator[pa.Table]:
-        """Yield a row per draw, in batches: `state`, `logp`, then the observables."""
+        """Yield `draws` draws in batches, with the columns `state`, `logp` and the observables."""
 
 
 def batch_sizes(draws: int, limit: int = BATCH_ROWS) -> Iterator[int]:
-    """Split `draws` into batches. No draws make one empty batch, which carries the schema."""
+    """Split `draws` into batches of at most `limit`, and yield the size of each.
+
+    Zero draws make one empty batch, so that the caller still produces a table with its columns.
+    """
     if draws < 0:
         raise UsageError(f"Cannot make {draws} draws. Ask for 0 or more.")
     for done in range(0, max(draws, 1), limit):

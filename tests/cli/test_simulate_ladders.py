@@ -5,8 +5,8 @@ import pytest
 from click.testing import CliRunner
 
 from blest.cli.group import blest as root_command
+from blest.errors import UsageError
 from blest.systems.ising import Ising
-from tests.support import run
 
 COLUMNS = ["energy", "magnetization", "abs_magnetization"]
 
@@ -44,6 +44,26 @@ def test_tempering_is_in_time_order(simulate):
     assert table["beta"].tolist() == [0.25, 0.5] * 3
 
 
+@pytest.mark.parametrize(
+    ("arguments", "columns"),
+    [
+        ("--field 0.1", "state logp energy bonds m"),
+        ("--field 0.1 --beta 0.3,0.4", "state beta energy bonds m"),
+        ("--field 0,0.1", "state beta h bonds m"),
+        ("--chain --evaluated", "state count logp energy"),
+    ],
+)
+def test_the_columns_of_fields_and_of_evaluated_states(simulate, arguments, columns):
+    table = pd.read_csv(simulate(f"{arguments} --draws 2"))
+    assert list(table) == [*columns.split(), "magnetization", "abs_magnetization"]
+
+
+def test_exact_answers_in_several_fields(simulate):
+    points = json.loads(simulate("--exact --beta 0.3 --field 0.2,-0.1").read_text())["points"]
+    assert [point["parameters"] for point in points] == [{"h": -0.1}, {"h": 0.2}]
+    assert points[1]["means"] == Ising(4, 0.3, field=0.2).exact().means
+
+
 def test_chains_are_labelled(simulate):
     table = pd.read_csv(simulate("--chain --chains 3 --draws 2"))
     assert list(table) == ["chain", "state", "logp", *COLUMNS]
@@ -78,9 +98,11 @@ def test_a_malformed_beta_is_explained(beta):
         ("--chains 4", "Add --chain"),
         ("--beta 0.3,nan", "--beta is nan"),
         ("--beta 0:1:600,2:3:600", "at most 1,000"),
+        ("--beta 0:1:40 --field 0:1:40", "1,600 pairs"),
+        ("--evaluated", "Add --chain"),
+        ("--chain --evaluated --beta 0.3,0.4", "parallel tempering"),
     ],
 )
-def test_wrong_usage(arguments, message):
-    done = run("simulate", "ising", *arguments.split())
-    assert (done.returncode, done.out) == (2, "")
-    assert message in done.err
+def test_wrong_usage(simulate, arguments, message):
+    with pytest.raises(UsageError, match=message):
+        simulate(arguments)

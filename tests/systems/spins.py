@@ -37,9 +37,13 @@ def energy_by_bonds(spins, bonds):
     return -(s * (bonds[0] * s[:, before, :] + bonds[1] * s[:, :, before])).sum(axis=(1, 2))
 
 
+def energy_in_field(spins, model):
+    return energy_by_bonds(spins, model.lattice.bonds) - model.h * spins.sum(axis=1)
+
+
 def law(model):
     """Return each state's probability, by brute force."""
-    logp = -model.beta * energy_by_bonds(every_state(model.size), model.lattice.bonds)
+    logp = -model.beta * energy_in_field(every_state(model.size), model)
     p = np.exp(logp - logp.max())
     return p / p.sum()
 
@@ -47,5 +51,5 @@ def law(model):
 def assert_columns_follow_from_the_state(table, model):
     table.validate(full=True)
     spins = spins_of(table)
-    np.testing.assert_array_equal(table["energy"], energy_by_bonds(spins, model.lattice.bonds))
+    np.testing.assert_array_equal(table["energy"], energy_in_field(spins, model))
     np.testing.assert_array_equal(table["magnetization"], spins.mean(axis=1))

@@ -84,3 +84,17 @@ def test_no_draws_of_many_chains_give_the_schema():
 def test_bad_chains_are_refused(chain, chains, message):
     with pytest.raises(UsageError, match=message):
         Ising(4, 0.3, chain, chains)
+
+
+@pytest.mark.parametrize(("chains", "steps"), [(None, 300), (250, 4)])
+def test_each_draw_is_followed_by_the_other_state_of_its_move(chains, steps):
+    model = Glass(3, 0.5, True, chains, field=0.2, evaluated=True)
+    table = draw(model, steps)
+    assert_columns_follow_from_the_state(table, model)
+    assert table["count"].to_pylist() == [1, 0] * steps * (chains or 1)
+    draws = table.filter(table["count"].to_numpy() == 1).drop_columns("count")
+    assert draws == draw(Glass(3, 0.5, True, chains, field=0.2), steps)
+    visited, other = np.moveaxis(spins_of(table).reshape(-1, steps, 2, 9), 2, 0)
+    assert ((visited != other).sum(axis=2) == 1).all()
+    moved = (visited[:, 1:] != visited[:, :-1]).any(axis=2)
+    np.testing.assert_array_equal(other[:, 1:][moved], visited[:, :-1][moved])
