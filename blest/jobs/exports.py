@@ -1,17 +1,13 @@
 """The files that a job writes besides its report."""
 
-import os
-from collections.abc import Iterator
 from pathlib import Path
-
-import pyarrow as pa
 
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import EstimateRecord
 from blest.errors import UsageError
 from blest.options.stages import OutputOptions, flag
 from blest.reading.inputs import Inputs
-from blest.report.output_files import check_outputs, written
+from blest.report.output_files import check_outputs
 from blest.tally.sample import Sample
 
 
@@ -38,17 +34,3 @@ def export(sample: Sample, analysis: Analysis, options: OutputOptions) -> Estima
 
         plot_analysis(analysis, options.plot)
     return analysis.result
-
-
-def merged_tables_of(sample: Sample) -> Iterator[pa.Table]:
-    from blest.merged.writer import MergedLayout
-
-    layout = MergedLayout(sample.columns, sample.kept, sample.summary, sample.key_type())
-    return sample.states.map(layout.table) if sample.draws else iter([layout.empty_table()])
-
-
-def write_merged(sample: Sample, path: str | os.PathLike[str]) -> None:
-    from blest.report.table_files import write_parquet
-
-    with written(path) as file:
-        write_parquet(merged_tables_of(sample), file)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from blest.jobs.exports import merged_tables_of
+from blest.jobs.merging import merged_tables
 from blest.jobs.samples import read_sample
 from blest.machine.resources import find_resources
 from blest.messages.warning_table import pool_findings
@@ -97,8 +97,11 @@ class LiveSample:
         if not sample.draws:
             self._tally.add([RowSource(sample.name, [], False, sample.summary)], self.columns)
             return
+        metadata, states = merged_tables(sample, self.options.tally.evaluated)
+        encoded = metadata.to_arrow()
         tables = (
-            MemoryTable(t, self._resources.piece, sample.name) for t in merged_tables_of(sample)
+            MemoryTable(table.replace_schema_metadata(encoded), self._resources.piece, sample.name)
+            for table in states
         )
         first, schema = next(tables), deepcopy(self._schema)
         schema.options = replace(schema.options, chain_column=None)

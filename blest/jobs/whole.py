@@ -9,7 +9,7 @@ from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.analysis.scan.scan_result import ScanRecord
 from blest.errors import UsageError
 from blest.formulas import parse_formula, split_definition
-from blest.jobs.exports import check_exports, export, write_merged
+from blest.jobs.exports import check_exports, export
 from blest.jobs.samples import read_ladder, read_sample
 from blest.messages.warning_table import WarningMessage, worded
 from blest.messages.wording import quote
@@ -32,9 +32,11 @@ def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> 
 
 
 def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMessage, ...]:
+    from blest.jobs.merging import write_merged
+
     check_exports(options.output, inputs, output)
     with read_sample(inputs, options) as sample:
-        write_merged(sample, output)
+        write_merged(sample, output, options.tally.evaluated)
     return worded(with_copies(sample.summary))
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from blest.analysis.analyse import analyse
 from blest.analysis.state_formulas import with_observables
 from blest.errors import InputError, UsageError
-from blest.jobs.exports import check_exports, export, write_merged
+from blest.jobs.exports import check_exports, export
 from blest.jobs.live_sample import LiveSample
+from blest.jobs.merging import write_merged
 from blest.library.keyword_wording import in_library_words
 from blest.library.results import Result, handed_over
 from blest.library.signatures import AccumulatorKeywords, with_keywords
@@ -162,7 +163,7 @@ class Accumulator:
     def save(self, path: Path) -> None:
         """Write, atomically, the file that `blest merge` would write."""
         self._refuse_grid("saved")
-        write_merged(self._live.sample(), path)
+        write_merged(self._live.sample(), path, self._live.options.tally.evaluated)
 
     def _refuse_grid(self, done: str) -> None:
         if self._live.gridded:

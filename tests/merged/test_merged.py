@@ -160,8 +160,8 @@ def test_a_flipped_bit_is_an_error(merge):
 
 
 def test_a_later_format_is_refused_by_name():
-    table = pa.table(PLAIN, metadata={"blest": json.dumps({"format_version": 3})})
-    with pytest.raises(blest.InputError, match="format version 3"):
+    table = pa.table(PLAIN, metadata={"blest": json.dumps({"format_version": 4})})
+    with pytest.raises(blest.InputError, match="format version 4"):
         blest.estimate(table)
 
 
