@@ -18,6 +18,7 @@ _HEAD = 1024
 _BLOCK = 2**17
 _USUAL_LINE = 2**13  # bytes, at most
 _MOST_LAYERS = 3
+_FURTHEST_PEEK = 2**16 + 8  # bytes into a pipe
 
 _CODECS = {
     "gzip": rb"\x1f\x8b",
@@ -67,6 +68,19 @@ class Stream:
         self.position += len(data)
         return data
 
+    def peek(self, offset: int, size: int) -> bytes:
+        """Return bytes that lie ahead, without consuming them. Call it only before any read.
+
+        The result is empty if they lie so far ahead that too much would have to be held.
+        """
+        end = offset + size
+        if end > _FURTHEST_PEEK:
+            return b""
+        if end > len(self._ahead):
+            self._ahead = self.read(end)
+            self.position = 0
+        return self._ahead[offset:end]
+
     def blocks(self, size: int) -> Iterator[bytes]:
         return iter(partial(self.read, size), b"")
 
@@ -83,6 +97,12 @@ class _FileStream(Stream):
     def __init__(self, file: IO[bytes], explain: Callable[[OSError], InputError]) -> None:
         self._descriptor, self._start = file.fileno(), file.tell()
         super().__init__(file, explain)
+
+    def peek(self, offset: int, size: int) -> bytes:
+        try:
+            return os.pread(self._descriptor, size, self._start + offset)
+        except OSError as error:
+            raise self._explain(error) from None
 
     def blocks(self, size: int) -> Iterator[bytes]:
         ends = map(self._line_end_before, count(self.position + size, size))

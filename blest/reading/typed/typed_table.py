@@ -56,6 +56,8 @@ class Contents(NamedTuple):
     findings: Sequence[Finding] = ()
     # All rows of these columns, if they are few and `runs` can still give them afterwards.
     at_once: Callable[[Sequence[int]], Sequence[pa.Array] | None] = lambda _: None
+    # For a list column, what to call its components in place of 0, 1, …
+    labels: Mapping[int, Sequence[str]] = {}
 
 
 def damage(name: str, what: str) -> Explain:
@@ -115,6 +117,8 @@ class TypedTable:
         name = contents.names[origin.stored]
         name = name if origin.part is None else f"{name.strip()}_{PARTS[origin.part]}"
         column = describe(name, origin.of(contents.sample[origin.stored]))
+        if labels := contents.labels.get(origin.stored):
+            column = column._replace(labels=tuple(f"{column.name}[{label}]" for label in labels))
         if contents.first_cells:
             column = column._replace(first_cells=partial(self._first_cells, origin))
         return column._replace(kind="other") if origin.stored in contents.auxiliary else column
