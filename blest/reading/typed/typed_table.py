@@ -58,6 +58,7 @@ class Contents(NamedTuple):
     at_once: Callable[[Sequence[int]], Sequence[pa.Array] | None] = lambda _: None
     # For a list column, what to call its components in place of 0, 1, …
     labels: Mapping[int, Sequence[str]] = {}
+    file: pa.NativeFile | None = None  # of Parquet, in which a merged file keeps its summaries
 
 
 def damage(name: str, what: str) -> Explain:
@@ -103,7 +104,7 @@ class TypedTable:
             self._contents = contents = read()
         self.has_rows, self.shape = contents.has_rows, contents.shape
         self.findings = list(contents.findings)
-        self.metadata = read_metadata(contents.metadata, name)
+        self.metadata = read_metadata(contents.metadata, name, contents.file)
         self._origins = [
             _Origin(i, part)
             for i, array in enumerate(contents.sample)

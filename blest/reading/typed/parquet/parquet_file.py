@@ -60,7 +60,7 @@ class ParquetFile(TypedTable):
         self._rows = [footer.metadata.row_group(i).num_rows for i in range(self.row_groups)]
         rows, names, metadata = sum(self._rows), footer.schema.names, footer.metadata.metadata
         contents = Contents(names, self._sample(), bool(rows), self._runs, metadata, (rows,))
-        return contents._replace(first_cells=self._head, at_once=self._at_once)
+        return contents._replace(first_cells=self._head, at_once=self._at_once, file=self._file)
 
     def _sample(self) -> list[pa.Array]:
         """Few rows of lists, as each may be huge. Text needs more, to tell numbers from labels."""
