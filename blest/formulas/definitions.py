@@ -1,15 +1,17 @@
-"""What surrounds a formula in a flag: the NAME= before it, and a histogram's bins after it."""
+"""Parse what surrounds a formula in an option: a NAME= before it, and any bins after it."""
 
 import math
 import re
 from typing import NamedTuple
 
 from blest.errors import UsageError
+from blest.messages.parts import option
 from blest.messages.wording import quote
 
 # The most labels, or bins, in one histogram.
 MOST_VALUES = 1000
 
+# Names in backticks and comparisons are matched whole, so that an = inside them is passed over.
 _MARKS = re.compile(r"`[^`]*`?|[<>=!]=|[=()\[\]]")
 _IN_BACKTICKS = re.compile(r"`([^`]+)`")
 
@@ -23,19 +25,25 @@ class Bins(NamedTuple):
 
 
 class HistogramSpec(NamedTuple):
+    """A histogram as it was asked for. Without bins, each distinct value is counted apart."""
+
     name: str
-    # A column's name or a formula: only the data's own columns can tell which.
+    # A column's name or a formula. Which it is can be told only once the columns are known.
     source: str
     bins: Bins | None
 
 
 def split_definition(text: str) -> tuple[str | None, str]:
-    """(NAME, FORMULA) from NAME=FORMULA, or (None, text) if it gives no name."""
+    """Split NAME=FORMULA into its name and its formula. Without a name, return (None, text)."""
     depth = 0
     for mark in _MARKS.finditer(text):
-        depth += (mark[0] in ("(", "[")) - (mark[0] in (")", "]"))
-        if mark[0] == "=" and depth == 0:
-            if not (name := text[: mark.start()].strip()):
+        if mark[0] in ("(", "["):
+            depth += 1
+        elif mark[0] in (")", "]"):
+            depth -= 1
+        elif mark[0] == "=" and depth == 0:
+            name = text[: mark.start()].strip()
+            if not name:
                 break
             quoted = _IN_BACKTICKS.fullmatch(name)
             return quoted[1] if quoted else name, text[mark.end() :].strip()
@@ -43,7 +51,7 @@ def split_definition(text: str) -> tuple[str | None, str]:
 
 
 def parse_histogram(text: str) -> HistogramSpec:
-    """Read a column, a formula or NAME=FORMULA, which :LOW:HIGH:COUNT may follow."""
+    """Parse a column, a formula or NAME=FORMULA, which may be followed by :LOW:HIGH:COUNT."""
     head, *fields = text.rsplit(":", 3)
     numbers = [_number(field) for field in fields]
     # A colon may also belong to a column's name, as in a:b or layer:0.
@@ -65,6 +73,7 @@ def _number(field: str) -> float | None:
 
 
 def _bins(text: str, fields: list[float | None]) -> Bins:
+    """Check LOW, HIGH and COUNT of the histogram `text`. A field that is no number is None."""
     numbers = [field for field in fields if field is not None]
     if len(numbers) != 3:
         raise _mistake(
@@ -85,4 +94,4 @@ def _bins(text: str, fields: list[float | None]) -> Bins:
 
 
 def _mistake(text: str, complaint: str) -> UsageError:
-    return UsageError(f"--histogram {quote(text)} {complaint}")
+    return UsageError(f"{option('histogram')} {quote(text)} {complaint}")

@@ -1,4 +1,4 @@
-"""A formula of a row: an observable, a mass, or the argument of a mean."""
+"""A formula that has a value for each row: an observable, a mass, or the argument of a mean."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -11,12 +11,13 @@ from blest.formulas.log_space import calculate_wide, widen
 from blest.formulas.operations import Floats, Values, calculate
 from blest.formulas.parser import Parser
 from blest.formulas.program import BETA, Column, Leaf, Number, Program, run
+from blest.messages.parts import option
 from blest.messages.wording import listing, quote
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Two are equal if they take the same steps, however they were written."""
+    """A parsed formula. Two formulas are equal if they take the same steps, however spelled."""
 
     text: str = field(compare=False)
     program: Program = field(repr=False)
@@ -39,13 +40,27 @@ class Formula:
     def evaluate(
         self, column: Callable[[str], Floats], beta: float | Floats | None, size: int
     ) -> Floats:
-        """The value in each of `size` rows, finite or not. It may be a column's own array."""
+        """Compute the formula for each row. Values that are not finite raise nothing.
+
+        Args:
+            column: Gives the values of a column by its name, normally with shape (size,).
+            beta: The inverse temperature, or None if there is none.
+            size: The number of rows.
+
+        Returns:
+            An array of shape (size,). Columns and `beta` broadcast as in NumPy, so parameters of
+            shape (K, 1) give (K, size). It may be the very array that `column` returned, so do
+            not write to it.
+        """
         return _for_each_row(run(self.program, self._loader(column, beta), calculate), size)
 
     def log_evaluate(
         self, column: Callable[[str], Floats], beta: float | Floats | None, size: int
     ) -> Floats:
-        """The log of the value, even beyond a double's range: -inf for 0, and NaN if negative."""
+        """Compute the log of the formula, even where its value is beyond a double's range.
+
+        The arguments are those of `evaluate`. The log is −inf for 0, and NaN for a negative value.
+        """
         load = self._loader(column, beta)
         wide = run(self.program, lambda leaf: widen(load(leaf)), calculate_wide)
         return _for_each_row(wide.log, size)
@@ -53,40 +68,45 @@ class Formula:
     def _loader(
         self, column: Callable[[str], Floats], beta: float | Floats | None
     ) -> Callable[[Leaf], Values]:
-        known = beta_leaf(self.program, self.text, beta)
+        """Return the function that gives each leaf of the program its value."""
+        values = beta_leaf(self.program, self.text, beta)
         for name in self.columns:
-            known[Column(name)] = np.asarray(column(name), dtype=np.float64)
-        return lambda leaf: np.float64(leaf.value) if isinstance(leaf, Number) else known[leaf]
+            values[Column(name)] = np.asarray(column(name), dtype=np.float64)
+        return lambda leaf: np.float64(leaf.value) if isinstance(leaf, Number) else values[leaf]
 
 
 def beta_leaf(program: Program, text: str, beta: float | Floats | None) -> dict[Leaf, Values]:
-    """The value of `beta`, if the program needs it."""
+    """Map the leaf `beta` to its value, if the program of the formula `text` has that leaf."""
     if BETA not in program:
         return {}
     if beta is None:
         raise UsageError(
             f"The formula {quote(text)} uses beta, which has no value. "
-            "Give --beta, or write `beta` in backticks for a column of that name."
+            f"Give {option('beta')}, or write `beta` in backticks for a column of that name."
         )
     return {BETA: np.asarray(beta, dtype=np.float64)}
 
 
 def _for_each_row(values: Values, size: int) -> Floats:
+    """Repeat a single number for each row, and leave an array as it is."""
     return np.full(size, values, dtype=np.float64) if np.ndim(values) == 0 else np.asarray(values)
 
 
 def parse_formula(text: str, flag: str) -> Formula:
-    """Read a formula of a row. A message about a mistake in it names `flag`."""
+    """Parse a formula of a row. A message about a mistake names `flag`, such as `option("f")`."""
     return Formula(text.strip(), Parser(Source(text, flag)).parse())
 
 
 def column_formula(name: str) -> Formula:
-    """The formula that is one column, whatever its name."""
+    """Make the formula that reads one column, whatever characters its name holds."""
     return Formula(name, (Column(name),))
 
 
 def resolve(text: str, names: Collection[str], flag: str) -> Formula:
-    """The column whose name is the whole text, ignoring case and padding; or else the formula."""
+    """Read `text` as one of the columns `names` if it can be, and otherwise as a formula.
+
+    An exact match comes first, then one that ignores padding, then one that also ignores case.
+    """
     for spelling in (str, str.strip, lambda name: name.strip().casefold()):
         matches = sorted({name for name in names if spelling(name) == spelling(text)})
         if len(matches) == 1:

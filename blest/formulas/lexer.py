@@ -15,10 +15,12 @@ _CONTEXT = 36
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _NUMBER = re.compile(rf"(?:{_DIGITS}(?:\.(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+]?{_DIGITS})?")
 _SYMBOL = re.compile(r"\*\*|//|[<>=!]=|[-+*/%<>(),]")
+# Subscripts belong to the name, as in the column theta[0,1].
 _SUBSCRIPTS = re.compile(r"(?:\[ *\w+(?: *, *\w+)* *\])*")
 _KEYWORDS = {"and", "or", "not"}
 
 BACKTICKS = "Put an odd column name in backticks, as in `my column`."
+# What to write in place of a character that formulas do not have.
 _REMEDIES = {
     "^": "Write a power with **, as in m**2.",
     "²": "Write a power with **, as in m**2.",
@@ -34,22 +36,32 @@ _REMEDIES = {
 
 
 class Token(NamedTuple):
+    """A piece of a formula. A name has the kind "backticks" if it was written in them."""
+
     kind: Literal["number", "name", "backticks", "symbol", "end"]
     text: str
-    at: int
+    at: int  # the position of its first character in the formula
+
+    @property
+    def name(self) -> str:
+        """The name that the token spells, without any backticks."""
+        return self.text.strip("`")
 
 
 class Source(NamedTuple):
-    """A formula as it was typed, and the flag that it came with."""
+    """A formula as it was typed, and the option that it was given to."""
 
     text: str
-    flag: str
+    flag: str  # as it should stand in a message, such as `option("f")`
 
     def mistake(self, at: int, cause: str, remedy: str) -> UsageError:
-        """An error that shows the formula, with a caret under the character `at`."""
+        """Make an error that shows the formula, with a caret under the character at `at`."""
         start, stop = max(0, at - _CONTEXT), at + _CONTEXT
-        before = "…" * (start > 0) + printable(self.text[start:at])
-        after = printable(self.text[at:stop]) + "…" * (stop < len(self.text))
+        before, after = printable(self.text[start:at]), printable(self.text[at:stop])
+        if start > 0:
+            before = f"…{before}"
+        if stop < len(self.text):
+            after = f"{after}…"
         return UsageError(
             f"In the formula of {self.flag}, {cause}:\n"
             f"    {before}{after}\n    {' ' * _width(before)}^\n{remedy}"
@@ -57,13 +69,13 @@ class Source(NamedTuple):
 
 
 def _width(text: str) -> int:
-    """How many cells of a terminal the text fills."""
+    """Count the cells of a terminal that the text fills."""
     spacing = (char for char in text if unicodedata.category(char) != "Mn")
     return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
 
 
 def tokenize(source: Source) -> Iterator[Token]:
-    """The tokens, with one of kind "end" last."""
+    """Yield the tokens of a formula, and then a last token of the kind "end"."""
     text = source.text
     if len(text) > MOST_CHARACTERS:
         raise source.mistake(
@@ -83,6 +95,7 @@ def tokenize(source: Source) -> Iterator[Token]:
 
 
 def _token(source: Source, at: int) -> Token:
+    """Read the token that starts at the position `at`."""
     text, first = source.text, source.text[at]
     if number := _NUMBER.match(text, at):
         return Token("number", number[0], at)

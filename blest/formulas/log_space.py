@@ -1,6 +1,7 @@
-"""Arithmetic that goes on in logarithms where a double would overflow or underflow.
+"""Arithmetic that falls back on logarithms where a double would overflow or underflow.
 
-Each row is judged by itself, so its result does not depend on the rows that it is read with.
+It lets a mass such as exp(-1000*x)/2 be given as a formula. The fallback is chosen row by row, so
+a row's result does not depend on the rows that it is read with.
 """
 
 import math
@@ -14,7 +15,10 @@ from blest.messages.wording import LOG_DOUBLE_RANGE
 
 
 class Wide(NamedTuple):
-    """A number of any size. Where `value` has become ±0 or ±inf, it still holds the sign."""
+    """A number of any size, held both as a double and as the log of its magnitude.
+
+    Where `value` has underflowed to ±0 or overflowed to ±inf, it still holds the sign.
+    """
 
     value: Values
     log_abs: Values
@@ -25,11 +29,12 @@ class Wide(NamedTuple):
 
     @property
     def log(self) -> Values:
-        """NaN where the number is negative, and -inf where it is 0."""
+        """The log of the number: NaN where it is negative, and −inf where it is 0."""
         return np.where(np.signbit(self.value) & (self.log_abs != -np.inf), np.nan, self.log_abs)
 
 
 def widen(value: Values) -> Wide:
+    """Pair a double with the log of its magnitude."""
     return Wide(value, np.log(np.abs(value)))
 
 
@@ -46,6 +51,7 @@ def _negative(x: Wide) -> Wide:
 
 
 def _add(x: Wide, y: Wide) -> Wide:
+    """Add two numbers of either sign, as the larger times (1 ± the ratio of their sizes)."""
     larger = _where(x.log_abs >= y.log_abs, x, y)
     gap = -np.abs(x.log_abs - y.log_abs)
     change = np.where(x.sign == y.sign, np.log1p(np.exp(gap)), np.log(-np.expm1(gap)))
@@ -62,9 +68,12 @@ def _power(base: Wide, exponent: Wide) -> Wide:
 
 
 def _maximum(x: Wide, y: Wide) -> Wide:
-    return _where(np.isnan(y.value) | (_add(x, _negative(y)).sign < 0) & ~np.isnan(x.value), y, x)
+    """Return the greater number, or NaN if either is NaN."""
+    y_is_greater = (_add(x, _negative(y)).sign < 0) & ~np.isnan(x.value)
+    return _where(y_is_greater | np.isnan(y.value), y, x)
 
 
+# The operations that have a form in logarithms.
 _RULES: dict[str, Callable[..., Wide]] = {
     "+": _add,
     "-": lambda x, y: _add(x, _negative(y)),
@@ -82,13 +91,16 @@ _RULES: dict[str, Callable[..., Wide]] = {
 
 
 def calculate_wide(name: str, *operands: Wide) -> Wide:
+    """Apply the operation `name`, in logarithms for the rows that leave a double's range."""
     if name == "exp":
         return _from_log(1.0, operands[0].value)
     # Plain arithmetic comes first, since a difference of logarithms loses digits.
     plain = widen(calculate(name, *(operand.value for operand in operands)))
     if name not in _RULES:
         return plain
-    beyond = np.abs(plain.log_abs) > LOG_DOUBLE_RANGE
+    needs_logs = np.abs(plain.log_abs) > LOG_DOUBLE_RANGE
     for operand in operands:
-        beyond = beyond | (np.abs(operand.log_abs) > LOG_DOUBLE_RANGE) & ~np.isinf(operand.log_abs)
-    return _where(beyond, _RULES[name](*operands), plain) if beyond.any() else plain
+        # A true 0 or infinity has an infinite log, and plain arithmetic handles those.
+        is_extreme = (np.abs(operand.log_abs) > LOG_DOUBLE_RANGE) & ~np.isinf(operand.log_abs)
+        needs_logs = needs_logs | is_extreme
+    return _where(needs_logs, _RULES[name](*operands), plain) if needs_logs.any() else plain

@@ -1,4 +1,4 @@
-"""What each name in a formula stands for. Reading and the analysis follow this one rule."""
+"""Look up what a name in a formula stands for. Reading and the analysis share this rule."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -29,7 +29,7 @@ class Namespace(Generic[Meaning]):
 
     @cached_property
     def _spellings(self) -> list[dict[str, list[str]]]:
-        """For each layer, the names that have each folded name."""
+        """For each layer, a map from each folded name to the names that fold to it."""
         by_layer: list[dict[str, list[str]]] = [{} for _ in self._layers]
         for spellings, layer in zip(by_layer, self._layers, strict=True):
             for name in layer:
@@ -38,6 +38,7 @@ class Namespace(Generic[Meaning]):
 
     @property
     def names(self) -> list[str]:
+        """The names of all layers, each listed once."""
         return list(dict.fromkeys(name for layer in self._layers for name in layer))
 
     def find(self, name: str) -> Meaning | None:

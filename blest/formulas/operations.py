@@ -1,4 +1,4 @@
-"""All that a formula can do: each operation's value, and its exact derivatives.
+"""The operations that a formula may use, each with its value and its exact derivatives.
 
 A NaN in any operand gives NaN, so that no operation hides a bad cell.
 """
@@ -19,20 +19,24 @@ LARGEST_MULTIPLIED_POWER = 8
 
 
 class Operation(NamedTuple):
+    """An operator or a function, as two functions of its operands."""
+
     value: Callable[..., Values]
-    # The derivative by each operand, given the operands.
+    # It gives the partial derivative by each operand.
     partials: Callable[..., tuple[Values, ...]]
 
 
 def _unless_nan(result: Values, *operands: Values) -> Values:
+    """Return `result`, but with NaN wherever an operand is NaN."""
     for operand in operands:
-        if (missing := np.isnan(operand)).any():
+        missing = np.isnan(operand)
+        if missing.any():
             result = np.where(missing, np.nan, result)
     return result
 
 
-def _test(holds: Callable[..., Values]) -> Operation:
-    """An operation that gives 1 where it holds and 0 elsewhere."""
+def _condition(holds: Callable[..., Values]) -> Operation:
+    """Make the operation that gives 1 where the condition `holds`, and 0 elsewhere."""
     return Operation(
         lambda *operands: _unless_nan(holds(*operands).astype(np.float64), *operands),
         lambda *operands: (0.0,) * len(operands),
@@ -40,6 +44,7 @@ def _test(holds: Callable[..., Values]) -> Operation:
 
 
 def _whole_power(base: Values, exponent: int) -> Values:
+    """Raise `base` to a positive whole power, by repeated squaring."""
     if exponent == 1:
         return base
     square = np.square(_whole_power(base, exponent // 2))
@@ -63,12 +68,12 @@ def _power_partials(base: Values, exponent: Values) -> tuple[Values, Values]:
 
 
 COMPARISONS = {
-    "<": _test(np.less),
-    "<=": _test(np.less_equal),
-    ">": _test(np.greater),
-    ">=": _test(np.greater_equal),
-    "==": _test(np.equal),
-    "!=": _test(np.not_equal),
+    "<": _condition(np.less),
+    "<=": _condition(np.less_equal),
+    ">": _condition(np.greater),
+    ">=": _condition(np.greater_equal),
+    "==": _condition(np.equal),
+    "!=": _condition(np.not_equal),
 }
 
 FUNCTIONS = {
@@ -93,13 +98,14 @@ OPERATIONS = {
     "%": Operation(np.mod, lambda x, y: (1.0, -np.floor_divide(x, y))),
     "**": Operation(_power, _power_partials),
     "negative": Operation(np.negative, lambda x: (-1.0,)),
-    "and": _test(np.logical_and),
-    "or": _test(np.logical_or),
-    "not": _test(np.logical_not),
+    "and": _condition(np.logical_and),
+    "or": _condition(np.logical_or),
+    "not": _condition(np.logical_not),
     **COMPARISONS,
     **FUNCTIONS,
 }
 
 
 def calculate(name: str, *operands: Values) -> Values:
+    """Apply the operation `name` to its operands, which broadcast as in NumPy."""
     return OPERATIONS[name].value(*operands)

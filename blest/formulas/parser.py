@@ -1,4 +1,4 @@
-"""Turn tokens into a program, by precedence climbing with Python's precedences."""
+"""Turn a formula's tokens into a program, by precedence climbing with Python's precedences."""
 
 import math
 from functools import reduce
@@ -9,9 +9,10 @@ import numpy as np
 from blest.formulas.lexer import BACKTICKS, Source, Token, tokenize
 from blest.formulas.operations import COMPARISONS, FUNCTIONS, calculate
 from blest.formulas.program import BETA, LOG_Z, Apply, Column, Input, Number, Program
+from blest.messages.parts import option
 from blest.messages.wording import counted, quote
 
-# Numbers, names and operations in all: enough for a sum over 1,000 columns.
+# The most numbers, names and operations in a formula. It allows a sum over 1,000 columns.
 MOST_STEPS = 2_000
 MOST_NESTING = 50
 
@@ -29,44 +30,55 @@ _SIMPLIFY = "Simplify it, or compute a part of it beforehand, as a column."
 
 
 class Phrase(NamedTuple):
-    """A part of a formula."""
+    """A part of a formula that has been parsed."""
 
     program: Program
     # Its value, if it is made of numbers alone.
-    constant: float | None = None
+    fixed_value: float | None = None
 
 
 class Argument(NamedTuple):
+    """An argument of a function, with the text that it was written as."""
+
     phrase: Phrase
     text: str
 
 
 class Parser:
-    """Reads one formula: of a row, or, if `derived`, of moments and log Z."""
+    """The parser of one formula.
+
+    A formula normally gives a value for each row, from its columns. With `derived` it gives a
+    single number from moments, such as mean(x), and from log Z. The arguments of those moments
+    are again formulas of a row.
+    """
 
     def __init__(self, source: Source, *, derived: bool = False) -> None:
         # The argument of each mean and the two of each covariance, in the order of the inputs.
         self.moments: list[tuple[Argument, ...]] = []
+        # The first token of each name that a derived formula has outside its moments.
+        self.constants: dict[str, Token] = {}
         self._source = source
         self._derived = derived
-        self._of_row = not derived
+        self._in_row_formula = not derived  # whether the part being read has a value for each row
         self._nesting = 0
         self._tokens = tokenize(source)
         self._next = next(self._tokens)
 
     def parse(self) -> Program:
+        """Read the whole formula, or raise a UsageError that points at its first mistake."""
         phrase = self._expression(_OR)
         if self._next.kind != "end":
             raise self._unexpected(self._next)
         return phrase.program
 
     def _take(self) -> Token:
+        """Consume the next token. The "end" token is never used up."""
         token = self._next
         self._next = next(self._tokens, token)
         return token
 
     def _expression(self, weakest: int) -> Phrase:
-        """Read on for as long as the operators bind at least as tightly as `weakest`."""
+        """Read an expression, up to the first operator whose precedence is below `weakest`."""
         if self._nesting > MOST_NESTING:
             cause = f"parts are nested more than {MOST_NESTING} deep"
             raise self._source.mistake(self._next.at, cause, _SIMPLIFY)
@@ -84,7 +96,7 @@ class Parser:
         return left
 
     def _comparisons(self, left: Phrase) -> Phrase:
-        """a < b < c means a < b and b < c."""
+        """Read the comparisons that follow `left`. As in Python, a < b < c is a < b and b < c."""
         chain = None
         while self._next.text in COMPARISONS:
             operator = self._take()
@@ -95,6 +107,7 @@ class Parser:
         return chain or left
 
     def _operand(self, weakest: int) -> Phrase:
+        """Read a number, a name, a call, a part in brackets, or one of those with a prefix."""
         token = self._take()
         if token.kind == "number":
             return self._number(token)
@@ -130,26 +143,24 @@ class Parser:
         if token.text == "beta":
             return Phrase((BETA,))
         if token.text == "log_z":
-            if not self._of_row:
+            if not self._in_row_formula:
                 return Phrase((LOG_Z,))
             remedy = (
-                "Use it in --derive, outside any mean, as in log_z+beta*mean(energy). "
+                f"Use it in {option('derive')}, outside any mean, as in log_z+beta*mean(energy). "
                 "For a column of that name, write `log_z`."
             )
             raise self._source.mistake(token.at, "log_z is not a value of a row", remedy)
-        name = token.text.strip("`")
-        if not self._of_row:
-            cause = f"the column {quote(name)} has a value for each row, where one number is needed"
-            remedy = f"Write {quote(f'mean({token.text})')}, or use --f for a formula of a row."
-            raise self._source.mistake(token.at, cause, remedy)
-        return Phrase((Column(name),))
+        if not self._in_row_formula:
+            self.constants.setdefault(token.name, token)
+        return Phrase((Column(token.name),))
 
     def _call(self, function: Token) -> Phrase:
+        """Read the arguments that follow a function's name, and apply the function."""
         name = function.text
         if name in _MOMENT_ARITY:
             return self._moment(function)
         if name not in FUNCTIONS:
-            known = [*FUNCTIONS, *(() if self._of_row else _MOMENT_ARITY)]
+            known = [*FUNCTIONS, *(() if self._in_row_formula else _MOMENT_ARITY)]
             remedy = f"Use one of {', '.join(known)}; or put * before the bracket to multiply."
             raise self._source.mistake(function.at, f"{quote(name)} is not a function", remedy)
         if name not in ("min", "max"):
@@ -158,22 +169,25 @@ class Parser:
         return reduce(lambda left, right: self._apply(name, function, left, right), operands)
 
     def _moment(self, function: Token) -> Phrase:
+        """Read mean(x), var(x), std(x) or cov(x, y), which becomes an input of the formula."""
         name = function.text
-        if self._of_row:
+        if self._in_row_formula:
             remedy = (
                 "Expand it so that no mean is inside another, or use var(x) or cov(x, y)."
                 if self._derived
-                else "Use --derive for a function of means."
+                else f"Use {option('derive')} for a function of means."
             )
             raise self._source.mistake(function.at, f"{name}(…) is not a value of a row", remedy)
-        self._of_row = True
+        self._in_row_formula = True
         arguments = self._arguments(function, _MOMENT_ARITY[name])
-        self._of_row = False
-        moment = Phrase((self._input(arguments * 2 if name in ("var", "std") else arguments),))
+        self._in_row_formula = False
+        if name in ("var", "std"):
+            arguments = (arguments[0], arguments[0])  # A variance is a covariance with itself.
+        moment = Phrase((self._input(arguments),))
         return self._apply("sqrt", function, moment) if name == "std" else moment
 
     def _input(self, moment: tuple[Argument, ...]) -> Input:
-        """Give a moment its place among the inputs. cov(x, y) and cov(y, x) share one."""
+        """Give a moment its place among the inputs. cov(x, y) and cov(y, x) share a place."""
         phrases = [argument.phrase for argument in moment]
         for index, known in enumerate(self.moments):
             if [argument.phrase for argument in known] in (phrases, phrases[::-1]):
@@ -184,6 +198,7 @@ class Parser:
     def _arguments(
         self, function: Token, wanted: int, *, or_more: bool = False
     ) -> tuple[Argument, ...]:
+        """Read a function's arguments in brackets, and check that there are `wanted` of them."""
         opening = self._take()
         arguments = [self._argument()]
         while self._next.text == ",":
@@ -202,6 +217,7 @@ class Parser:
         return Argument(phrase, self._source.text[start : self._next.at].rstrip())
 
     def _close(self, opening: Token) -> None:
+        """Consume the bracket that closes `opening`."""
         if self._next.kind == "end":
             raise self._source.mistake(opening.at, "a bracket is never closed", "Add its ).")
         if self._next.text != ")":
@@ -209,7 +225,7 @@ class Parser:
         self._take()
 
     def _unexpected(self, token: Token) -> Exception:
-        """The mistake of a token that stands where an operator should."""
+        """Make the error for a token that stands where an operator should."""
         remedy = {
             ")": "Remove it, or add its (.",
             ",": "A comma only separates a function's arguments. Write decimals with a point.",
@@ -218,17 +234,18 @@ class Parser:
         return self._source.mistake(token.at, f"{quote(token.text)} is out of place", remedy)
 
     def _apply(self, operation: str, token: Token, *operands: Phrase) -> Phrase:
+        """Join operands by an operation. Refuse a part without names that is not finite."""
         program: Program = sum((operand.program for operand in operands), ())
         program += (Apply(operation, len(operands)),)
         if len(program) > MOST_STEPS:
             cause = f"there are more than {MOST_STEPS:,} values and operations"
             raise self._source.mistake(token.at, cause, _SIMPLIFY)
-        constants = [operand.constant for operand in operands]
-        if None in constants:
+        fixed_values = [operand.fixed_value for operand in operands]
+        if None in fixed_values:
             return Phrase(program)
         with np.errstate(all="ignore"):
-            constant = float(calculate(operation, *constants))
-        if not math.isfinite(constant):
-            cause = f"{quote(token.text)} gives {constant}, whatever the data"
+            value = float(calculate(operation, *fixed_values))
+        if not math.isfinite(value):
+            cause = f"{quote(token.text)} gives {value}, whatever the data"
             raise self._source.mistake(token.at, cause, "Change the numbers so that it is finite.")
-        return Phrase(program, constant)
+        return Phrase(program, value)

@@ -1,6 +1,7 @@
-"""A parsed formula: its tree in postfix order.
+"""The program of a formula: the steps of its syntax tree, in postfix order.
 
-Being flat, it is run, compared and pickled without recursion, even as a sum of hundreds of columns.
+A program is a flat tuple. So it is run, compared and pickled without recursion, even if it is a
+sum of hundreds of columns.
 """
 
 from collections.abc import Callable
@@ -14,17 +15,21 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Number:
+    """A number that is written in the formula."""
+
     value: float
 
 
 @dataclass(frozen=True)
 class Column:
+    """A name whose value the caller supplies: a column, a parameter or the key of a group."""
+
     name: str
 
 
 @dataclass(frozen=True)
 class Beta:
-    pass
+    """The inverse temperature."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Apply:
-    """Replace the last `arity` results by an operation's value."""
+    """The step that replaces the last `arity` results by the value of an operation on them."""
 
     operation: str
     arity: int
@@ -50,9 +55,14 @@ LOG_Z = Input(-1)
 
 
 def run(program: Program, load: Callable[[Leaf], T], apply: Callable[..., T]) -> T:
-    """Work through the steps, in the kind of number that `load` and `apply(name, *operands)` give.
+    """Run a program on a stack, in any kind of arithmetic, and return its result.
 
-    Values that are not finite pass in silence, since only the caller can name their row.
+    Values that are not finite raise nothing, since only the caller can name their row.
+
+    Args:
+        program: The steps.
+        load: Gives the value of a leaf.
+        apply: Called as `apply(name, *operands)`, it gives the value of an operation.
     """
     stack: list[T] = []
     with np.errstate(all="ignore"):

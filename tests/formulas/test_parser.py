@@ -73,7 +73,7 @@ def test_a_mistake_in_a_formula_of_a_row(text, place, says):
     ],
 )
 def test_a_mistake_in_a_derived_quantity(text, place, says):
-    message, pointed_at = refusal(parse_derived, text)
+    message, pointed_at = refusal(lambda text: parse_derived(text).with_constants({}.get), text)
     assert pointed_at == place
     assert says in message
 

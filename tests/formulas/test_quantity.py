@@ -83,3 +83,14 @@ def test_beta_must_be_given():
     assert parse_derived("mean(beta*e)").uses_beta
     with pytest.raises(UsageError, match="--beta"):
         parse_derived("beta*mean(e)").value(np.zeros(2), None)
+
+
+def test_names_outside_the_means_are_constants():
+    quantity = parse_derived("c=mean(L)*h+var(energy)/L**2")
+    assert (quantity.constants, quantity.columns) == (("h", "L"), ("L", "energy"))
+    with pytest.raises(UsageError, match=re.escape("mean(h)")):
+        quantity.value(np.ones(3), None)
+    bound = quantity.with_constants({"L": 4, "h": 0.0}.get)
+    assert bound.constants == ()
+    assert bound.value(np.array([5.0, 32.0, 0.0]), None) == 2
+    assert bound.gradient(np.array([5.0, 32.0, 0.0]), None).tolist() == [0, 1 / 16, 0]
