@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-LOG_DOUBLE_RANGE = 708.0
+LOG_DOUBLE_RANGE = 708.0  # e^x is a normal double wherever |x| is below this
 
 
 def printable(text: str) -> str:
@@ -30,20 +30,24 @@ def quote(text: str | bytes, width: int = 48) -> str:
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
-    """The first few names, quoted, and how many more there are."""
+    """List at most `most` names in quotes, and say how many more there are."""
     shown = ", ".join(quote(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def counted(number: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 draw" or "2,000 draws"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def exponential(log_value: float, digits: int = 16) -> str:
-    """e^log_value in decimal, also beyond a double's range, with only its good digits."""
+    """Write e^log_value in decimal, also beyond a double's range.
+
+    It gets at most `digits` digits, and no more than its logarithm determines.
+    """
     # The last place of the logarithm is the relative precision of the value.
-    good = int(-math.log10(math.ulp(max(1.0, abs(log_value)))))
-    digits = max(1, min(digits, good))
+    determined = int(-math.log10(math.ulp(max(1.0, abs(log_value)))))
+    digits = max(1, min(digits, determined))
     if abs(log_value) < LOG_DOUBLE_RANGE:
         return f"{math.exp(log_value):.{digits}g}"
     from decimal import Decimal, localcontext

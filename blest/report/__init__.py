@@ -1,1 +1,1 @@
-"""A result, or a sample, on its way out: terminal, JSON, CSV, Parquet and plots."""
+"""Results on their way out: the terminal report, JSON, CSV, data frames, Parquet and plots."""

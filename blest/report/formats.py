@@ -1,64 +1,79 @@
-"""Results for other programs: strict JSON, and CSV that is safe to open in a spreadsheet."""
+"""Results for other programs: strict JSON, and CSV that is safe to open in a spreadsheet.
+
+A result is written in chunks, so that the text of very many groups is never held at once.
+"""
 
 import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
-from blest.analysis.result import EstimateRecord, plain
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.groups.grouped_result import GroupsRecord
 from blest.messages.wording import printable
-from blest.report.flat_rows import (
-    ESTIMATE_KEYS,
-    further_keys,
-    quantity_rows,
-    scan_rows,
-    summary_row,
-)
+from blest.report.flat_rows import flat_table
+from blest.report.json_record import as_record, group_record, without_groups
+from blest.report.places import AnyRecord
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")  # how a spreadsheet's formula begins
 _INTEGERS = re.compile(r"-\d+(,-?\d+)*")  # such as spins: no formula can hide in them
+_MOST_INDENTED_GROUPS = 100  # more get a line each, since indenting is several times slower
+_ROWS_IN_A_CHUNK = 1000
 
 
 def inert(text: str) -> str:
-    """Text that neither a spreadsheet nor a terminal will act on."""
+    """Return text in a form that neither a spreadsheet nor a terminal will act on."""
     text = printable(text)
     return f"'{text}" if _FORMULA.match(text) and not _INTEGERS.fullmatch(text) else text
 
 
 def as_json(record: Mapping[str, Any]) -> str:
+    """Write dicts and lists as strict, indented JSON."""
     return json.dumps(record, indent=2, allow_nan=False) + "\n"
 
 
+def json_chunks(result: AnyRecord) -> Iterator[str]:
+    """Write a result as JSON, in pieces that are to be joined."""
+    if not isinstance(result, GroupsRecord):
+        yield as_json(as_record(result))
+        return
+    # A line break never stands inside a JSON string, so this matches only the key itself.
+    before, after = as_json(without_groups(result)).split('\n  "groups": []')
+    indent = 2 if len(result.groups) <= _MOST_INDENTED_GROUPS else None
+    yield f'{before}\n  "groups": ['
+    for i, group in enumerate(result.groups):
+        text = json.dumps(group_record(group), indent=indent, allow_nan=False)
+        yield (",\n" if i else "\n") + textwrap.indent(text, "    ")
+    yield f"\n  ]{after}"
+
+
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in row)
-    return out.getvalue()
+    """Write a table as CSV, with all its text made inert."""
+    return _csv_lines([header, *rows])
 
 
-def result_as_csv(result: EstimateRecord) -> str:
-    """A row for each quantity, which also carries all that holds for the whole sample."""
-    solver = {f"solver_{key}": item for key, item in plain(result.solver).items() if key != "trace"}
-    common = summary_row(result) | solver | {"tau": result.chain and result.chain.tau}
-    matrix, further = result.covariance or {}, further_keys(result)
-    rows = [
-        [
-            name,
-            *map(row.get, ESTIMATE_KEYS),
-            *common.values(),
-            *map(matrix.get(name, {}).get, matrix),
-            *map(row.get, further),
-        ]
-        for name, row in quantity_rows(result.estimates, result.histograms) or [("", {})]
-    ]
-    header = ["observable", *ESTIMATE_KEYS, *common, *(f"cov[{n}]" for n in matrix), *further]
-    return as_csv(header, rows)
+def csv_chunks(result: AnyRecord) -> Iterator[str]:
+    """Write a result as CSV, in pieces that are to be joined."""
+    header, rows = flat_table(result)
+    yield _csv_lines([header])
+    while chunk := _csv_lines(islice(rows, _ROWS_IN_A_CHUNK)):
+        yield chunk
 
 
-def scan_as_csv(result: ScanRecord) -> str:
-    header, rows = scan_rows(result)
-    return as_csv(header, (map(row.get, header) for row in rows))
+def _csv_lines(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in row])
+    return text.getvalue()
+
+
+def result_as_csv(result: AnyRecord) -> str:
+    """Write a whole result as CSV."""
+    return "".join(csv_chunks(result))
+
+
+scan_as_csv = result_as_csv

@@ -10,7 +10,6 @@ from typing import BinaryIO
 from blest.errors import InputError, UsageError
 from blest.messages.wording import printable
 from blest.options.stages import Path as PathLike
-from blest.reading.files.sources import is_read_with
 
 
 def _cannot_write(
@@ -22,7 +21,7 @@ def _cannot_write(
 
 
 def _is_stream(path: Path) -> bool:
-    """A pipe or a device, or a name for an open file, such as /dev/stdout."""
+    """Tell whether a path is a pipe, a device, or a name for an open file such as /dev/stdout."""
     named = path.absolute().parts[1:3] in (("dev", "stdout"), ("dev", "stderr"), ("dev", "fd"))
     return named or (path.exists() and not path.is_file() and not path.is_dir())
 
@@ -35,7 +34,7 @@ def _is_stdout(path: PathLike) -> bool:
 
 
 def _replaceable(path: PathLike) -> Path | None:
-    """The file that a new one will replace, or None for a stream."""
+    """Return the file that a new one will replace, or None for a stream. Raise if it cannot be."""
     try:
         if _is_stream(Path(path)):
             return None
@@ -57,31 +56,33 @@ def _replaceable(path: PathLike) -> Path | None:
 def check_outputs(
     outputs: Mapping[str, PathLike | None], inputs: Iterable[str] = (), folders: Sequence[str] = ()
 ) -> None:
-    """Before a long read: can each flag's file be written, and would that spoil nothing?
+    """Raise unless each output can be written without replacing an input or another output.
 
-    `inputs` are the files that will be read, and `folders` the paths that they were found under.
+    Call it before a long read.
+
+    Args:
+        outputs: Each path, by the option that gave it, as a message should name that option.
+        inputs: The files that will be read.
     """
     taken = {
         os.path.realpath("/dev/stdin" if path == "-" else path): "an input"
         for path in (inputs if any(outputs.values()) else ())
     }
-    for flag, path in outputs.items():
+    for option_name, path in outputs.items():
         if path is None or (real := _replaceable(path)) is None:
             continue
-        named = f"{flag} {printable(os.fspath(path))}"
+        named = f"{option_name} {printable(os.fspath(path))}"
         if str(real) in taken:
             raise UsageError(f"{named} would overwrite {taken[str(real)]}. Give it another name.")
-        if any(is_read_with(os.fspath(path), folder) for folder in folders):
-            raise UsageError(
-                f"{named} is inside an input folder, so the next read of that folder would take "
-                "it for more draws. Write it elsewhere, or start its name with _."
-            )
-        taken[str(real)] = f"the file of {flag}"
+        taken[str(real)] = f"the file of {option_name}"
 
 
 @contextmanager
 def written(path: PathLike) -> Iterator[BinaryIO]:
-    """Write beside the file under a hidden name, which reading a folder skips, and then rename."""
+    """Open an output file, which takes its name only once it has been written in full.
+
+    Until then it has a hidden name in the same folder, which the reading of a folder skips.
+    """
     try:
         if (real := _replaceable(path)) is None:
             with Path(path).open("ab") as file:
@@ -99,7 +100,8 @@ def written(path: PathLike) -> Iterator[BinaryIO]:
         finally:
             partial.unlink(missing_ok=True)
     except BrokenPipeError:
-        if not _is_stdout(path):  # as under `| head`, after which the other outputs still count
+        # A closed stdout, as under `| head`, is no error: the other outputs still count.
+        if not _is_stdout(path):
             remedy = "Let the program at the other end read all of it, or write to a file."
             raise _cannot_write(path, "its reader has gone", remedy) from None
     except OSError as error:

@@ -1,6 +1,7 @@
 """What all figures share: the file, the colours, the title, and ticks that do not collide."""
 
 import math
+import os
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from blest.analysis.result import ZRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.groups.grouped_result import GroupsRecord
 from blest.arrays.numeric import Floats
 from blest.errors import UsageError
-from blest.messages.wording import quote, shorten
+from blest.messages.parts import option
+from blest.messages.wording import counted, shorten
 from blest.options import stages as options
 from blest.report.output_files import written
+from blest.report.places import AnyRecord
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +35,8 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3 fonts
+    "ps.fonttype": 42,
     "legend.frameon": False,
     "legend.fontsize": 9,
     "xtick.labelsize": 9,
@@ -41,14 +45,16 @@ _STYLE: dict[Any, Any] = {
 
 
 def check_plot(path: options.Path) -> None:
-    """Before a long read: will the plot be possible?"""
+    """Raise a `UsageError` if the plot cannot be made. Call it before a long read."""
     if _format(path) not in _FORMATS:
-        raise UsageError(f"--plot {quote(str(path))} needs a suffix such as .png, .svg or .pdf.")
+        named = option("plot", os.fspath(path))
+        raise UsageError(f"{named} needs a suffix such as .png, .svg or .pdf.")
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError:
         raise UsageError(
-            "--plot needs matplotlib. Install blest with its extra: pip install '.[plot]'"
+            f"{option('plot')} needs matplotlib. Install blest with its extra: "
+            "pip install '.[plot]'"
         ) from None
 
 
@@ -58,6 +64,7 @@ def _format(path: options.Path) -> str:
 
 @contextmanager
 def saved_figure(path: options.Path, width: float, height: float) -> Iterator["Figure"]:
+    """Provide a figure of this size in inches, and save it once it has been drawn on."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -73,7 +80,10 @@ def saved_figure(path: options.Path, width: float, height: float) -> Iterator["F
 
 
 def _space_ticks(axis: "Axis", intervals: int) -> None:
-    """matplotlib labels every minor tick of a short log axis, and takes all labels to be short."""
+    """Thin out an axis's ticks, so that their labels do not collide.
+
+    matplotlib labels every minor tick of a short log axis, and takes all labels to be short.
+    """
     from matplotlib import ticker
 
     if axis.get_scale() == "log":
@@ -90,32 +100,53 @@ def _space_ticks(axis: "Axis", intervals: int) -> None:
 
 
 def rows_for(panels: int) -> int:
+    """Return how many rows a grid of this many panels has."""
     return math.ceil(panels / _COLUMNS)
 
 
+def columns_for(panels: int) -> int:
+    """Return how many columns a grid of this many panels has. Four panels make a square."""
+    return math.ceil(panels / rows_for(panels))
+
+
 def panel_grid(figure: "Figure | SubFigure", panels: int) -> list["Axes"]:
-    grid = figure.add_gridspec(rows_for(panels), min(panels, _COLUMNS))
+    """Divide a figure into this many panels."""
+    grid = figure.add_gridspec(rows_for(panels), columns_for(panels))
     return [figure.add_subplot(grid[i]) for i in range(panels)]
 
 
-def set_headline(figure: "Figure", result: ZRecord | ScanRecord) -> None:
-    title = f"N = {result.N:,},  M = {result.M:,},  M′ = {result.M_prime:,}"
+def set_headline(figure: "Figure", result: AnyRecord, where: str = "") -> None:
+    """Title a figure with the sample's size, what all its panels share, and the warnings."""
+    if isinstance(result, GroupsRecord):
+        title = counted(len(result.groups), "group")
+    else:
+        title = f"N = {result.N:,},  M = {result.M:,},  M′ = {result.M_prime:,}"
+    if where:
+        title += f"      {literal(where, 90)}"
     if codes := ", ".join(warning.code for warning in result.warnings):
         title += f"      {'warnings' if result.trusted else 'A CHECK FAILED'}: {codes}"
-    lines = textwrap.fill(title, 130, break_on_hyphens=False)
+    lines = textwrap.fill(title, int(10 * figure.get_figwidth()), break_on_hyphens=False)
     figure.suptitle(lines, color="black" if result.trusted else RED)
 
 
+def ordered_inks(count: int) -> list[Any]:
+    """Return colours from dark to light, which also keep their order when printed in grey."""
+    from matplotlib import colormaps
+
+    return list(colormaps["plasma"](np.linspace(0, 0.82, count)))
+
+
 def literal(text: str, width: int = 28) -> str:
-    """Users' text, short, and with no $ that would start a formula."""
+    """Shorten users' text, and escape any $ that would start a formula."""
     return shorten(text, width).replace("$", r"\$")
 
 
 def floats(numbers: Iterable[float | None]) -> Floats:
-    """None becomes NaN, which is not drawn."""
+    """Return numbers as an array in which None has become NaN, which is not drawn."""
     return np.array([*numbers], np.float64)
 
 
 def leave_empty(axes: "Axes", why: str) -> None:
+    """Say in a panel why it has nothing to show."""
     axes.text(0.5, 0.5, why, ha="center", color=GREY, transform=axes.transAxes)
     axes.set(xticks=[], yticks=[])

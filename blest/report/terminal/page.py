@@ -16,16 +16,20 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 WIDTH = 80
+ALARM, CAUTION, FAINT = "bold red", "yellow", "dim"  # styles
 
-_GAP = 2
-_NAME_WIDTH = 20  # a name is not folded to less than this to make room for numbers
+_GAP = 2  # between columns
+_LABEL_WIDTH = 20  # a label is not folded to less than this to make room for numbers
+_WIDEST_LABELS = 50  # all together, so that there is room for a column of numbers
 _ASCII = str.maketrans(
     {"±": "+/-", "×": "x", "′": "'", "–": "-", "…": "~", "·": "*"}
-    | {"β": "beta", "τ": "tau", "Δ": "delta", "≥": ">="}
+    | {"β": "beta", "τ": "tau", "Δ": "delta", "≥": ">=", "−": "-"}
 )
 
 
 class Span(NamedTuple):
+    """A piece of text in one style, such as a cell of a table."""
+
     text: str
     style: str = ""  # in rich's words
 
@@ -35,38 +39,60 @@ Page = list[Line]
 
 
 def heading(*titles: str) -> Line:
-    return [Span(title, "dim") for title in titles]
+    """Return the title row of a table."""
+    return [Span(title, FAINT) for title in titles]
 
 
-def table(rows: Sequence[Sequence[Span]], together: Sequence[int] = ()) -> Iterator[Line]:
-    """The first column holds names, which may fold. Columns that do not fit get a further table.
+def table(
+    rows: Sequence[Sequence[Span]], together: Sequence[int] = (), labels: int = 1
+) -> Iterator[Line]:
+    """Lay out a table. Columns that do not fit go to a further table below, so no number is cut.
 
-    `together` divides the other columns into groups of those sizes, to be kept side by side.
+    Args:
+        rows: The cells, row by row.
+        together: Divides the columns after the labels into groups of these sizes, each of which
+            stays side by side if it can.
+        labels: How many columns at the left name the rows. Their text is made printable and may
+            fold, and they are repeated in each further table.
     """
     from rich.cells import cell_len
 
-    names = [Span(shorten(row[0].text, WIDTH), row[0].style) for row in rows]
-    columns = [*zip(*rows, strict=True)][1:]
-    longest, *widths = (max(cell_len(cell.text) for cell in own) for own in (names, *columns))
-    parts = _side_by_side(widths, together, WIDTH - min(longest, _NAME_WIDTH))
+    columns = [*zip(*rows, strict=True)]
+    for i in range(labels):
+        columns[i] = tuple(Span(shorten(cell.text, WIDTH), cell.style) for cell in columns[i])
+    widths = [max(cell_len(cell.text) for cell in column) for column in columns]
+    label_widths, number_widths = widths[:labels], widths[labels:]
+    label_gaps = _GAP * (labels - 1)
+    reserved = min(sum(min(width, _LABEL_WIDTH) for width in label_widths), _WIDEST_LABELS)
+    parts = _side_by_side(number_widths, together, WIDTH - reserved - label_gaps)
     for part in parts:
-        own = [widths[i] for i in part]
-        room = max(2, WIDTH - sum(own) - _GAP * len(own))
-        cells = zip(names, *(columns[i] for i in part), strict=True)
-        yield from [[]] * (part is not parts[0])
-        yield from _lines(_grid([min(longest, room), *own], cells, _GAP))
+        if part is not parts[0]:
+            yield []
+        part_widths = [number_widths[i] for i in part]
+        room = WIDTH - sum(part_widths) - _GAP * len(part) - label_gaps
+        cells = zip(*columns[:labels], *(columns[labels + i] for i in part), strict=True)
+        yield from _lines(_grid([*_narrowed(label_widths, room), *part_widths], cells, _GAP))
+
+
+def _narrowed(widths: Sequence[int], room: int) -> list[int]:
+    """Narrow the widest of the columns until they fit the room. Each keeps one wide character."""
+    narrowed = list(widths)
+    while sum(narrowed) > room and max(narrowed) > 2:
+        narrowed[narrowed.index(max(narrowed))] -= 1
+    return narrowed
 
 
 def _side_by_side(widths: Sequence[int], together: Sequence[int], room: int) -> list[list[int]]:
-    """The columns of each table."""
+    """Divide columns among tables that fit the room, and return the indices in each table."""
 
     def fit(columns: Sequence[int]) -> bool:
         return sum(widths[i] + _GAP for i in columns) <= room
 
     parts: list[list[int]] = []
-    end = 0
+    start = 0
     for size in together or [1] * len(widths):
-        group, end = [*range(end, end + size)], end + size
+        group = [*range(start, start + size)]
+        start += size
         for piece in [group] if fit(group) else [[i] for i in group]:
             if parts and fit(parts[-1] + piece):
                 parts[-1] += piece
@@ -76,9 +102,25 @@ def _side_by_side(widths: Sequence[int], together: Sequence[int], room: int) -> 
 
 
 def paragraph(label: str, text: str, style: str = "", indent: int = 9) -> Iterator[Line]:
-    cells = [Span(label, "dim"), Span(text, style)]
-    start = 0 if indent else 1
-    yield from _lines(_grid([indent, WIDTH - indent][start:], [cells[start:]], 0))
+    """Wrap text beside a label, which stands in a margin that is `indent` wide."""
+    if not indent:
+        return _lines(_grid([WIDTH], [[Span(text, style)]], 0))
+    return _lines(_grid([indent, WIDTH - indent], [[Span(label, FAINT), Span(text, style)]], 0))
+
+
+def note(text: str, style: str = FAINT) -> Iterator[Line]:
+    """Wrap a remark on a table across the whole width."""
+    return paragraph("", text, style, indent=0)
+
+
+def stacked(*blocks: Iterable[Line]) -> Page:
+    """Join the blocks that are not empty, with a blank line between each and the next."""
+    page: Page = []
+    for block in map(list, blocks):
+        if page and block:
+            page.append([])
+        page += block
+    return page
 
 
 def _grid(widths: Sequence[int], rows: Iterable[Sequence[Span]], gap: int) -> "Table":
@@ -93,6 +135,7 @@ def _grid(widths: Sequence[int], rows: Iterable[Sequence[Span]], gap: int) -> "T
 
 
 def _lines(content: "RenderableType") -> Iterator[Line]:
+    """Have rich render something, and return its lines without their trailing spaces."""
     from rich.console import Console
 
     # With a size of its own, nothing depends on the terminal or the environment.
@@ -105,11 +148,12 @@ def _lines(content: "RenderableType") -> Iterator[Line]:
 
 
 def as_text(lines: Iterable[Line]) -> str:
+    """Return the lines as plain text, without their styles."""
     return "".join("".join(span.text for span in line) + "\n" for line in lines)
 
 
 def encodable(text: str, stream: TextIO) -> str:
-    """Plain ASCII in place of the symbols that a stream's encoding lacks."""
+    """Spell our symbols in ASCII, and escape any others, if the stream cannot encode them."""
     encoding = stream.encoding or "utf-8"
     try:
         text.encode(encoding)
@@ -119,6 +163,7 @@ def encodable(text: str, stream: TextIO) -> str:
 
 
 def show(lines: Iterable[Line], stream: TextIO) -> None:
+    """Write lines to a stream, with their styles if it is a terminal."""
     if not stream.isatty():
         stream.write(encodable(as_text(lines), stream))
         return

@@ -1,149 +1,147 @@
-"""The report of a scan that a person reads."""
+"""The layout of a scan: a row for each point, its peaks, and the ensembles that were sampled."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 
-from blest.analysis.result import Estimate, HistogramEntry
-from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
-from blest.messages.wording import quote, shorten
-from blest.report.terminal import sections
-from blest.report.terminal.histogram_table import histogram_table, outside_lines, states_column
-from blest.report.terminal.page import Line, Page, Span, heading, paragraph, table
-from blest.report.terminal.rounding import NONE, told_apart
-from blest.report.terminal.scan_verdict import (
-    blue_holds_at,
-    faults_of,
-    scan_verdict,
-    sound_differences,
+from blest.analysis.result import Feature
+from blest.analysis.scan.scan_result import ScanRecord
+from blest.messages.parts import Wording, option
+from blest.messages.wording import counted, printable
+from blest.report.places import (
+    LOG_Z,
+    LOG_Z_FROM_FIRST,
+    Place,
+    ascending,
+    coordinates_of,
+    ladder_axis,
+    places_of_scan,
+    symbol,
+    varying,
     weak_links,
 )
-from blest.report.terminal.sections import ALARM, figure
+from blest.report.terminal import cells, sections
+from blest.report.terminal.cells import Column
+from blest.report.terminal.histogram_table import histogram_across_places, histogram_at_place
+from blest.report.terminal.page import FAINT, Line, Page, Span, note, stacked
+from blest.report.terminal.rounding import NONE, interval, interval_title
 
-_MOST_HISTOGRAMS = 6  # points at which one is tabulated
-_LONGEST_TITLE = 30
 
-Column = list[Span]  # a title, and then its cells
-
-
-def scan_report(result: ScanRecord, messages: bool) -> Page:
-    """With `messages`, the warnings stand in full, for a reader who does not get stderr."""
-    return [
-        *_points(result),
-        *_notes(result),
-        [],
-        *(line for name in result.points[0].histograms for line in [*_histogram(result, name), []]),
-        *sections.verdict_lines(scan_verdict(result)),
-        [],
-        *_ensembles(result),
-        [],
+def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
+    """Lay out the result of `scan`."""
+    places = places_of_scan(result)
+    if len(places) == 1:
+        tables = _one_point(places[0], result.level)
+        target = sections.target_lines(places[0].target, places[0].trust.estimate)
+    else:
+        tables = _many_points(result, places, wording)
+        target = sections.shared_target_lines([place.target for place in places])
+    facts = [
+        *target,
         *sections.sample_lines(result),
         *sections.solver_lines(result.solver),
         *sections.columns_lines(result.columns),
-        *sections.warning_lines(result.warnings, messages),
-        *sections.trace_table(result.solver),
     ]
+    return sections.ReportParts(
+        stacked(tables, _peaks(result)),
+        stacked(_ensembles(result), facts),
+        sections.trace_table(result.solver),
+    )
 
 
-def _marked(points: Sequence[ScanPoint], prefix: str = "") -> list[Span]:
-    betas = told_apart([point.beta for point in points])
-    return [
-        Span(prefix + beta) if point.trusted else Span(f"{prefix}{beta} !", ALARM)
-        for point, beta in zip(points, betas, strict=True)
+def _one_point(place: Place, level: float) -> Page:
+    """Lay out a single point as `estimate` would, with a row for each quantity."""
+    (address,) = cells.addresses([place.coordinates], list(place.coordinates))
+    numbers = [
+        (quantity.name, number)
+        for quantity, number in place.numbers.items()
+        if quantity == LOG_Z or not quantity.built_in
     ]
+    return stacked(
+        [
+            *(note(f"At {address}", style="") if address else []),
+            *cells.quantity_table("quantity", numbers, place, level),
+        ],
+        *(histogram_at_place(name, place, level) for name in place.histograms),
+    )
 
 
-def _points(result: ScanRecord) -> Iterator[Line]:
-    points = result.points
-    groups = [[column] for column in _log_z(result)]
-    for name in points[0].estimates:
-        own = [(point, point.estimates[name]) for point in points]
-        if any(e.value is not None for _, e in own):
-            groups.append(_with_blue(Span(shorten(name, _LONGEST_TITLE), "dim"), own))
-    columns = [[*heading("β"), *_marked(points)], *(column for own in groups for column in own)]
-    return table([*zip(*columns, strict=True)], [*map(len, groups)])
-
-
-def _log_z(result: ScanRecord) -> Iterator[Column]:
-    points = result.points
-    if any(point.log_z is not None for point in points):
-        cells = (figure(p.log_z, p.log_z_stderr, p.trusted, "bold") for p in points)
-        yield [*heading("log Z"), *cells]
-    if any(point.log_z is None for point in points):
-        cells = (
-            figure(p.log_z_difference, p.log_z_difference_stderr, sound, "bold")
-            for p, sound in zip(points, sound_differences(result), strict=True)
-        )
-        yield [*heading("Δ log Z"), *cells]
-
-
-def _with_blue(
-    title: Span, found: Sequence[tuple[ScanPoint, Estimate | HistogramEntry]]
-) -> list[Column]:
-    """BLUE has a column only if one of the temperatures was sampled."""
-    ours = [title, *(figure(e.value, e.stderr, point.trusted, "bold") for point, e in found)]
-    blue = [
-        Span("") if e.blue is None else figure(e.blue, e.blue_stderr, blue_holds_at(point))
-        for point, e in found
+def _many_points(result: ScanRecord, places: Sequence[Place], wording: Wording) -> Page:
+    first, places = places[0], ascending(places)
+    names = varying([place.coordinates for place in places]) or list(first.coordinates)
+    fixed = [name for name in first.coordinates if name not in names]
+    lines = [
+        *(note(f"At {cells.addresses([first.coordinates], fixed)[0]}", style="") if fixed else []),
+        *cells.table_of(cells.coordinate_columns(places, names), cells.quantity_columns(places)),
+        *cells.fault_notes(places, names),
     ]
-    return [ours, [*heading("BLUE"), *blue]] if any(cell.text for cell in blue) else [ours]
-
-
-def _notes(result: ScanRecord) -> Iterator[Line]:
-    """What the marks in the table mean."""
-    points = result.points
-    betas = told_apart([point.beta for point in points])
-    for faults, run in groupby(zip(points, betas, strict=True), lambda own: faults_of(own[0])):
-        first, *others = (beta for _, beta in run)
-        if faults:
-            where = f"{first} to {others[-1]}" if others else first
-            yield from paragraph("!", f"untrusted at β = {where}: {', '.join(faults)}", ALARM, 2)
-    if any(point.log_z is None for point in points):
-        text = f"is the difference from β = {betas[0]}, since log Z itself is unknown."
-        if not points[0].trusted:
-            text += " That point is untrusted, and so is every difference: start --at later."
+    if LOG_Z_FROM_FIRST in first.numbers:
+        origin = cells.addresses([place.coordinates for place in (first, *places)], names)[0]
+        text = f"Δ log Z is the difference from {origin}, since log Z itself is unknown."
+        if not first.trusted:
+            text += wording(
+                f" That point is untrusted, and so is every difference: start {option('at')} later."
+            )
         elif weak_links(result):
             text += " Across a poor overlap it has no error bar, or no value."
-        yield from paragraph("", f"Δ log Z {text}", "dim", 0)
+        lines += note(text)
+    histograms = (histogram_across_places(h, places, names, "point") for h in first.histograms)
+    return stacked(lines, *histograms)
 
 
-def spread_out(points: Sequence[ScanPoint], most: int) -> list[ScanPoint]:
-    """A few from end to end, and trusted ones if there is a choice."""
-    if len(points) > most:
-        points = [point for point in points if point.trusted] or points
-    places = {round(i * (len(points) - 1) / (most - 1)) for i in range(most)}
-    return [points[i] for i in sorted(places)]
-
-
-def _histogram(result: ScanRecord, name: str) -> Iterator[Line]:
-    points = spread_out(result.points, _MOST_HISTOGRAMS)
-    histograms = [point.histograms[name] for point in points]
-    some = f" at {len(points)} of the {len(result.points):,} points" * (
-        len(points) < len(result.points)
-    )
-    yield from paragraph("", f"Probability of each value of {quote(name)}{some}", "", 0)
-    # Groups of temperatures that nothing connects have seen different values.
-    for _, run in groupby(
-        zip(points, histograms, _marked(points, "β = "), strict=True),
-        lambda own: [entry.label for entry in own[1]],
+def feature_columns(
+    features: Sequence[Feature], axis: str | None, level: float
+) -> list[list[Column]]:
+    """Return the columns that say where peaks or crossings are, and how high."""
+    at_title = f"at {printable(symbol(axis))}" if axis else "at"
+    groups = []
+    for title, numbers in (
+        (at_title, [feature.at for feature in features]),
+        ("height", [feature.height for feature in features]),
     ):
-        own, entries, titles = zip(*run, strict=True)
-        groups = [
-            _with_blue(Span(title.text, title.style or "dim"), [(point, e) for e in histogram])
-            for point, histogram, title in zip(own, entries, titles, strict=True)
-        ]
-        if states := states_column(entries[0], any(point.trusted for point in own)):
-            groups.insert(0, [states])
-        columns = [column for group in groups for column in group]
-        yield from histogram_table(name, entries, columns, [*map(len, groups)])
-    yield from outside_lines(histograms)
+        values = [cells.figure(n.value, n.stderr, holds=True, style="bold") for n in numbers]
+        intervals = [interval(n.low, n.high, n.stderr) for n in numbers]
+        groups.append(
+            [[Span(title, FAINT), *values], cells.column(interval_title(level), intervals)]
+        )
+    return groups
+
+
+def _peaks(result: ScanRecord) -> Iterator[Line]:
+    if result.peaks:
+        columns = feature_columns(list(result.peaks.values()), result.axis, result.level)
+        yield from cells.table_of([cells.column("peak of", list(result.peaks))], columns)
 
 
 def _ensembles(result: ScanRecord) -> Iterator[Line]:
+    """Lay out the ensembles that were sampled. Of a long list, keep those that overlap least."""
     ensembles = result.ensembles
-    chains = any(ensemble.tau is not None for ensemble in ensembles)
-    rows = [heading("sampled β", "N", "overlap with the next", *["τ"] * chains)]
-    for ensemble, beta in zip(ensembles, told_apart([e.beta for e in ensembles]), strict=True):
-        overlap = NONE if ensemble.overlap is None else f"{ensemble.overlap:.2g}"
-        tau = NONE if ensemble.tau is None else f"{ensemble.tau:,.1f}"
-        rows.append([*map(Span, [beta, f"{ensemble.N:,}", overlap, *[tau] * chains])])
-    return table(rows)
+    all_coordinates = [coordinates_of(ensemble, result) for ensemble in ensembles]
+    if not ensembles or not all_coordinates[0]:
+        return
+    by_overlap = sorted(range(len(ensembles)), key=lambda i: ensembles[i].overlap or 0.0)
+    kept = sorted(by_overlap[: cells.MOST_ROWS])
+    shown = [ensembles[i] for i in kept]
+    labels: list[Column] = []
+    for name in all_coordinates[0]:
+        texts = cells.coordinate_texts(all_coordinates, name)
+        title = symbol(name) if labels else f"sampled {symbol(name)}"
+        labels.append(cells.column(title, [texts[i] for i in kept]))
+    columns = [cells.column("N", [f"{ensemble.N:,}" for ensemble in shown])]
+    if len(ensembles) > 1:
+        title = "overlap with the next" if ladder_axis(result) else "best overlap"
+        overlaps = [NONE if e.overlap is None else f"{e.overlap:.2g}" for e in shown]
+        columns.append(cells.column(title, overlaps))
+    if any(ensemble.tau is not None for ensemble in shown):
+        taus = [NONE if e.tau is None else f"{e.tau:,.1f}" for e in shown]
+        columns.append(cells.column("τ", taus))
+    yield from cells.table_of(labels, [[column] for column in columns])
+    if hidden := len(ensembles) - len(shown):
+        yield from note(
+            f"Not shown: {counted(hidden, 'ensemble')} with more overlap. JSON has all."
+        )
+
+
+def scan_report(result: ScanRecord, messages: bool) -> Page:
+    """Lay out the whole report."""
+    from blest.report.terminal import layout
+
+    return layout.report(result, messages=messages)

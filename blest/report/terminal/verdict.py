@@ -1,67 +1,110 @@
-"""The one sentence that says whether a result can be used."""
+"""The few sentences that say whether a result can be used, for every kind of result."""
 
+from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
-from blest.analysis.advice.advise import is_equation_1
-from blest.analysis.result import Checks, ZRecord
-from blest.messages.warning_table import WARNINGS, blue_survives, invalidating
+from blest.analysis.groups.grouped_result import GroupsRecord
+from blest.analysis.result import Checks, ZRecord, is_equation_1
+from blest.analysis.scan.scan_result import ScanRecord
+from blest.messages.parts import option
+from blest.messages.warning_table import WARNINGS, invalidating, unexplained
+from blest.report.places import AnyRecord, trust_in
 from blest.report.terminal.rounding import with_error
 from blest.stats.scores import exceeds
 
 Tone = Enum("Tone", ["GOOD", "CAUTION", "ALARM"])
 
-_SHARP = 0.1  # an error of the fitted power below which a slip in p would have shown
-# The first of these causes explains the others, and those effects.
-_CAUSES = ("state-spelling", "copied-draws", "table-of-states", "correlated", "rejections-missing")
-_EFFECTS = (*_CAUSES, "counts-disagree", "z-disagrees")
+_SHARP_POWER = 0.1  # an error of the fitted power below which a slip in p would have shown
+_CAVEATS = {
+    "no-repeats": "Z is unknown where no state repeats.",
+    "few-states": "An error bar rests on few states.",
+}
 
 
 class Verdict(NamedTuple):
+    """The text of a verdict, with its options still as parts, and how it should be coloured."""
+
     text: str
     tone: Tone
 
 
 def blue_holds(result: ZRecord) -> bool:
-    return blue_survives(invalidating(result.warnings), exceeds(result.checks.mass))
+    """Tell whether the sample mean and its error bar hold."""
+    return trust_in(result).blue
 
 
-def verdict(result: ZRecord) -> Verdict:
-    if failed := invalidating(result.warnings):
-        return Verdict(_what_failed(result, failed), Tone.ALARM)
+def verdict(result: AnyRecord) -> Verdict:
+    """Say which parts of a result can be used, and what would mend the others."""
+    if failed := unexplained(invalidating(result.warnings)):
+        sentences = [_what_to_avoid(result), *(WARNINGS[code].verdict for code in failed)]
+        if isinstance(result, ZRecord) and "counts-disagree" in failed:
+            sentences.append(_what_the_counts_suggest(result.checks))
+        return Verdict(" ".join(filter(None, sentences)), Tone.ALARM)
     if not result.trusted:
-        ratio = "use --method ratio, or " * is_equation_1(result)
-        return Verdict(f"Worse than BLUE: {ratio}rely on BLUE.", Tone.ALARM)
+        return Verdict(_worse_than_blue(result), Tone.ALARM)
+    text, tone = _what_passed(result)
+    for warning in result.warnings:
+        if warning.code in _CAVEATS:
+            text, tone = f"{text} {_CAVEATS[warning.code]}", Tone.CAUTION
+    return Verdict(text, tone)
+
+
+def _what_to_avoid(result: AnyRecord) -> str:
+    """Name the part of an untrusted result that must not be used."""
+    if isinstance(result, ScanRecord):
+        trusted = [point.trusted for point in result.points]
+        if trusted and all(trusted):
+            return "Each point stands alone, but do not use what lies between them."
+        return _avoid_marked("points", trusted)
+    if isinstance(result, GroupsRecord):
+        return _avoid_marked("groups", (group.result.trusted for group in result.groups))
+    return "DO NOT USE these estimates."
+
+
+def _avoid_marked(plural: str, are_trusted: Iterable[bool]) -> str:
+    trusted = list(are_trusted)
+    if not any(trusted) or all(trusted):
+        return "DO NOT USE these estimates."
+    return f"DO NOT USE the {plural} marked !: {trusted.count(False):,} of {len(trusted):,}."
+
+
+def _worse_than_blue(result: AnyRecord) -> str:
+    if not isinstance(result, ZRecord):
+        return "Worse than BLUE in the rows marked !: rely on BLUE there."
+    if is_equation_1(result):
+        return f"Worse than BLUE: use {option('method', 'ratio')}, or rely on BLUE."
+    return "Worse than BLUE: rely on BLUE."
+
+
+def _what_the_counts_suggest(checks: Checks) -> str:
+    if not exceeds(checks.mass):
+        return ""
+    if checks.fitted_beta is not None:
+        return f"The counts suggest β = {checks.fitted_beta:.3g}."
+    return "" if checks.fitted_power is None else f"The counts fit {_power(checks)}."
+
+
+def _what_passed(result: AnyRecord) -> Verdict:
+    """Claim no more for a trusted result than its checks could test."""
+    if isinstance(result, GroupsRecord):
+        return Verdict("No check fails in any group.", Tone.GOOD)
+    if isinstance(result, ScanRecord):
+        return Verdict("No check fails at any point.", Tone.GOOD)
     checks, tone = result.checks, Tone.CAUTION
-    error = checks.fitted_power_stderr
     scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
     if all(score is None for score in scores):
         text = "This sample cannot test the counts against p."
-    elif checks.fitted_power is None or error is None:
+    elif checks.fitted_power is None or checks.fitted_power_stderr is None:
         text = "The checks pass, but cannot tell p from a power of p."
-    elif error > _SHARP:
+    elif checks.fitted_power_stderr > _SHARP_POWER:
         text = f"The checks pass, but test p only weakly: the counts fit {_power(checks)}."
     else:
         text, tone = f"The checks pass: the counts fit {_power(checks)}.", Tone.GOOD
     if not result.chain and checks.adjacency is None and checks.serial is None:
         text += " The order of the draws was not tested."
-    if any(warning.code == "few-states" for warning in result.warnings):
-        text, tone = f"{text} An error bar rests on few states.", Tone.CAUTION
     return Verdict(text, tone)
 
 
 def _power(checks: Checks) -> str:
     return f"p^({with_error(checks.fitted_power, checks.fitted_power_stderr)})"
-
-
-def _what_failed(result: ZRecord, failed: list[str]) -> str:
-    causes = [code for code in failed if code in _CAUSES][:1]
-    shown = [code for code in failed if code in causes or not causes or code not in _EFFECTS]
-    text = " ".join(["DO NOT USE these estimates.", *(WARNINGS[code].verdict for code in shown)])
-    checks = result.checks
-    if "counts-disagree" in shown and exceeds(checks.mass):
-        if checks.fitted_beta is not None:
-            text += f" The counts suggest β = {checks.fitted_beta:.3g}."
-        elif checks.fitted_power is not None:
-            text += f" The counts fit {_power(checks)}."
-    return text

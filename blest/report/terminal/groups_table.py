@@ -1,0 +1,179 @@
+"""The layout of a result with groups: a row for each, their average, peaks and crossings."""
+
+from collections.abc import Iterator, Sequence
+
+from blest.analysis.groups.grouped_result import Group, GroupsRecord
+from blest.analysis.result import EstimateRecord, ZRecord
+from blest.analysis.scan.scan_result import ScanRecord
+from blest.messages.wording import counted, listing, shorten
+from blest.report.group_places import (
+    AveragePlace,
+    chosen_groups,
+    places_of_average,
+    places_of_group,
+)
+from blest.report.places import LOG_Z_FROM_FIRST, Place, ascending, symbol, varying
+from blest.report.terminal import cells, sections
+from blest.report.terminal.cells import Column
+from blest.report.terminal.histogram_table import histogram_across_places
+from blest.report.terminal.page import FAINT, Line, Page, Span, note, paragraph, stacked
+from blest.report.terminal.rounding import share
+from blest.report.terminal.scan_table import feature_columns
+
+_FEWEST_GROUPS = 5  # that a table shows, however many points each has
+
+
+def groups_parts(result: GroupsRecord) -> sections.ReportParts:
+    """Lay out the result of any command under `by`. Only the first groups of many are shown."""
+    example = next((group for group in result.groups if group.result.N), result.groups[0]).result
+    points = len(example.points) if isinstance(example, ScanRecord) else 1
+    groups = chosen_groups(result, cells.MOST_ROWS)
+    in_table = chosen_groups(result, max(_FEWEST_GROUPS, cells.MOST_ROWS // max(1, points)))
+    places = [place for group in in_table for place in ascending(places_of_group(group))]
+    parameters = [name for name in places[0].coordinates if name not in result.by] if places else []
+    names = [*result.by, *parameters]
+    histograms = dict.fromkeys(name for place in places for name in place.histograms)
+    axis = example.axis if isinstance(example, ScanRecord) else None
+    tables = stacked(
+        _main_table(result, in_table, places, parameters) if places else [],
+        *(
+            histogram_across_places(
+                name,
+                [place for place in places if name in place.histograms],
+                varying([place.coordinates for place in places]) or names,
+                "row",
+            )
+            for name in histograms
+        ),
+        _top_states(result, groups),
+        _peaks(result, groups, axis, example.level),
+        _crossings(result, axis, example.level),
+    )
+    draws = sum(group.result.N for group in result.groups)
+    size = f"{counted(len(result.groups), 'group')} by {listing(result.by)}"
+    facts = [
+        *sections.shared_target_lines([place.target for place in places]),
+        *paragraph("sample", f"{size}, with N = {counted(draws, 'draw')} in all"),
+        *sections.columns_lines(example.columns),
+    ]
+    return sections.ReportParts(tables, facts, [], _common_hint(groups))
+
+
+def _common_hint(groups: Sequence[Group]) -> str | None:
+    """Return the hint that most of these groups would give alone."""
+    hints = [hint for group in groups if (hint := sections.better_method(group.result))]
+    are_trusted = all(group.result.trusted for group in groups)
+    return hints[0] if are_trusted and 2 * len(hints) > len(groups) else None
+
+
+def _main_table(
+    result: GroupsRecord,
+    groups: Sequence[Group],
+    places: Sequence[Place],
+    parameters: Sequence[str],
+) -> Iterator[Line]:
+    """Lay out a row for each group, or for each of its points, and then the average."""
+    averages = places_of_average(result)
+    average_rows = ascending(average.total for average in averages)
+    rows = [*places, *average_rows]
+    labels = cells.coordinate_columns(rows, [*result.by, *parameters])
+    for i in range(len(places) + 1, len(rows) + 1):
+        for key_column in labels[: len(result.by)]:
+            key_column[i] = Span("")
+        labels[0][i] = Span("average", "bold")
+    columns = cells.quantity_columns(rows, show_blue=False)
+    if isinstance(groups[0].result, ZRecord):
+        sizes = [f"{group.result.N:,}" for group in groups]
+        columns.insert(0, [cells.column("N", [*sizes, ""])])
+    yield from cells.table_of(labels, columns)
+    if hidden := len(result.groups) - len(groups):
+        text = f"Not shown: {counted(hidden, 'more group')}, which the average includes."
+        yield from note(f"{text} JSON and CSV have all.")
+    yield from cells.fault_notes(places, [*result.by, *parameters])
+    if any(LOG_Z_FROM_FIRST in place.numbers for place in places):
+        yield from note("Δ log Z is the difference from the group's first point in JSON.")
+    yield from _sampling_errors(averages)
+
+
+def _sampling_errors(averages: Sequence[AveragePlace]) -> Iterator[Line]:
+    """Say how much of the average's error comes from the draws, and not from the spread."""
+    shares: dict[str, float] = {}
+    for total, sampling in averages:
+        for quantity, number in total.numbers.items():
+            error = sampling.numbers[quantity].stderr
+            if number.stderr and error is not None and total.trust.estimate:
+                shares[quantity.name] = max(shares.get(quantity.name, 0), error / number.stderr)
+    if shares:
+        parts = [f"{shorten(name, 24)} {share:.0%}" for name, share in shares.items()]
+        at_most = "at most " if len(averages) > 1 else ""
+        yield from note(
+            "The average's error is from the spread between groups. Sampling alone would give "
+            f"{at_most}this much of it: {', '.join(parts[: cells.MOST_ROWS])}."
+        )
+
+
+def _key_columns(result: GroupsRecord, groups: Sequence[Group]) -> list[Column]:
+    keys = [group.key for group in groups]
+    return [cells.column(symbol(name), cells.coordinate_texts(keys, name)) for name in result.by]
+
+
+def _top_states(result: GroupsRecord, groups: Sequence[Group]) -> Iterator[Line]:
+    """Lay out the most probable states of the first groups."""
+    rows = [
+        (group, state)
+        for group in groups
+        if isinstance(group.result, EstimateRecord)
+        for state in group.result.top or ()
+    ]
+    if not rows:
+        return
+    shown = rows[: cells.MOST_ROWS]
+    labels = _key_columns(result, [group for group, _ in shown])
+    labels.append(cells.column("top state", [cells.visible(state.state) for _, state in shown]))
+    values = [cells.figure(s.value, s.stderr, group.result.trusted, "bold") for group, s in shown]
+    columns = [
+        [Span("probability", FAINT), *values],
+        cells.column("cumulative", [share(state.cumulative) for _, state in shown]),
+        cells.column("count", [f"{state.count:,}" for _, state in shown]),
+    ]
+    yield from cells.table_of(labels, [[column] for column in columns])
+    if len(shown) < len(rows) or len(groups) < len(result.groups):
+        yield from note("JSON and CSV have the top states of all groups.")
+
+
+def _peaks(
+    result: GroupsRecord, groups: Sequence[Group], axis: str | None, level: float
+) -> Iterator[Line]:
+    rows = [
+        (name, group, peak)
+        for group in groups
+        if isinstance(group.result, ScanRecord)
+        for name, peak in group.result.peaks.items()
+    ]
+    if rows:
+        rows.sort(key=lambda row: row[0])
+        names, owners, peaks = zip(*rows, strict=True)
+        labels = [cells.column("peak of", names), *_key_columns(result, owners)]
+        yield from cells.table_of(labels, feature_columns(peaks, axis, level))
+        if len(groups) < len(result.groups):
+            yield from note("JSON and CSV have the peaks of all groups.")
+
+
+def _crossings(result: GroupsRecord, axis: str | None, level: float) -> Page:
+    rows = [
+        (name, crossing)
+        for name, crossings in result.crossings.items()
+        for crossing in crossings[: cells.MOST_ROWS]
+    ]
+    if not rows:
+        return []
+    names, crossings = zip(*rows, strict=True)
+    labels = [cells.column("crossing of", names)]
+    for name in result.by:
+        pairs = [cells.coordinate_texts(crossing.between, name) for crossing in crossings]
+        texts = [first if first == second else f"{first}, {second}" for first, second in pairs]
+        labels.append(cells.column(symbol(name), texts))
+    lines = [*cells.table_of(labels, feature_columns(crossings, axis, level))]
+    if hidden := sum(map(len, result.crossings.values())) - len(rows):
+        lines += note(f"Not shown: {counted(hidden, 'more crossing')}. JSON and CSV have all.")
+    return lines
