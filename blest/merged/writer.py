@@ -107,9 +107,8 @@ class MergedLayout:
     def stored(self, summary: RowSummary) -> RowSummary:
         """Return a sample's summary with the sums over time of the written observables alone."""
         chains = summary.chains if summary.draws else None
-        if chains and len(self._numeric) < chains.series - 1:
-            chains = chains.picked([0, *(self._numeric + 1)])
-        return summary._replace(chains=chains, series=self._names)
+        picked = chains and chains.picked([0, *(self._numeric + 1)])
+        return summary._replace(chains=picked, series=self._names)
 
     def table(self, rows: Rows, texts: Mapping[float, str]) -> pa.Table:
         """Return the table of some states. `texts` has what the codes of text columns stand for."""

@@ -13,11 +13,13 @@ from blest.stats.chains.visits import STEP_BITS, chain_of, step_of, visit
 from blest.stats.frame import Frame, unit_of
 
 MOST_SQUARED = 16  # the first series, whose squares are summed too
-GROUPS = 128  # of chains, by their number, in the sums by step
+GROUPS = 128  # the most groups of chains, by their number, in the sums by step
 # Two bins an octave, since nobody knows how long equilibration takes.
 STEP_EDGES = np.sort([0, *(k << n for n in range(STEP_BITS) for k in (1, 3))])
 
 _MOST_BINS, _FEWEST_BINS, _MOST_SUMS = 2**12, 2**9, 2**20
+_ROWS_AT_ONCE = 256  # of the sums, which bounds the temporaries
+_FEWEST_GROUPS, _MOST_SUMS_PER_STEP = 16, 2**16
 
 
 class BinSums(NamedTuple):
@@ -25,21 +27,43 @@ class BinSums(NamedTuple):
     sums: Floats  # a row for the number of draws, one for each series, then their squares
 
     def pooled(self, starts: Ints) -> "BinSums":
-        """With these starts in place of its own, in order, and one bin for each."""
+        """Return the sums with these starts in place of its own, in order, and a bin for each."""
+        if (starts[1:] > starts[:-1]).all():
+            return BinSums(starts, self.sums)
         order = np.argsort(starts, kind="stable")
         starts = starts.take(order)
         firsts = np.flatnonzero(np.diff(starts, prepend=-1))
-        return BinSums(starts.take(firsts), np.add.reduceat(self.sums.take(order, 1), firsts, 1))
+        sums = np.empty((len(self.sums), len(firsts)))
+        for first in range(0, len(sums), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            np.add.reduceat(self.sums[rows].take(order, 1), firsts, 1, out=sums[rows])
+        return BinSums(starts.take(firsts), sums)
 
     def joined(self, other: "BinSums") -> "BinSums":
-        return BinSums(np.append(self.starts, other.starts), np.hstack([self.sums, other.sums]))
+        """Return the bins of both, added where they start alike. Each must be `pooled` already."""
+        starts = np.sort(np.append(self.starts, other.starts), kind="stable")
+        starts = starts[np.diff(starts, prepend=-1) > 0]
+        sums = np.zeros((len(self.sums), len(starts)))
+        sums[:, np.searchsorted(starts, self.starts)] = self.sums
+        places = np.searchsorted(starts, other.starts)
+        for first in range(0, len(sums), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            sums[rows, places] += other.sums[rows]
+        return BinSums(starts, sums)
 
     def by_time(self, width_bits: int) -> "BinSums":
         return self.pooled(self.starts >> width_bits << width_bits)
 
     def by_step(self) -> "BinSums":
+        """Return the sums between STEP_EDGES for each group of chains.
+
+        Very many series make do with fewer groups, so that the sums stay small.
+        """
+        groups = GROUPS
+        while groups > _FEWEST_GROUPS and groups * len(self.sums) > _MOST_SUMS_PER_STEP:
+            groups //= 2
         edge = np.searchsorted(STEP_EDGES, step_of(self.starts), "right") - 1
-        return self.pooled(visit(chain_of(self.starts) % GROUPS, STEP_EDGES.take(edge)))
+        return self.pooled(visit(chain_of(self.starts) % groups, STEP_EDGES.take(edge)))
 
 
 class TimeSums(NamedTuple):
@@ -58,8 +82,8 @@ class TimeSums(NamedTuple):
     def plus(self, bins: BinSums, width_bits: int) -> "TimeSums":
         """With more draws of its chains."""
         return self._replace(
-            by_time=self.by_time.joined(bins).by_time(width_bits),
-            by_step=self.by_step.joined(bins).by_step(),
+            by_time=self.by_time.by_time(width_bits).joined(bins.by_time(width_bits)),
+            by_step=self.by_step.by_step().joined(bins.by_step()),
         )
 
     def followed_by(self, other: "TimeSums") -> "TimeSums":
@@ -69,10 +93,11 @@ class TimeSums(NamedTuple):
             b._replace(starts=b.starts + offset) for b in (other.by_time, other.by_step)
         )
         lengths = np.append(self.lengths, other.lengths)
+        bits = width_bits(lengths, self.series)
         return self._replace(
             lengths=lengths,
-            by_time=self.by_time.joined(by_time).by_time(width_bits(lengths, self.series)),
-            by_step=self.by_step.joined(by_step).by_step(),
+            by_time=self.by_time.by_time(bits).joined(by_time.by_time(bits)),
+            by_step=self.by_step.by_step().joined(by_step.by_step()),
             burn_in=min(self.burn_in, other.burn_in),
         )
 
@@ -96,6 +121,8 @@ class TimeSums(NamedTuple):
 
     def picked(self, series: Sequence[int | None]) -> "TimeSums":
         """Those series, in that order. The sums of one that it lacks are NaN."""
+        if list(series) == list(range(self.series)):
+            return self
         linear = [-1 if i is None else 1 + i for i in series]
         squares = [
             -1 if i is None or i >= MOST_SQUARED else 1 + self.series + i
