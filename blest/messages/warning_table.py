@@ -68,7 +68,13 @@ WARNINGS = {
     "unwritten-rows": WarningKind(
         _ALL,
         verdict="Rows of zeros seem never to have been written: cut them off.",
-        explains=("copied-draws", "not-equilibrated", "chains-disagree", *_WRONG_ORDER),
+        explains=(
+            "copied-draws",
+            "not-equilibrated",
+            "chains-disagree",
+            "chain-too-short",
+            *_WRONG_ORDER,
+        ),
         lasting=True,
     ),
     "copied-draws": WarningKind(
@@ -116,6 +122,12 @@ WARNINGS = {
     ),
     "rounding-matters": WarningKind(
         _ALL, verdict="Rows of one state differ by more than the error bar."
+    ),
+    "rounded-states": WarningKind(
+        _ESTIMATE, verdict="The states look like rounded continuous values: do not use Z."
+    ),
+    "empty-group": WarningKind(
+        _ALL, verdict="A group has no draws left: lower the burn-in, or leave the group out."
     ),
     "few-digits": WarningKind(_ESTIMATE, verdict="The mass has too few digits: write more."),
     "worse-than-blue": WarningKind(_WORSE, silenced_by_doubt=True),

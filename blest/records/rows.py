@@ -160,3 +160,5 @@ class RowSource(NamedTuple):
     # Of rows that have been tallied before, and so have lost their order: what was known of it.
     earlier: RowSummary | None = None
     continued: bool = False  # its chains go on from the last source that was `continued`
+    # Of a file merged with --by: it yields each group's labels, by column, and its encoded summary.
+    earlier_groups: Callable[[], Iterator[tuple[Mapping[str, str], bytes]]] | None = None
