@@ -9,54 +9,63 @@ import sys
 import numpy as np
 
 
+def observables_among(names):
+    """Return the columns to average. A script's author knows that `step` is none of them."""
+    return [name for name in names if name not in ("state", "count", "logp", "step")]
+
+
 def duckdb(path):
+    """Return the count, log p and each observable of the distinct states, by DuckDB."""
     import duckdb
 
-    source = f"read_csv('{path}', types={{'state': 'VARCHAR'}})"
     if path.endswith(".parquet"):
-        source = f"read_parquet('{path}')"
-    columns = "sum(count)::BIGINT c, any_value(logp) logp, any_value(f) f"
-    return duckdb.sql(f"SELECT {columns} FROM {source} GROUP BY state").fetchnumpy().values()
+        rows = duckdb.read_parquet(path)
+    else:
+        rows = duckdb.read_csv(path, dtype={"state": "VARCHAR"})
+    values = (f"any_value({name})" for name in ["logp", *observables_among(rows.columns)])
+    return rows.aggregate(", ".join(["sum(count)::BIGINT", *values]), "state").fetchnumpy().values()
 
 
 def polars(path):
+    """Return the count, log p and each observable of the distinct states, by Polars."""
     import polars as pl
 
     if path.endswith(".parquet"):
-        frame = pl.scan_parquet(path)
+        rows = pl.scan_parquet(path)
     else:
-        frame = pl.scan_csv(path, schema_overrides={"state": pl.String})
-    states = frame.group_by("state").agg(pl.sum("count"), pl.col("logp", "f").first())
+        rows = pl.scan_csv(path, schema_overrides={"state": pl.String})
+    values = pl.col("logp", *observables_among(rows.collect_schema()))
+    states = rows.group_by("state").agg(pl.sum("count"), values.first())
     return (column.to_numpy() for column in states.drop("state").collect(engine="streaming"))
 
 
 def pandas(path):
+    """Return the count, log p and each observable of the distinct states, by pandas."""
     import pandas as pd
 
     if path.endswith(".parquet"):
-        frame = pd.read_parquet(path)
+        rows = pd.read_parquet(path)
     else:
-        frame = pd.read_csv(path, dtype={"state": str})
-    states = frame.groupby("state", sort=False).agg(
-        c=("count", "sum"), logp=("logp", "first"), f=("f", "first")
-    )
+        rows = pd.read_csv(path, dtype={"state": str})
+    values = dict.fromkeys(["logp", *observables_among(rows)], "first")
+    states = rows.groupby("state", sort=False).agg({"count": "sum"} | values)
     return (states[name].to_numpy() for name in states)
 
 
 def pymbar(path):
-    """log Z of the last temperature less that of the first, and its error."""
+    """Return log Z of the last temperature less that of the first, and its error."""
     logging.disable(logging.WARNING)  # its greetings
     import pyarrow.parquet
     from pymbar import MBAR
 
     table = pyarrow.parquet.read_table(path)
     betas, sizes = np.unique(table["beta"].to_numpy(), return_counts=True)
-    found = MBAR(np.outer(betas, table["energy"]), sizes).compute_free_energy_differences()
-    return -found["Delta_f"][0, -1], found["dDelta_f"][0, -1]
+    free_energies = MBAR(np.outer(betas, table["energy"]), sizes).compute_free_energy_differences()
+    return -free_energies["Delta_f"][0, -1], free_energies["dDelta_f"][0, -1]
 
 
-def solve(c, logp, f):
-    """The estimate alone, with no error bar and no check."""
+def solve(c, logp, *observables):
+    """Return the estimate of each observable, with no error bar and no check."""
     N, p = c.sum(), np.exp(logp - logp.max())
     inverse_z = (1 - np.count_nonzero(c == 1) / N) / p.sum()
     for _ in range(50):
@@ -67,10 +76,10 @@ def solve(c, logp, f):
         if abs(step) < 1e-10:
             break
         inverse_z *= 1 - step
-    return w @ f
+    return [w @ f for f in observables]
 
 
 if __name__ == "__main__":
     tool, path = sys.argv[1:]
     group_bys = {"duckdb": duckdb, "polars": polars, "pandas": pandas}
-    print(*pymbar(path) if tool == "pymbar" else [solve(*group_bys[tool](path))])
+    print(*pymbar(path) if tool == "pymbar" else solve(*group_bys[tool](path)))
