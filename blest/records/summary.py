@@ -1,15 +1,22 @@
-"""What is known of a sample's rows besides their states."""
+"""The summary of a sample's rows: all that the checks know of them besides the tally of states.
+
+Its size is bounded. `RowSummary.plus` joins the summaries of batches, files and Dask tasks alike.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from blest.errors import InputError
 from blest.formulas import MOST_VALUES
+from blest.messages.parts import option
 from blest.messages.warning_table import Finding, pool_findings
+from blest.records.input_states import InputStates, joined_inputs
 from blest.records.sketch import Neighbours, Windows
+from blest.records.zero_stays import ZeroStays
 from blest.stats.blocks import add
 from blest.stats.chains.time_bins import TimeSums
 from blest.stats.chains.timeline import Timeline
+from blest.stats.chains.visits import STEP_BITS
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -23,21 +30,25 @@ LOG_P = ""  # its name among the gaps, which no observable has
 
 
 def check_total(draws: int) -> int:
+    """Return a number of draws, or refuse it if it does not fit in 64 bits."""
     if draws > MOST_DRAWS:
         raise InputError(
             f"The counts overflow: their total passes {MOST_DRAWS:,}, the most that blest holds.\n"
-            "Check that --count names the column of counts."
+            f"Check that {option('count')} names the column of counts."
         )
     return draws
 
 
 class RowOrder(NamedTuple):
-    neighbours: int = 0  # pairs of adjacent single draws
-    repeats: int = 0  # those of one state
-    in_sorted: int = 0  # single draws in sorted rows, no two of them alike
+    """Totals over the batches, by the class of their order. Rearranged rows add nothing."""
+
+    neighbours: int = 0  # the pairs of successive rows that stand as they were drawn
+    repeats: int = 0  # how many of those pairs have one state twice
+    in_sorted: int = 0  # the rows of batches that are sorted, have no counts and repeat no state
 
 
 def check_ensembles(number: int) -> None:
+    """Refuse more ensembles than a scan can hold."""
     if number > MOST_ENSEMBLES:
         raise InputError(
             f"There are more ensembles, or temperatures, than the limit of {MOST_ENSEMBLES:,}.\nA "
@@ -48,30 +59,36 @@ def check_ensembles(number: int) -> None:
 
 
 class RowSummary(NamedTuple):
+    """What is known of some rows. In a scan, what concerns their order is in `ensembles`."""
+
     draws: int = 0
     order: RowOrder = RowOrder()
     findings: tuple[Finding, ...] = ()
-    windows: Windows = Windows()
-    neighbours: Neighbours = Neighbours()
+    windows: Windows = Windows()  # runs of draws, by which copies show
+    neighbours: Neighbours = Neighbours()  # pairs of draws, by which correlation shows
     # For each value, how far a state's rows differed within the tolerance, averaged over draws.
     gaps: Mapping[str, float] = {}
     labels: Mapping[float, str] = {}  # what the numbers in text columns stand for
     unhashed: Mapping[bytes, Sequence[float]] = {}  # under --hash: heavy states, with their values
-    chains: TimeSums | None = None
+    chains: TimeSums | None = None  # of Markov chains: the sums of their values over time
     series: Sequence[str] = ()  # of chains that were stored: the observables that they summed
     ensembles: Mapping[int, "RowSummary"] = {}  # of a scan: each ensemble's summary, by its key
     parameters: Mapping[int, tuple[float, ...]] = {}
     timeline: Timeline | None = None  # of the chains in one ensemble of a scan
+    zero_stays: ZeroStays = ZeroStays()  # by which rows that were never written show
+    inputs: Mapping[str, InputStates] = {}  # the heaviest states of each input, by its name
 
     def in_ensemble(self, key: int | None) -> "RowSummary":
         """Return the summary of a scan that has only these rows. Outside a scan the key is None."""
         return self if key is None else RowSummary(self.draws, ensembles={key: self})
 
     def plus(self, other: "RowSummary") -> "RowSummary":
-        """The summary of these rows, followed by the other's."""
+        """Return the summary of these rows followed by the other's."""
         ensembles = _merged(self.ensembles, other.ensembles, RowSummary.plus)
         check_ensembles(len(ensembles))
         both = self.chains and other.chains and self.chains.followed_by(other.chains)
+        # Chains that were tallied apart are numbered one after the other.
+        chain_offset = len(self.chains.lengths) << STEP_BITS if self.chains and both else 0
         return RowSummary(
             draws=check_total(self.draws + other.draws),
             order=add(self.order, other.order),
@@ -85,10 +102,13 @@ class RowSummary(NamedTuple):
             ensembles=ensembles,
             parameters=_merged(self.parameters, other.parameters, min),
             timeline=self.timeline or other.timeline,
+            zero_stays=self.zero_stays.plus(other.zero_stays, chain_offset),
+            inputs=joined_inputs(self.inputs, other.inputs),
         )
 
 
 def heaviest_written(*parts: Mapping[bytes, Sequence[float]]) -> Mapping[bytes, Sequence[float]]:
+    """Pool the states that were noted before hashing, and keep those of greatest log p."""
     states = {key: values for part in parts for key, values in part.items()}
     if len(states) <= MOST_UNHASHED:
         return states
@@ -98,6 +118,7 @@ def heaviest_written(*parts: Mapping[bytes, Sequence[float]]) -> Mapping[bytes, 
 
 
 def _merged(a: Mapping[K, V], b: Mapping[K, V], both: Callable[[V, V], V]) -> Mapping[K, V]:
+    """Join two mappings, with the function `both` for the keys that they share."""
     return {**a, **{key: both(a[key], b[key]) if key in a else b[key] for key in b}} if b else a
 
 

@@ -10,12 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays.arrow import from_bytes, text_buffers, to_numpy
-from blest.arrays.numeric import Bools, Bytes, Floats, Ints
+from blest.arrays.numeric import Bytes, Floats, Ints
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows
 from blest.tally.inspection.heaviest import heaviest
+from blest.tally.inspection.twins import have_equal_values
 from blest.tally.states import States
 
 _STATES, _MORE_STATES = 2**12, 2**19
@@ -151,7 +152,7 @@ def _judged(
     values, keys = rows.values[: 1 if varying else None], as_bytes(rows.keys)
     for ways in sorted(pairs, key=sorted):
         i, j = np.array(sorted(pairs[ways])).T
-        tied = _close(values[:, i], values[:, j]).all(axis=0)
+        tied = have_equal_values(values[:, i], values[:, j])
         if tied.mean() >= _MOSTLY and (_is_plain(ways) or _surprise(values, i[tied]) > _SURE):
             shown = min(
                 (-values[0, a], keys[a].as_py(), keys[b].as_py())
@@ -166,15 +167,8 @@ def _is_plain(ways: frozenset[str]) -> bool:
     return len(ways) == 1 or ways == {"decimal", "wrapped"}
 
 
-def _close(a: Floats, b: Floats) -> Bools:
-    """Two files may round differently. Log p has an arbitrary offset, which excuses little."""
-    allowed = 1e-5 * np.maximum(np.abs(a), np.abs(b)) + 1e-6
-    allowed[0] = np.minimum(allowed[0], 1e-3)
-    return np.asarray(np.abs(a - b) <= allowed)
-
-
 def _surprise(values: Floats, tied: Ints) -> float:
-    shares = (_close(values, values[:, [i]]).all(axis=0).mean() for i in tied[:64])
+    shares = (have_equal_values(values, values[:, [i]]).mean() for i in tied[:64])
     return -sum(map(math.log, shares))
 
 

@@ -1,4 +1,4 @@
-"""What is noted of each batch while its rows are still in their order."""
+"""Summarise each batch while its rows are still in their order, which the tally then loses."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,32 +11,36 @@ from blest.records.ensembles import by_ensemble
 from blest.records.hashing import group
 from blest.records.keys import same_as_next
 from blest.records.rows import Batch, RowSource, counts_of
-from blest.records.summary import RowOrder, RowSummary
-from blest.tally.inspection.order import neighbours_of, order_of
+from blest.records.summary import RowSummary
+from blest.tally.inspection.order import Order, classify_order, neighbours_of, order_totals
+from blest.tally.inspection.twins import input_states_of, unhashed_states_of
+from blest.tally.inspection.unwritten import zero_stays_of
 from blest.tally.inspection.windows import windows_of
 
 
 class Origin(NamedTuple):
-    """Where some rows come from."""
+    """The input that some rows come from."""
 
     name: str
-    tallied: bool  # before, so that their order is lost
+    tallied: bool  # The rows were tallied before, as in a merged file, so their order is lost.
 
     @staticmethod
     def of(source: RowSource) -> "Origin":
+        """Describe a source of rows."""
         return Origin(source.name, source.earlier is not None)
 
 
 def summarise(batch: Batch, origin: Origin) -> RowSummary:
+    """Return what the checks need to know of a batch, for each of its ensembles."""
     summary = RowSummary(
         findings=batch.findings,
         labels=batch.labels,
         unhashed=batch.unhashed,
         parameters=batch.parameters,
+        inputs=unhashed_states_of(batch, origin.name),
     )
     for key, part in _by_ensemble(_drawn(batch)):
-        own = RowSummary(part.draws) if origin.tallied else _in_order(part, origin.name)
-        summary = summary.plus(own.in_ensemble(key))
+        summary = summary.plus(_of_one_ensemble(part, origin).in_ensemble(key))
     return summary
 
 
@@ -49,19 +53,30 @@ def _drawn(batch: Batch) -> Batch:
 
 
 def _by_ensemble(batch: Batch) -> Iterator[tuple[int | None, Batch]]:
+    """Split a batch by ensemble. Outside a scan it stays whole, with the key None."""
     for key, rows in by_ensemble(batch.stored if batch.stored.ensemble is None else batch.rows):
         yield key, batch if key is None else batch.with_rows(rows)
 
 
-def _in_order(batch: Batch, name: str) -> RowSummary:
+def _of_one_ensemble(batch: Batch, origin: Origin) -> RowSummary:
+    name = origin.name
+    if origin.tallied:
+        return RowSummary(batch.draws, inputs=input_states_of(batch, None, Order.COUNTED, name))
     same = _same_as_next(batch)
-    order = order_of(batch, same) if batch.stored.visits is None else RowOrder()
-    windows, neighbours = windows_of(batch, same, name), neighbours_of(batch, order, name)
-    return RowSummary(batch.draws, order, windows=windows, neighbours=neighbours)
+    order = classify_order(batch, same)
+    totals = order_totals(batch, same, order)
+    return RowSummary(
+        draws=batch.draws,
+        order=totals,
+        windows=windows_of(batch, same, name),
+        neighbours=neighbours_of(batch, totals, name),
+        zero_stays=zero_stays_of(batch, same, order, name),
+        inputs=input_states_of(batch, same, order, name),
+    )
 
 
 def _same_as_next(batch: Batch) -> Bools:
-    """Which rows have the state of the next."""
+    """Tell for each row but the last whether the next row has the same state."""
     if batch.order is None:
         return same_as_next(batch.stored.keys)
     distinct, state = group(batch.stored.keys)

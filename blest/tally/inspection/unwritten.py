@@ -1,0 +1,137 @@
+"""Find rows that were allocated in advance and never written.
+
+Such rows hold zeros, so they look like one long stay in a state whose log p is exactly 0, at the
+end of an input or of a chain. The state's key is not looked at, so every format and --hash are
+alike. A real draw can have a log p of 0 too. So the final stays are compared with the other stays
+at that log p, and are reported only if chance does not explain them.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from blest.arrays.numeric import Bools, Ints
+from blest.messages.warning_table import Finding
+from blest.messages.wording import counted
+from blest.records.hashing import hashes
+from blest.records.keys import take_keys
+from blest.records.rows import Batch
+from blest.records.summary import RowSummary
+from blest.records.zero_stays import STAY, ZeroStays, joined, worth_keeping
+from blest.stats.chains.visits import chain_of, step_of
+from blest.tally.inspection.order import Order
+
+_FALSE_ALARM = 2e-4  # the chance below which final stays are reported
+_FROZEN = 8  # A stay that fills a chain counts if it is this many times as long as any other.
+
+
+def zero_stays_of(batch: Batch, same: Bools, order: Order, name: str) -> ZeroStays:
+    """Collect the stays at log p = 0 in one batch.
+
+    Args:
+        batch: Rows of one ensemble.
+        same: For each row but the last, whether the next row has the same state.
+        order: How the rows are ordered. Where someone has arranged them, no stay is collected.
+        name: The name of their input.
+    """
+    visits = batch.stored.visits
+    record = ZeroStays(
+        rows=batch.size if visits is None else 0, inputs=1, first_input=name, last_input=name
+    )
+    if order not in (Order.CHAIN, Order.AS_DRAWN, Order.GROUPED):
+        return record
+    is_zero = batch.stored.values[0] == 0
+    is_zero = batch.for_each_row(is_zero) if is_zero.any() else np.zeros(batch.size, np.bool_)
+    # Where no state repeats, a run of unwritten rows is enough to make the rows look grouped.
+    if order is Order.GROUPED and (same & ~is_zero[1:]).any():
+        return record
+    if visits is not None:
+        same = same & (visits[0, 1:] == visits[1, :-1] + 1)
+    draws = batch.size if visits is None else batch.draws
+    record = record._replace(draws=draws, moves=batch.size - int(np.count_nonzero(same)))
+    if not is_zero.any():
+        return record
+
+    firsts = np.flatnonzero(is_zero & np.append(True, ~same))
+    lasts = np.flatnonzero(is_zero & np.append(~same, True))
+    starts, stops = (
+        (firsts, lasts + 1) if visits is None else (visits[0, firsts], visits[1, lasts] + 1)
+    )
+    kept = worth_keeping(stops - starts)
+    stays = np.zeros(len(kept), STAY)
+    stays["start"], stays["stop"] = starts[kept], stops[kept]
+    stays["state_hash"] = hashes(take_keys(batch.stored.keys, batch.stored_at(firsts[kept])), 0)
+    return record._replace(stays=stays, zero_draws=int((stops - starts).sum()))
+
+
+def unwritten_rows(summary: RowSummary) -> Iterator[Finding]:
+    """Yield a finding if the sample, or any ensemble of it, ends in rows that look unwritten."""
+    ensembles = summary.ensembles or {0: summary}
+    lengths = []
+    for key, ensemble in ensembles.items():
+        if len(ensembles) > 1 and not any(summary.parameters.get(key, [1])) and _is_blank(ensemble):
+            lengths.append(ensemble.draws)  # The unwritten rows have zeros for parameters too.
+        else:
+            lengths += _unexplained_stays(ensemble, _FALSE_ALARM / len(ensembles)).tolist()
+    if not lengths:
+        return
+    unit = "chain" if any(ensemble.chains for ensemble in ensembles.values()) else "input"
+    where = f"One {unit} ends" if len(lengths) == 1 else f"{counted(len(lengths), unit)} end"
+    rows = counted(max(lengths), "row")
+    if min(lengths) < max(lengths):
+        rows = f"{min(lengths):,} to {rows}"
+    yield Finding(
+        "unwritten-rows",
+        f"{where} in {rows} of one state with a log p of exactly zero, which the other rows do not "
+        "explain. An array that was allocated in advance has zeros where it was never written. "
+        "They were counted as draws: cut them off. If they are real, the sampler got stuck there.",
+    )
+
+
+def _is_blank(ensemble: RowSummary) -> bool:
+    """Tell whether all the draws are of one state at log p = 0."""
+    record = ensemble.zero_stays
+    one_state = len(set(record.stays["state_hash"].tolist())) == 1
+    return one_state and record.zero_draws == ensemble.draws
+
+
+def _unexplained_stays(summary: RowSummary, false_alarm: float) -> Ints:
+    """Return the lengths of the final stays at log p = 0, if they are too many or too long."""
+    record, chains = summary.zero_stays, summary.chains
+    if not len(record.stays):
+        return np.zeros(0, np.int64)
+    stays = joined(record.ended().stays)
+    lengths = stays["stop"] - stays["start"]
+    if chains:
+        ends = len(chains.lengths)
+        chain_lengths = chains.lengths.take(chain_of(stays["start"]), mode="clip")
+        is_final = step_of(stays["stop"]) == chain_lengths
+        fills_chain = lengths == chain_lengths
+    else:
+        ends, is_final, fills_chain = record.inputs, stays["ends_input"], lengths < 0
+
+    other_draws = record.draws - int(lengths[is_final].sum())
+    if other_draws <= summary.draws - record.draws:  # Too little of the order is known.
+        return np.zeros(0, np.int64)
+    mean_stay = other_draws / max(record.moves - int(is_final.sum()), 1)
+    longest = max(mean_stay, lengths[~is_final].max(initial=1))
+    # A short, cold chain may well never leave its first state.
+    frozen = fills_chain & (lengths < _FROZEN * longest)
+    longest = max(longest, lengths[frozen].max(initial=1))
+    final = np.sort(lengths[is_final & ~frozen])[::-1]
+    if not len(final):
+        return final
+
+    # Any end falls at log p = 0 about as often as any other draw does. It falls in the k-th longest
+    # of all those stays about k·longest/N of the time. The last factor is a tail that is heavier
+    # than a Markov chain's, since the state may be only a part of what the sampler remembers.
+    rank = np.arange(1, len(final) + 1)
+    share = record.zero_draws / record.draws
+    outlier = np.minimum(rank * longest / record.draws, share) * (longest / final) ** 2
+    log_chances = np.log(np.where(final >= 2 * longest, outlier, share))
+    log_choices = np.log(np.maximum(ends - rank + 1, 1) / rank)  # They add up to log C(ends, k).
+    together = np.cumsum(log_chances + log_choices)
+    if together.min() > math.log(false_alarm):
+        return final[:0]
+    return final[: together.argmin() + 1]
