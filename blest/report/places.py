@@ -91,6 +91,10 @@ class Place(NamedTuple):
     target: Target | None = None
     stretch: int = 0
 
+    def number(self, quantity: Quantity) -> Reported:
+        """Return one number, which is blank if this place lacks it."""
+        return self.numbers.get(quantity) or Reported(self.trust)
+
 
 def symbol(name: str) -> str:
     """Return how a coordinate is headed in a table or on an axis."""
@@ -285,5 +289,10 @@ def _with_normal_interval(
     trust = Trust(holds, blue=False)
     if value is None or stderr is None:
         return Reported(trust, value)
-    half_width = stderr * quantile(1 - level, None)
+    half_width = normal_half_width(stderr, level)
     return Reported(trust, value, stderr, value - half_width, value + half_width)
+
+
+def normal_half_width(stderr: float, level: float) -> float:
+    """Return half the width of a normal interval at a confidence level."""
+    return stderr * quantile(1 - level, None)

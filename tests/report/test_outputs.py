@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 import blest
 from blest.report.formats import result_as_csv
-from blest.report.terminal import estimate_table, page
+from blest.report.terminal import layout, page
 from blest.report.terminal.rounding import with_error
 from tests.support import CASES, PLAIN, SAMPLES, Domain, run, run_json
 
@@ -18,7 +18,7 @@ DRAWS = Domain(300).rows(3000)
 
 
 def shown(result):
-    return page.as_text(estimate_table.report(result, messages=True))
+    return page.as_text(layout.report(result, messages=True))
 
 
 @pytest.mark.parametrize(

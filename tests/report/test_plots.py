@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -5,6 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import blest
+from blest.report.plots import plot_groups, plot_scan
+from tests.report import records
 from tests.report.ladders import never_repeating, repeating
 from tests.support import Domain
 
@@ -13,7 +16,7 @@ DOMAIN = Domain(100)
 
 @pytest.fixture
 def drawn(monkeypatch, tmp_path):
-    """Runs a job with a plot, and returns its result and the figure's panels by title."""
+    """Run a job with a plot, and return its result and the figure's panels by title."""
     save, figures = Figure.savefig, []
 
     def keep(figure, *arguments, **more):
@@ -29,6 +32,11 @@ def drawn(monkeypatch, tmp_path):
 
     monkeypatch.setattr(Figure, "savefig", keep)
     return draw
+
+
+def of_record(draw):
+    """Make a job of a function that draws a finished record."""
+    return lambda record, plot: draw(record, plot)
 
 
 def assert_legible(axis):
@@ -99,3 +107,40 @@ def test_no_curve_crosses_a_gap_in_the_ladder(drawn):
     betas = line(panels["energy"], "estimate")[0]
     assert betas == pytest.approx([0.1, 0.2, np.nan, 4], nan_ok=True)
     assert "log Z" not in panels
+
+
+def test_two_parameters_make_a_map_without_its_untrusted_cells(drawn):
+    _, panels = drawn(of_record(plot_scan), records.grid(beta=[1.0, 2.0], h=[0.0, 0.5, 1.0]))
+    colours = panels["m"].collections[0].get_array().filled(np.nan)
+    assert colours == pytest.approx(np.array([[1, 2], [1.5, 2.5], [2, np.nan]]), nan_ok=True)
+    assert (panels["m"].get_xlabel(), panels["m"].get_ylabel()) == ("β", "h")
+    assert line(panels["m"], "untrusted").tolist() == [[2], [1]]
+
+
+def test_three_parameters_make_curves_along_the_longest(drawn):
+    scan = records.grid(a=[0.0, 10.0], b=[0.1, 0.2, 0.3], **{"$c^$": [0.0, 5.0]})
+    _, panels = drawn(of_record(plot_scan), scan)
+    b, m = line(panels["m"], r"a = 10, \$c^\$ = 5")
+    assert m == pytest.approx(b + 15)
+
+
+def test_a_peak_is_marked_among_temperatures(drawn):
+    points = tuple(replace(p, estimates={"m": p.estimates["m"]}) for p in records.SCAN.points)
+    scan = replace(records.SCAN, points=points, in_temperatures=True, axis="temperature")
+    _, panels = drawn(of_record(plot_scan), replace(scan, peaks={"m": records.feature(3.0, 0.1)}))
+    assert line(panels["m"], "estimate")[0] == pytest.approx([2.5, 1 / 0.3, 5])
+    assert line(panels["m"], "peak").tolist() == [[3], [0.1]]
+
+
+def test_groups_have_a_curve_each_with_their_crossings(drawn):
+    _, panels = drawn(of_record(plot_groups), records.sizes())
+    assert line(panels["m"], "L = 6")[0].tolist() == [0.2, 0.3, 0.4]
+    assert line(panels["m"], "crossing").tolist() == [[0.25], [6]]
+    assert "crossing of L = 4, 6: β = 0.250 ± 0.010" in panels["m"].texts[0].get_text()
+
+
+def test_estimates_stand_against_keys_of_text(drawn):
+    results = {f"$a^$ {'long ' * 9}{i}": records.SAMPLE for i in range(45)}
+    _, panels = drawn(of_record(plot_groups), records.grouped("prompt", results))
+    assert line(panels["f"], "estimate")[1].tolist() == [records.SAMPLE.estimates["f"].value] * 45
+    assert line(panels["f"], "average over groups")[1].tolist() == [8, 8]

@@ -73,8 +73,8 @@ def saved_figure(path: options.Path, width: float, height: float) -> Iterator["F
         figure = Figure((width, height), layout="constrained")
         yield figure
         for axes in figure.axes:
-            _space_ticks(axes.xaxis, max(4, int(axes.bbox.width / figure.dpi * 1.5)))
-            _space_ticks(axes.yaxis, 5)
+            _space_ticks(axes.xaxis, max(4, int(axes.bbox.width / figure.dpi * 1.8)))
+            _space_ticks(axes.yaxis, 6)
         with written(path) as file:
             figure.savefig(file, format=_format(path), dpi=130)
 

@@ -1,5 +1,6 @@
 """One quantity against one coordinate, with a curve for each value of the other coordinates."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from blest.analysis.result import Feature
 from blest.arrays.numeric import Floats
-from blest.report.places import Place, Quantity, Reported, Trust, symbol
+from blest.report.places import Place, Quantity, Reported, normal_half_width, symbol
 from blest.report.plots.canvas import BLUE, ORANGE, RED, floats, literal, ordered_inks
 from blest.report.terminal.cells import addresses
 from blest.report.terminal.rounding import interval_title, with_error
@@ -20,7 +21,6 @@ MOST_LABELLED = 10  # curves that each get a band and an entry in the legend
 
 _MOST_TICKS = 20  # with text
 _MOST_DOTTED = 30  # points on a curve, beyond which their dots would hide the band
-_MISSING = Reported(Trust(estimate=True, blue=True))
 
 
 class Abscissa(NamedTuple):
@@ -83,15 +83,18 @@ def draw_curves(
     from matplotlib.ticker import MaxNLocator
 
     axes.set(title=literal(quantity.name), xlabel=literal(symbol(abscissa.name)))
-    is_lone = len(curves) == 1
     for curve in curves:
-        draw_curve(axes, quantity, curve, abscissa, interval_title(level) if is_lone else "")
-    if is_lone:
-        _draw_blue(axes, quantity, curves[0].places, abscissa)
+        draw_curve(axes, quantity, curve, abscissa, interval_title(level))
+    places = curves[0].places
+    if len(curves) == 1 and (abscissa.is_continuous or len(places) <= _MOST_DOTTED):
+        positions = abscissa.positions(places)
+        if not abscissa.is_continuous and len(places) > 1:
+            positions += 0.2 * np.diff(np.sort(positions)).min()  # clear of our own bars
+        draw_blue(axes, positions, [place.number(quantity) for place in places], level)
     if texts := abscissa.texts:
-        ranks = range(0, len(texts), -(-len(texts) // _MOST_TICKS))
+        ranks = range(0, len(texts), math.ceil(len(texts) / _MOST_TICKS))
         axes.set_xticks(ranks, [literal(texts[rank], 18) for rank in ranks], rotation=90)
-    elif isinstance(curves[0].places[0].coordinates[abscissa.name], int):
+    elif isinstance(places[0].coordinates[abscissa.name], int):
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
 
 
@@ -99,7 +102,7 @@ def draw_curve(
     axes: "Axes", quantity: Quantity, curve: Curve, abscissa: Abscissa, band_label: str = ""
 ) -> None:
     """Draw one curve with its interval. Both stop at untrusted points and at poor overlaps."""
-    numbers = [place.numbers.get(quantity, _MISSING) for place in curve.places]
+    numbers = [place.number(quantity) for place in curve.places]
     positions, values = abscissa.positions(curve.places), floats(n.value for n in numbers)
     holds = np.array([number.trust.estimate for number in numbers])
     if not holds.all():
@@ -133,19 +136,15 @@ def draw_curve(
         axes.vlines(x[is_alone], low[is_alone], high[is_alone], color=curve.ink, alpha=0.5, lw=2)
 
 
-def _draw_blue(
-    axes: "Axes", quantity: Quantity, places: Sequence[Place], abscissa: Abscissa
-) -> None:
-    numbers = [place.numbers.get(quantity, _MISSING) for place in places]
+def draw_blue(axes: "Axes", positions: Floats, numbers: Sequence[Reported], level: float) -> None:
+    """Draw the sample means, with intervals at the same level as those of the estimates."""
     blue = floats(number.blue for number in numbers)
-    if not np.isfinite(blue).any() or (not abscissa.is_continuous and len(places) > _MOST_DOTTED):
-        return
-    positions = abscissa.positions(places)
-    if not abscissa.is_continuous and len(places) > 1:
-        positions = positions + 0.2 * np.diff(np.sort(positions)).min()  # clear of our own bars
-    errors = floats(number.blue_stderr if number.trust.blue else None for number in numbers)
-    label = "sample mean (BLUE) ± standard error"
-    axes.errorbar(positions, blue, errors, fmt="s", color=BLUE, mfc="none", ms=5, lw=1, label=label)
+    if np.isfinite(blue).any():
+        errors = floats(number.blue_stderr if number.trust.blue else None for number in numbers)
+        bars, label = errors * normal_half_width(1.0, level), "sample mean (BLUE)"
+        axes.errorbar(
+            positions, blue, bars, fmt="s", color=BLUE, mfc="none", ms=5, lw=1, label=label
+        )
 
 
 def mark_features(

@@ -29,7 +29,7 @@ def draw_map(
         sampled: The ensembles, which are marked if they have both coordinates.
     """
     x, y = (floats(float(place.coordinates[name]) for place in places) for name in names)
-    numbers = [place.numbers[quantity] for place in places]
+    numbers = [place.number(quantity) for place in places]
     holds = np.array([number.trust.estimate for number in numbers])
     values = np.where(holds, floats(number.value for number in numbers), np.nan)
     errors = np.where(holds, floats(number.stderr for number in numbers), np.nan)

@@ -58,6 +58,8 @@ def figure_of_places(
         for axes in panels.of_quantities.values():
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
+        # What all the curves share, such as the interval, comes after their names.
+        legend = dict(sorted(legend.items(), key=lambda entry: " = " not in entry[0]))
         if legend:
             longest = max(map(len, legend))
             figure.legend(

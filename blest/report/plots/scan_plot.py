@@ -22,7 +22,7 @@ from blest.report.places import (
     varying,
 )
 from blest.report.plots import curve_panel
-from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, literal
+from blest.report.plots.canvas import GREY, ORANGE, RED, floats, literal
 from blest.report.plots.map_panel import draw_map
 from blest.report.plots.panels import Panels, figure_of_places
 from blest.report.terminal.cells import figure
@@ -76,9 +76,7 @@ def _draw_one_point(axes: "Axes", quantity: Quantity, number: Reported, level: f
         axes.plot(0, floats([number.value]), "x", color=RED, label="untrusted")
     ticks = [figure(number.value, number.stderr, number.trust.estimate).text]
     if number.blue is not None:
-        error = number.blue_stderr if number.trust.blue else None
-        label = "sample mean (BLUE) ± standard error"
-        axes.errorbar(1, number.blue, error, fmt="s", color=BLUE, mfc="none", lw=1, label=label)
+        curve_panel.draw_blue(axes, floats([1]), [number], level)
         ticks.append(figure(number.blue, number.blue_stderr, number.trust.blue).text)
     axes.set_xticks(range(len(ticks)), ticks)
     axes.set_xlim(-0.6, len(ticks) - 0.4)

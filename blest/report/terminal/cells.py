@@ -4,11 +4,12 @@ There are two layouts. `quantity_table` has a row for each quantity of one place
 `quantity_columns` serves a table with a row for each place and a column for each quantity.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from blest.messages.wording import printable, shorten
-from blest.report.places import Coordinates, Place, Reported, Trust, quantities_in, symbol
+from blest.report.places import Coordinates, Place, Reported, quantities_in, symbol
 from blest.report.terminal.page import ALARM, CAUTION, FAINT, Line, Span, paragraph, table
 from blest.report.terminal.rounding import (
     NONE,
@@ -24,7 +25,7 @@ Column = list[Span]  # a title, and then a cell for each row
 MOST_ROWS = 40  # of a table whose length the data decide
 
 _LONGEST_TITLE = 30
-_MOST_NOTES = 10
+_MOST_NAMED = 3  # places in a note on their faults
 
 
 def column(title: str, texts: Sequence[str]) -> Column:
@@ -103,11 +104,10 @@ def _blue_column(numbers: Sequence[Reported]) -> Column:
 
 def quantity_columns(places: Sequence[Place], show_blue: bool = True) -> list[list[Column]]:
     """Return a group of columns for each quantity, with a row for each place."""
-    missing = Reported(Trust(estimate=True, blue=True))
     groups = []
     for quantity in quantities_in(places):
         title = Span(shorten(quantity.name, _LONGEST_TITLE), FAINT)
-        columns = with_blue(title, [place.numbers.get(quantity, missing) for place in places])
+        columns = with_blue(title, [place.number(quantity) for place in places])
         groups.append(columns if show_blue else columns[:1])
     if any(place.target for place in places):
         draws = [ratio(place.target.effective_draws) if place.target else "" for place in places]
@@ -146,18 +146,26 @@ def marked(label: Span, place: Place) -> Span:
     return label if place.trusted else Span(f"{label.text} !", ALARM)
 
 
-def fault_notes(places: Sequence[Place], names: Sequence[str]) -> Iterator[Line]:
-    """Say why places are marked with !, once for each run of places with the same faults."""
+def fault_notes(places: Sequence[Place], names: Sequence[str], is_line: bool) -> Iterator[Line]:
+    """Say why places are marked with !, once for each set of faults.
+
+    Args:
+        places: The rows of the table.
+        names: The coordinates that tell them apart.
+        is_line: They are all the points along one coordinate, so a run of them is a range.
+    """
     all_coordinates = [place.coordinates for place in places]
-    starts = addresses(all_coordinates, names)
-    ends = coordinate_texts(all_coordinates, names[0]) if len(names) == 1 else starts
-    notes = []
-    for faults, run in groupby(range(len(places)), lambda i: places[i].faults):
+    where = addresses(all_coordinates, names)
+    last_values = coordinate_texts(all_coordinates, names[-1])
+    by_faults = defaultdict(list)
+    for faults, run in groupby(range(len(places)), lambda i: ", ".join(places[i].faults)):
         first, *others = run
+        if is_line and others:
+            by_faults[faults].append(f"{where[first]} to {last_values[others[-1]]}")
+        else:
+            by_faults[faults] += [where[i] for i in (first, *others)]
+    for faults, texts in by_faults.items():
         if faults:
-            where = f"{starts[first]} to {ends[others[-1]]}" if others else starts[first]
-            notes.append(f"untrusted at {where}: {', '.join(faults)}")
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = ["and more: JSON and CSV have the warnings of each row"]
-    for text in notes:
-        yield from paragraph("!", text, ALARM, indent=2)
+            more = f" and {len(texts) - _MOST_NAMED:,} more" if len(texts) > _MOST_NAMED else ""
+            text = f"untrusted at {'; '.join(texts[:_MOST_NAMED])}{more}: {faults}"
+            yield from paragraph("!", text, ALARM, indent=2)

@@ -12,7 +12,7 @@ from blest.report.group_places import (
     places_of_average,
     places_of_group,
 )
-from blest.report.places import LOG_Z_FROM_FIRST, Place, ascending, symbol, varying
+from blest.report.places import LOG_Z_FROM_FIRST, Place, Trust, ascending, symbol, varying
 from blest.report.terminal import cells, sections
 from blest.report.terminal.cells import Column
 from blest.report.terminal.histogram_table import histogram_across_places
@@ -29,13 +29,12 @@ def groups_parts(result: GroupsRecord) -> sections.ReportParts:
     points = len(example.points) if isinstance(example, ScanRecord) else 1
     groups = chosen_groups(result, cells.MOST_ROWS)
     in_table = chosen_groups(result, max(_FEWEST_GROUPS, cells.MOST_ROWS // max(1, points)))
-    places = [place for group in in_table for place in ascending(places_of_group(group))]
-    parameters = [name for name in places[0].coordinates if name not in result.by] if places else []
-    names = [*result.by, *parameters]
+    places = [place for group in in_table for place in _rows_of(group)]
+    names = list(dict.fromkeys(name for place in places for name in place.coordinates))
     histograms = dict.fromkeys(name for place in places for name in place.histograms)
     axis = example.axis if isinstance(example, ScanRecord) else None
     tables = stacked(
-        _main_table(result, in_table, places, parameters) if places else [],
+        _main_table(result, in_table, places, names),
         *(
             histogram_across_places(
                 name,
@@ -59,6 +58,13 @@ def groups_parts(result: GroupsRecord) -> sections.ReportParts:
     return sections.ReportParts(tables, facts, [], _common_hint(groups))
 
 
+def _rows_of(group: Group) -> list[Place]:
+    """Return the places of a group. A scan without draws has no points, but still gets a row."""
+    trusted = group.result.trusted
+    blank = Place(group.key, trusted, Trust(trusted, trusted), (), numbers={}, histograms={})
+    return ascending(places_of_group(group)) or [blank]
+
+
 def _common_hint(groups: Sequence[Group]) -> str | None:
     """Return the hint that most of these groups would give alone."""
     hints = [hint for group in groups if (hint := sections.better_method(group.result))]
@@ -70,26 +76,32 @@ def _main_table(
     result: GroupsRecord,
     groups: Sequence[Group],
     places: Sequence[Place],
-    parameters: Sequence[str],
+    names: Sequence[str],
 ) -> Iterator[Line]:
-    """Lay out a row for each group, or for each of its points, and then the average."""
+    """Lay out a row for each group, or for each of its points, and then the average.
+
+    BLUE is shown if there is room for it, or if it is the better number somewhere.
+    """
     averages = places_of_average(result)
     average_rows = ascending(average.total for average in averages)
     rows = [*places, *average_rows]
-    labels = cells.coordinate_columns(rows, [*result.by, *parameters])
+    labels = cells.coordinate_columns(rows, names)
     for i in range(len(places) + 1, len(rows) + 1):
         for key_column in labels[: len(result.by)]:
             key_column[i] = Span("")
         labels[0][i] = Span("average", "bold")
-    columns = cells.quantity_columns(rows, show_blue=False)
+    sizes = []
     if isinstance(groups[0].result, ZRecord):
-        sizes = [f"{group.result.N:,}" for group in groups]
-        columns.insert(0, [cells.column("N", [*sizes, ""])])
-    yield from cells.table_of(labels, columns)
+        sizes = [[cells.column("N", [*(f"{group.result.N:,}" for group in groups), ""])]]
+    lines = [*cells.table_of(labels, [*sizes, *cells.quantity_columns(rows)])]
+    is_split = [] in lines
+    if is_split and not any("worse-than-blue" in place.faults for place in places):
+        lines = [*cells.table_of(labels, [*sizes, *cells.quantity_columns(rows, show_blue=False)])]
+    yield from lines
     if hidden := len(result.groups) - len(groups):
         text = f"Not shown: {counted(hidden, 'more group')}, which the average includes."
         yield from note(f"{text} JSON and CSV have all.")
-    yield from cells.fault_notes(places, [*result.by, *parameters])
+    yield from cells.fault_notes(places, names, is_line=False)
     if any(LOG_Z_FROM_FIRST in place.numbers for place in places):
         yield from note("Δ log Z is the difference from the group's first point in JSON.")
     yield from _sampling_errors(averages)

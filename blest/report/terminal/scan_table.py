@@ -22,7 +22,7 @@ from blest.report.terminal import cells, sections
 from blest.report.terminal.cells import Column
 from blest.report.terminal.histogram_table import histogram_across_places, histogram_at_place
 from blest.report.terminal.page import FAINT, Line, Page, Span, note, stacked
-from blest.report.terminal.rounding import NONE, interval, interval_title
+from blest.report.terminal.rounding import NONE, interval, interval_title, with_error
 
 
 def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
@@ -71,7 +71,7 @@ def _many_points(result: ScanRecord, places: Sequence[Place], wording: Wording) 
     lines = [
         *(note(f"At {cells.addresses([first.coordinates], fixed)[0]}", style="") if fixed else []),
         *cells.table_of(cells.coordinate_columns(places, names), cells.quantity_columns(places)),
-        *cells.fault_notes(places, names),
+        *cells.fault_notes(places, names, is_line=len(names) == 1),
     ]
     if LOG_Z_FROM_FIRST in first.numbers:
         origin = cells.addresses([place.coordinates for place in (first, *places)], names)[0]
@@ -92,17 +92,15 @@ def feature_columns(
 ) -> list[list[Column]]:
     """Return the columns that say where peaks or crossings are, and how high."""
     at_title = f"at {printable(symbol(axis))}" if axis else "at"
-    groups = []
-    for title, numbers in (
-        (at_title, [feature.at for feature in features]),
-        ("height", [feature.height for feature in features]),
-    ):
-        values = [cells.figure(n.value, n.stderr, holds=True, style="bold") for n in numbers]
-        intervals = [interval(n.low, n.high, n.stderr) for n in numbers]
-        groups.append(
-            [[Span(title, FAINT), *values], cells.column(interval_title(level), intervals)]
-        )
-    return groups
+    places, heights = [f.at for f in features], [f.height for f in features]
+    columns = [
+        [Span(at_title, FAINT), *(Span(with_error(at.value, at.stderr), "bold") for at in places)],
+        cells.column(
+            interval_title(level), [interval(at.low, at.high, at.stderr) for at in places]
+        ),
+        cells.column("height", [with_error(height.value, height.stderr) for height in heights]),
+    ]
+    return [[column] for column in columns]
 
 
 def _peaks(result: ScanRecord) -> Iterator[Line]:
@@ -113,11 +111,14 @@ def _peaks(result: ScanRecord) -> Iterator[Line]:
 
 def _ensembles(result: ScanRecord) -> Iterator[Line]:
     """Lay out the ensembles that were sampled. Of a long list, keep those that overlap least."""
-    ensembles = result.ensembles
+    ensembles, axis = result.ensembles, ladder_axis(result)
+    overlaps = [ensemble.overlap for ensemble in ensembles]
+    if axis == "temperature":  # ascend as the points do, which turns each link around
+        ensembles, overlaps = ensembles[::-1], [*overlaps[-2::-1], None]
     all_coordinates = [coordinates_of(ensemble, result) for ensemble in ensembles]
     if not ensembles or not all_coordinates[0]:
         return
-    by_overlap = sorted(range(len(ensembles)), key=lambda i: ensembles[i].overlap or 0.0)
+    by_overlap = sorted(range(len(ensembles)), key=lambda i: overlaps[i] or 0.0)
     kept = sorted(by_overlap[: cells.MOST_ROWS])
     shown = [ensembles[i] for i in kept]
     labels: list[Column] = []
@@ -127,9 +128,9 @@ def _ensembles(result: ScanRecord) -> Iterator[Line]:
         labels.append(cells.column(title, [texts[i] for i in kept]))
     columns = [cells.column("N", [f"{ensemble.N:,}" for ensemble in shown])]
     if len(ensembles) > 1:
-        title = "overlap with the next" if ladder_axis(result) else "best overlap"
-        overlaps = [NONE if e.overlap is None else f"{e.overlap:.2g}" for e in shown]
-        columns.append(cells.column(title, overlaps))
+        title = "overlap with the next" if axis else "best overlap"
+        texts = [NONE if overlaps[i] is None else f"{overlaps[i]:.2g}" for i in kept]
+        columns.append(cells.column(title, texts))
     if any(ensemble.tau is not None for ensemble in shown):
         taus = [NONE if e.tau is None else f"{e.tau:,.1f}" for e in shown]
         columns.append(cells.column("τ", taus))

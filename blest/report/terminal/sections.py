@@ -111,7 +111,7 @@ def target_lines(target: Target | None, holds: bool) -> Iterator[Line]:
     text = f"log Z {drawn}"
     if (difference := target.log_z_difference) is not None:
         sound = with_error(difference, target.log_z_difference_stderr)
-        text += f"; the target's less this is {sound if holds else f'{difference:.6g} ± ?'}"
+        text += f"; target − drawn = {sound if holds else f'{difference:.6g} ± ?'}"
     yield from paragraph("drawn", text)
 
 

@@ -88,9 +88,10 @@ def _what_the_counts_suggest(checks: Checks) -> str:
 def _what_passed(result: AnyRecord) -> Verdict:
     """Claim no more for a trusted result than its checks could test."""
     if isinstance(result, GroupsRecord):
-        return Verdict("No check fails in any group.", Tone.GOOD)
+        return Verdict("The checks pass in every group.", Tone.GOOD)
     if isinstance(result, ScanRecord):
-        return Verdict("No check fails at any point.", Tone.GOOD)
+        where = " at every point" if len(result.points) > 1 else ""
+        return Verdict(f"The checks pass{where}.", Tone.GOOD)
     checks, tone = result.checks, Tone.CAUTION
     scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
     if all(score is None for score in scores):
