@@ -14,6 +14,7 @@ Keys = Sequence[bytes]
 _SEPARATORS = re.compile(rb"[\s,;]+")
 _INTEGER = re.compile(rb"-?\d{1,400}")
 _MOST = 0.7  # the share of the keys that must show a feature
+_FEW_SYMBOLS = 64
 _FEWEST_USES = 10  # of a symbol, for its absence from the other input to mean something
 
 
@@ -63,7 +64,10 @@ def are_symmetric(first: Keys, second: Keys) -> bool:
             results = Counter(operation(a, b) for a, b in product(numbers, other_numbers))
             if max(results.values()) >= enough:
                 return True
-    forms: list[Callable[[bytes], Hashable]] = [_pattern, lambda key: key.replace(b"-", b"")]
+    forms: list[Callable[[bytes], Hashable]] = [lambda key: key.replace(b"-", b"")]
+    # Digests rarely use a byte twice, and so they all have one pattern.
+    if len({field for key in first for field in _fields(key)}) <= _FEW_SYMBOLS:
+        forms.append(_pattern)
     return any((Counter(map(f, first)) & Counter(map(f, second))).total() >= enough for f in forms)
 
 
