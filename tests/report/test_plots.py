@@ -21,6 +21,7 @@ def drawn(monkeypatch, tmp_path):
 
     def keep(figure, *arguments, **more):
         save(figure, *arguments, **more)
+        figure.set_dpi(more["dpi"])  # older releases measure text at the figure's own
         figures.append(figure)
 
     def draw(job, data, **options):

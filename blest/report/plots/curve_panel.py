@@ -11,8 +11,8 @@ from blest.analysis.result import Feature
 from blest.arrays.numeric import Floats
 from blest.report.places import Place, Quantity, Reported, normal_half_width, symbol
 from blest.report.plots.canvas import BLUE, ORANGE, RED, floats, literal, ordered_inks
-from blest.report.terminal.cells import addresses
 from blest.report.terminal.rounding import interval_title, with_error
+from blest.report.terminal.table_parts import addresses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,7 @@ from blest.report.places import Place, Quantity, ascending, symbol, varying
 from blest.report.plots import curve_panel
 from blest.report.plots.curve_panel import Abscissa, Curve
 from blest.report.plots.panels import figure_of_places
-from blest.report.terminal.cells import addresses, coordinate_texts
+from blest.report.terminal.table_parts import addresses, coordinate_texts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.report.places import Place, spread_out, varying
 from blest.report.plots.canvas import BLUE, GREY, ORANGE, RED, floats, literal, ordered_inks
-from blest.report.terminal.cells import addresses
 from blest.report.terminal.histogram_table import Entries, labels_of
+from blest.report.terminal.table_parts import addresses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

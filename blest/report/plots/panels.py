@@ -8,7 +8,7 @@ from blest.options.stages import Path
 from blest.report.places import AnyRecord, Place, Quantity, quantities_in, varying
 from blest.report.plots import canvas
 from blest.report.plots.histogram_panel import draw_histograms
-from blest.report.terminal.cells import addresses
+from blest.report.terminal.table_parts import addresses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -25,8 +25,8 @@ from blest.report.plots import curve_panel
 from blest.report.plots.canvas import GREY, ORANGE, RED, floats, literal
 from blest.report.plots.map_panel import draw_map
 from blest.report.plots.panels import Panels, figure_of_places
-from blest.report.terminal.cells import figure
 from blest.report.terminal.rounding import interval_title
+from blest.report.terminal.table_parts import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

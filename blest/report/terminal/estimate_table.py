@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from blest.analysis.result import EstimateRecord, TopState, ZRecord, is_equation_1
 from blest.messages.wording import counted, shorten
 from blest.report.places import Place, Reported, place_of_sample
-from blest.report.terminal import cells, sections
-from blest.report.terminal.cells import Column
+from blest.report.terminal import sections, table_parts
 from blest.report.terminal.histogram_table import histogram_at_place
 from blest.report.terminal.page import CAUTION, Line, Page, Span, heading, note, stacked, table
 from blest.report.terminal.rounding import NONE, share
+from blest.report.terminal.table_parts import Column
 
 _MOST_COVARIANCES = 100  # quantities, beyond which only a program would read them
 _MOST_TOP_STATES = 100
@@ -40,7 +40,7 @@ def _tables(result: EstimateRecord, place: Place) -> Page:
     if is_equation_1(result):
         remark = "With Z given, that includes what the weights lack of 1."
     return stacked(
-        cells.quantity_table("observable", estimates, place, result.level),
+        table_parts.quantity_table("observable", estimates, place, result.level),
         _draws_needed(result) if place.trust.estimate else [],
         *(histogram_at_place(name, place, result.level, remark) for name in result.histograms),
         _top_states(result.top or (), place, result.level),
@@ -72,13 +72,13 @@ def _top_states(states: Sequence[TopState], place: Place, level: float) -> Itera
     shown = states[:_MOST_TOP_STATES]
     numbers = [Reported(place.trust, s.value, s.stderr, s.low, s.high) for s in shown]
     columns: list[Column] = [
-        *cells.beside_blue("probability", numbers, place, level),
-        cells.column("cumulative", [share(state.cumulative) for state in shown]),
-        cells.column("count", [f"{state.count:,}" for state in shown]),
-        cells.column("log p", [f"{state.logp:.5g}" for state in shown]),
+        *table_parts.beside_blue("probability", numbers, place, level),
+        table_parts.column("cumulative", [share(state.cumulative) for state in shown]),
+        table_parts.column("count", [f"{state.count:,}" for state in shown]),
+        table_parts.column("log p", [f"{state.logp:.5g}" for state in shown]),
     ]
-    names = cells.column("top state", [cells.visible(state.state) for state in shown])
-    yield from cells.table_of([names], [[column] for column in columns])
+    names = table_parts.column("top state", [table_parts.visible(state.state) for state in shown])
+    yield from table_parts.table_of([names], [[column] for column in columns])
     if hidden := len(states) - len(shown):
         yield from note(f"Not shown: {counted(hidden, 'rarer state')}. JSON and CSV have all.")
 

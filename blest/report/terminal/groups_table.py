@@ -13,12 +13,12 @@ from blest.report.group_places import (
     places_of_group,
 )
 from blest.report.places import LOG_Z_FROM_FIRST, Place, Trust, ascending, symbol, varying
-from blest.report.terminal import cells, sections
-from blest.report.terminal.cells import Column
+from blest.report.terminal import sections, table_parts
 from blest.report.terminal.histogram_table import histogram_across_places
 from blest.report.terminal.page import FAINT, Line, Page, Span, note, paragraph, stacked
 from blest.report.terminal.rounding import share
 from blest.report.terminal.scan_table import feature_columns
+from blest.report.terminal.table_parts import Column
 
 _FEWEST_GROUPS = 5  # that a table shows, however many points each has
 
@@ -27,8 +27,8 @@ def groups_parts(result: GroupsRecord) -> sections.ReportParts:
     """Lay out the result of any command under `by`. Only the first groups of many are shown."""
     example = next((group for group in result.groups if group.result.N), result.groups[0]).result
     points = len(example.points) if isinstance(example, ScanRecord) else 1
-    groups = chosen_groups(result, cells.MOST_ROWS)
-    in_table = chosen_groups(result, max(_FEWEST_GROUPS, cells.MOST_ROWS // max(1, points)))
+    groups = chosen_groups(result, table_parts.MOST_ROWS)
+    in_table = chosen_groups(result, max(_FEWEST_GROUPS, table_parts.MOST_ROWS // max(1, points)))
     places = [place for group in in_table for place in _rows_of(group)]
     names = list(dict.fromkeys(name for place in places for name in place.coordinates))
     histograms = dict.fromkeys(name for place in places for name in place.histograms)
@@ -85,23 +85,27 @@ def _main_table(
     averages = places_of_average(result)
     average_rows = ascending(average.total for average in averages)
     rows = [*places, *average_rows]
-    labels = cells.coordinate_columns(rows, names)
+    labels = table_parts.coordinate_columns(rows, names)
     for i in range(len(places) + 1, len(rows) + 1):
         for key_column in labels[: len(result.by)]:
             key_column[i] = Span("")
         labels[0][i] = Span("average", "bold")
     sizes = []
     if isinstance(groups[0].result, ZRecord):
-        sizes = [[cells.column("N", [*(f"{group.result.N:,}" for group in groups), ""])]]
-    lines = [*cells.table_of(labels, [*sizes, *cells.quantity_columns(rows)])]
+        sizes = [[table_parts.column("N", [*(f"{group.result.N:,}" for group in groups), ""])]]
+    lines = [*table_parts.table_of(labels, [*sizes, *table_parts.quantity_columns(rows)])]
     is_split = [] in lines
     if is_split and not any("worse-than-blue" in place.faults for place in places):
-        lines = [*cells.table_of(labels, [*sizes, *cells.quantity_columns(rows, show_blue=False)])]
+        lines = [
+            *table_parts.table_of(
+                labels, [*sizes, *table_parts.quantity_columns(rows, show_blue=False)]
+            )
+        ]
     yield from lines
     if hidden := len(result.groups) - len(groups):
         text = f"Not shown: {counted(hidden, 'more group')}, which the average includes."
         yield from note(f"{text} JSON and CSV have all.")
-    yield from cells.fault_notes(places, names, is_line=False)
+    yield from table_parts.fault_notes(places, names, is_line=False)
     if any(LOG_Z_FROM_FIRST in place.numbers for place in places):
         yield from note("Δ log Z is the difference from the group's first point in JSON.")
     yield from _sampling_errors(averages)
@@ -120,13 +124,16 @@ def _sampling_errors(averages: Sequence[AveragePlace]) -> Iterator[Line]:
         at_most = "at most " if len(averages) > 1 else ""
         yield from note(
             "The average's error is from the spread between groups. Sampling alone would give "
-            f"{at_most}this much of it: {', '.join(parts[: cells.MOST_ROWS])}."
+            f"{at_most}this much of it: {', '.join(parts[: table_parts.MOST_ROWS])}."
         )
 
 
 def _key_columns(result: GroupsRecord, groups: Sequence[Group]) -> list[Column]:
     keys = [group.key for group in groups]
-    return [cells.column(symbol(name), cells.coordinate_texts(keys, name)) for name in result.by]
+    return [
+        table_parts.column(symbol(name), table_parts.coordinate_texts(keys, name))
+        for name in result.by
+    ]
 
 
 def _top_states(result: GroupsRecord, groups: Sequence[Group]) -> Iterator[Line]:
@@ -139,16 +146,20 @@ def _top_states(result: GroupsRecord, groups: Sequence[Group]) -> Iterator[Line]
     ]
     if not rows:
         return
-    shown = rows[: cells.MOST_ROWS]
+    shown = rows[: table_parts.MOST_ROWS]
     labels = _key_columns(result, [group for group, _ in shown])
-    labels.append(cells.column("top state", [cells.visible(state.state) for _, state in shown]))
-    values = [cells.figure(s.value, s.stderr, group.result.trusted, "bold") for group, s in shown]
+    labels.append(
+        table_parts.column("top state", [table_parts.visible(state.state) for _, state in shown])
+    )
+    values = [
+        table_parts.figure(s.value, s.stderr, group.result.trusted, "bold") for group, s in shown
+    ]
     columns = [
         [Span("probability", FAINT), *values],
-        cells.column("cumulative", [share(state.cumulative) for _, state in shown]),
-        cells.column("count", [f"{state.count:,}" for _, state in shown]),
+        table_parts.column("cumulative", [share(state.cumulative) for _, state in shown]),
+        table_parts.column("count", [f"{state.count:,}" for _, state in shown]),
     ]
-    yield from cells.table_of(labels, [[column] for column in columns])
+    yield from table_parts.table_of(labels, [[column] for column in columns])
     if len(shown) < len(rows) or len(groups) < len(result.groups):
         yield from note("JSON and CSV have the top states of all groups.")
 
@@ -165,8 +176,8 @@ def _peaks(
     if rows:
         rows.sort(key=lambda row: row[0])
         names, owners, peaks = zip(*rows, strict=True)
-        labels = [cells.column("peak of", names), *_key_columns(result, owners)]
-        yield from cells.table_of(labels, feature_columns(peaks, axis, level))
+        labels = [table_parts.column("peak of", names), *_key_columns(result, owners)]
+        yield from table_parts.table_of(labels, feature_columns(peaks, axis, level))
         if len(groups) < len(result.groups):
             yield from note("JSON and CSV have the peaks of all groups.")
 
@@ -175,17 +186,17 @@ def _crossings(result: GroupsRecord, axis: str | None, level: float) -> Page:
     rows = [
         (name, crossing)
         for name, crossings in result.crossings.items()
-        for crossing in crossings[: cells.MOST_ROWS]
+        for crossing in crossings[: table_parts.MOST_ROWS]
     ]
     if not rows:
         return []
     names, crossings = zip(*rows, strict=True)
-    labels = [cells.column("crossing of", names)]
+    labels = [table_parts.column("crossing of", names)]
     for name in result.by:
-        pairs = [cells.coordinate_texts(crossing.between, name) for crossing in crossings]
+        pairs = [table_parts.coordinate_texts(crossing.between, name) for crossing in crossings]
         texts = [first if first == second else f"{first}, {second}" for first, second in pairs]
-        labels.append(cells.column(symbol(name), texts))
-    lines = [*cells.table_of(labels, feature_columns(crossings, axis, level))]
+        labels.append(table_parts.column(symbol(name), texts))
+    lines = [*table_parts.table_of(labels, feature_columns(crossings, axis, level))]
     if hidden := sum(map(len, result.crossings.values())) - len(rows):
         lines += note(f"Not shown: {counted(hidden, 'more crossing')}. JSON and CSV have all.")
     return lines

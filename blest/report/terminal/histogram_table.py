@@ -7,10 +7,10 @@ from itertools import groupby
 from blest.analysis.result import HistogramEntry
 from blest.messages.wording import counted, quote
 from blest.report.places import Place, reported, spread_out
-from blest.report.terminal import cells
-from blest.report.terminal.cells import Column
+from blest.report.terminal import table_parts
 from blest.report.terminal.page import FAINT, Line, Span, note
 from blest.report.terminal.rounding import told_apart
+from blest.report.terminal.table_parts import Column
 
 _MOST_SIDE_BY_SIDE = 6  # places at which one histogram is tabulated
 _LABEL_DIGITS = 10
@@ -28,14 +28,14 @@ def labels_of(entries: Entries) -> list[str]:
     labels = [entry.label for entry in entries]
     if floats := [label for label in labels if isinstance(label, float)]:
         return told_apart(floats, _LABEL_DIGITS)
-    return [cells.visible(str(label)) for label in labels]
+    return [table_parts.visible(str(label)) for label in labels]
 
 
 def histogram_at_place(name: str, place: Place, level: float, remark: str = "") -> Iterator[Line]:
     """Lay out one histogram beside BLUE. `remark` follows the probability outside its bins."""
     entries = place.histograms[name]
     numbers = [reported(entry, place.trust) for entry in entries]
-    columns = cells.beside_blue("probability", numbers, place, level)
+    columns = table_parts.beside_blue("probability", numbers, place, level)
     columns += _states_columns(entries, place.trust.estimate)
     yield from _table(name, [entries], [[column] for column in columns])
     yield from _outside_the_bins([entries], remark)
@@ -57,15 +57,15 @@ def histogram_across_places(
     if len(shown) < len(places):
         title += f" at {len(shown)} of the {counted(len(places), noun)}"
     yield from note(title, style="")
-    titles = cells.addresses([place.coordinates for place in shown], coordinates)
+    titles = table_parts.addresses([place.coordinates for place in shown], coordinates)
     # Places that no draws connect have seen different values, and so get tables of their own.
     runs = groupby(range(len(shown)), lambda i: [e.label for e in shown[i].histograms[name]])
     for _, run in runs:
         indices = list(run)
         histograms = [shown[i].histograms[name] for i in indices]
         groups = [
-            cells.with_blue(
-                cells.marked(Span(titles[i], FAINT), shown[i]),
+            table_parts.with_blue(
+                table_parts.marked(Span(titles[i], FAINT), shown[i]),
                 [reported(entry, shown[i].trust) for entry in entries],
             )
             for i, entries in zip(indices, histograms, strict=True)
@@ -83,7 +83,7 @@ def _states_columns(entries: Entries, holds: bool) -> list[Column]:
         return []
     column = [Span("states", FAINT)]
     for entry in entries:
-        cell = cells.figure(entry.states, entry.states_stderr, holds)
+        cell = table_parts.figure(entry.states, entry.states_stderr, holds)
         column.append(Span(f"≥ {cell.text}", cell.style) if entry.states_may_be_more else cell)
     return [column]
 
@@ -99,8 +99,8 @@ def _table(
     def cut(column: Column) -> Column:
         return [column[0], *(column[i + 1] for i in shown)]
 
-    labels = cells.column(name, labels_of(histograms[0]))
-    yield from cells.table_of([cut(labels)], [[*map(cut, group)] for group in groups])
+    labels = table_parts.column(name, labels_of(histograms[0]))
+    yield from table_parts.table_of([cut(labels)], [[*map(cut, group)] for group in groups])
     if hidden := set(range(len(histograms[0]))) - set(shown):
         mass = _largest([sum(entries[i].value or 0.0 for i in hidden) for entries in histograms])
         text = f"Not shown: {counted(len(hidden), 'rarer value')}, with {mass} of the probability."
@@ -116,7 +116,9 @@ def _most_probable(histograms: Sequence[Entries]) -> list[int]:
     are_numbers = not isinstance(histograms[0][0].label, str)
     if are_numbers:
         priorities[0] = priorities[-1] = math.inf
-    likeliest = sorted(range(len(priorities)), key=lambda i: -priorities[i])[: cells.MOST_ROWS]
+    likeliest = sorted(range(len(priorities)), key=lambda i: -priorities[i])[
+        : table_parts.MOST_ROWS
+    ]
     return sorted(likeliest) if are_numbers else likeliest
 
 

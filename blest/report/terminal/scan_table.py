@@ -18,11 +18,11 @@ from blest.report.places import (
     varying,
     weak_links,
 )
-from blest.report.terminal import cells, sections
-from blest.report.terminal.cells import Column
+from blest.report.terminal import sections, table_parts
 from blest.report.terminal.histogram_table import histogram_across_places, histogram_at_place
 from blest.report.terminal.page import FAINT, Line, Page, Span, note, stacked
 from blest.report.terminal.rounding import NONE, interval, interval_title, with_error
+from blest.report.terminal.table_parts import Column
 
 
 def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
@@ -49,7 +49,7 @@ def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
 
 def _one_point(place: Place, level: float) -> Page:
     """Lay out a single point as `estimate` would, with a row for each quantity."""
-    (address,) = cells.addresses([place.coordinates], list(place.coordinates))
+    (address,) = table_parts.addresses([place.coordinates], list(place.coordinates))
     numbers = [
         (quantity.name, number)
         for quantity, number in place.numbers.items()
@@ -58,7 +58,7 @@ def _one_point(place: Place, level: float) -> Page:
     return stacked(
         [
             *(note(f"At {address}", style="") if address else []),
-            *cells.quantity_table("quantity", numbers, place, level),
+            *table_parts.quantity_table("quantity", numbers, place, level),
         ],
         *(histogram_at_place(name, place, level) for name in place.histograms),
     )
@@ -69,12 +69,18 @@ def _many_points(result: ScanRecord, places: Sequence[Place], wording: Wording) 
     names = varying([place.coordinates for place in places]) or list(first.coordinates)
     fixed = [name for name in first.coordinates if name not in names]
     lines = [
-        *(note(f"At {cells.addresses([first.coordinates], fixed)[0]}", style="") if fixed else []),
-        *cells.table_of(cells.coordinate_columns(places, names), cells.quantity_columns(places)),
-        *cells.fault_notes(places, names, is_line=len(names) == 1),
+        *(
+            note(f"At {table_parts.addresses([first.coordinates], fixed)[0]}", style="")
+            if fixed
+            else []
+        ),
+        *table_parts.table_of(
+            table_parts.coordinate_columns(places, names), table_parts.quantity_columns(places)
+        ),
+        *table_parts.fault_notes(places, names, is_line=len(names) == 1),
     ]
     if LOG_Z_FROM_FIRST in first.numbers:
-        origin = cells.addresses([place.coordinates for place in (first, *places)], names)[0]
+        origin = table_parts.addresses([place.coordinates for place in (first, *places)], names)[0]
         text = f"Δ log Z is the difference from {origin}, since log Z itself is unknown."
         if not first.trusted:
             text += wording(
@@ -95,10 +101,12 @@ def feature_columns(
     places, heights = [f.at for f in features], [f.height for f in features]
     columns = [
         [Span(at_title, FAINT), *(Span(with_error(at.value, at.stderr), "bold") for at in places)],
-        cells.column(
+        table_parts.column(
             interval_title(level), [interval(at.low, at.high, at.stderr) for at in places]
         ),
-        cells.column("height", [with_error(height.value, height.stderr) for height in heights]),
+        table_parts.column(
+            "height", [with_error(height.value, height.stderr) for height in heights]
+        ),
     ]
     return [[column] for column in columns]
 
@@ -106,7 +114,9 @@ def feature_columns(
 def _peaks(result: ScanRecord) -> Iterator[Line]:
     if result.peaks:
         columns = feature_columns(list(result.peaks.values()), result.axis, result.level)
-        yield from cells.table_of([cells.column("peak of", list(result.peaks))], columns)
+        yield from table_parts.table_of(
+            [table_parts.column("peak of", list(result.peaks))], columns
+        )
 
 
 def _ensembles(result: ScanRecord) -> Iterator[Line]:
@@ -119,22 +129,22 @@ def _ensembles(result: ScanRecord) -> Iterator[Line]:
     if not ensembles or not all_coordinates[0]:
         return
     by_overlap = sorted(range(len(ensembles)), key=lambda i: overlaps[i] or 0.0)
-    kept = sorted(by_overlap[: cells.MOST_ROWS])
+    kept = sorted(by_overlap[: table_parts.MOST_ROWS])
     shown = [ensembles[i] for i in kept]
     labels: list[Column] = []
     for name in all_coordinates[0]:
-        texts = cells.coordinate_texts(all_coordinates, name)
+        texts = table_parts.coordinate_texts(all_coordinates, name)
         title = symbol(name) if labels else f"sampled {symbol(name)}"
-        labels.append(cells.column(title, [texts[i] for i in kept]))
-    columns = [cells.column("N", [f"{ensemble.N:,}" for ensemble in shown])]
+        labels.append(table_parts.column(title, [texts[i] for i in kept]))
+    columns = [table_parts.column("N", [f"{ensemble.N:,}" for ensemble in shown])]
     if len(ensembles) > 1:
         title = "overlap with the next" if axis else "best overlap"
         texts = [NONE if overlaps[i] is None else f"{overlaps[i]:.2g}" for i in kept]
-        columns.append(cells.column(title, texts))
+        columns.append(table_parts.column(title, texts))
     if any(ensemble.tau is not None for ensemble in shown):
         taus = [NONE if e.tau is None else f"{e.tau:,.1f}" for e in shown]
-        columns.append(cells.column("τ", taus))
-    yield from cells.table_of(labels, [[column] for column in columns])
+        columns.append(table_parts.column("τ", taus))
+    yield from table_parts.table_of(labels, [[column] for column in columns])
     if hidden := len(ensembles) - len(shown):
         yield from note(
             f"Not shown: {counted(hidden, 'ensemble')} with more overlap. JSON has all."
