@@ -59,8 +59,8 @@ def joined_inputs(
 ) -> Mapping[str, InputStates]:
     """Join two collections of inputs by their names, and bound the number that are kept.
 
-    When there are too many, an input makes way if an earlier one has some of its heavy states. So one
-    odd input among thousands stays. The last input always stays, since it may go on.
+    When there are too many, an input makes way if an earlier one has some of its heavy states. So
+    one odd input among thousands stays. The last input always stays, since it may go on.
     """
     if not earlier or not later:
         return earlier or later

@@ -84,7 +84,7 @@ class RowSummary(NamedTuple):
 
     def plus(self, other: "RowSummary") -> "RowSummary":
         """Return the summary of these rows followed by the other's."""
-        ensembles = _merged(self.ensembles, other.ensembles, RowSummary.plus)
+        ensembles = _merged(self.ensembles, other._timed_after(self), RowSummary.plus)
         check_ensembles(len(ensembles))
         both = self.chains and other.chains and self.chains.followed_by(other.chains)
         # Chains that were tallied apart are numbered one after the other.
@@ -101,10 +101,31 @@ class RowSummary(NamedTuple):
             chains=both or self.chains or other.chains,
             ensembles=ensembles,
             parameters=_merged(self.parameters, other.parameters, min),
-            timeline=self.timeline or other.timeline,
+            timeline=self._joined_timeline(other, chain_offset),
             zero_stays=self.zero_stays.plus(other.zero_stays, chain_offset),
             inputs=joined_inputs(self.inputs, other.inputs),
         )
+
+    def _timed_after(self, earlier: "RowSummary") -> Mapping[int, "RowSummary"]:
+        """Return the summaries of the ensembles, with their draws placed after the earlier ones."""
+        if not any(ensemble.timeline for ensemble in self.ensembles.values()):
+            return self.ensembles
+        timelines = (ensemble.timeline for ensemble in earlier.ensembles.values())
+        before = max((int(line.places.max()) + 1 for line in timelines if line), default=0)
+        return {
+            key: ensemble._replace(
+                timeline=ensemble.timeline and ensemble.timeline.shifted(0, before)
+            )
+            for key, ensemble in self.ensembles.items()
+        }
+
+    def _joined_timeline(self, other: "RowSummary", chain_offset: int) -> Timeline | None:
+        """Join two timelines. If some chains have none, the whole has none."""
+        if not (self.chains and other.chains):
+            return self.timeline or other.timeline
+        if not (self.timeline and other.timeline):
+            return None
+        return self.timeline.joined(other.timeline.shifted(chain_offset, 0))
 
 
 def heaviest_written(*parts: Mapping[bytes, Sequence[float]]) -> Mapping[bytes, Sequence[float]]:
