@@ -1,51 +1,25 @@
-"""The process: signals, closed pipes, faults of the machine and exit codes."""
+"""The command's process: its start, its exit code, and messages for faults of the machine."""
 
 import errno
 import gc
-import math
 import os
-import signal
 import sys
 import threading
-import time
 from contextlib import suppress
 from typing import NoReturn
 
 from blest.errors import BlestError
 from blest.machine.limits import MIB, map_sparingly, reuse_freed_memory, ulimits
+from blest.machine.signals import Stopped, catch_signals, release_signals, stop_message
+from blest.messages.parts import as_flags, option
 from blest.messages.wording import shorten
 
-# Those that end a process, and come from outside it. Not every system has them all.
-_SIGNALS = ("HUP", "INT", "QUIT", "TERM", "USR1", "USR2", "ALRM", "VTALRM", "PROF", "XCPU", "PWR")
-_CLEANING_SECONDS = 2.0
 _NO_MEMORY = ("failed to map segment", "cannot allocate memory", "bad_alloc")
 _NO_THREAD = ("can't start new thread", "failed to launch worker thread")
 
 
-class Stopped(BaseException):
-    """A signal, as an exception, so that half-written files are removed on the way out."""
-
-
-def _catch_signals() -> list[int]:
-    """All but those that the caller has set aside, as nohup does."""
-    last = -math.inf
-
-    def stop(number: int, _frame: object) -> None:
-        nonlocal last
-        # A closing terminal sends two, and the second must not cut the cleaning short.
-        if time.monotonic() > last + _CLEANING_SECONDS:
-            last = time.monotonic()
-            raise Stopped(number)
-
-    known = [getattr(signal, f"SIG{name}") for name in _SIGNALS if hasattr(signal, f"SIG{name}")]
-    defaults = signal.SIG_DFL, signal.default_int_handler
-    caught = [number for number in known if signal.getsignal(number) in defaults]
-    for number in caught:
-        signal.signal(number, stop)
-    return caught
-
-
 def main() -> NoReturn:
+    """Set the process up, run the command, and exit with its code."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
@@ -57,10 +31,9 @@ def main() -> NoReturn:
     if ulimits():
         map_sparingly()
     gc.set_threshold(100_000)  # imports make many objects and no garbage
-    caught = _catch_signals()
+    catch_signals()
     code = _run()
-    for number in caught:  # nothing is left to clean
-        signal.signal(number, signal.SIG_DFL)
+    release_signals()
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -71,7 +44,7 @@ def main() -> NoReturn:
 
 
 def _check_the_machine() -> None:
-    """Short of memory or of threads, the compiled libraries abort where Python would raise."""
+    """Fail early if memory or threads are short, since the compiled libraries would abort."""
     for limit in ulimits():
         if limit.size < limit.least:
             raise BlestError(
@@ -84,6 +57,7 @@ def _check_the_machine() -> None:
 
 
 def _run() -> int | str | None:
+    """Run the command, print why it failed if it did, and return the exit code."""
     try:
         _check_the_machine()
         from blest.cli.group import blest
@@ -95,15 +69,15 @@ def _run() -> int | str | None:
         return _fail(f"Error: {error}", error.exit_code)
     except Stopped as stopped:
         (number,) = stopped.args
-        return _fail(f"Stopped by {signal.Signals(number).name}.", 128 + int(number))
+        return _fail(stop_message(number), 128 + int(number))
     except Exception as error:
         if (fault := _fault_of_the_machine(error)) is None:
             raise
-        return _fail(f"Error: {fault}", 1)
+        return _fail(f"Error: {as_flags(fault)}", 1)
 
 
 def _fault_of_the_machine(error: Exception) -> str | None:
-    """None for a fault of blest's own, whose traceback is worth having."""
+    """Return the message for such a fault, or None for a bug, whose traceback is worth having."""
     words = str(error).lower()
     if (
         isinstance(error, MemoryError)
@@ -111,9 +85,11 @@ def _fault_of_the_machine(error: Exception) -> str | None:
         or any(sign in words for sign in _NO_MEMORY)
     ):
         limits = "".join(f", or raise `{limit.command}`" for limit in ulimits())
-        return f"Out of memory. Give a lower --memory, so that blest uses the disk{limits}."
+        remedy = f"Give a lower {option('memory')}, so that blest uses the disk{limits}."
+        return f"Out of memory. {remedy}"
     if any(sign in words for sign in _NO_THREAD):
-        return "Cannot start a thread. Raise `ulimit -u`, or lower `ulimit -s` or --threads."
+        remedy = f"Raise `ulimit -u`, or lower `ulimit -s` or {option('threads')}."
+        return f"Cannot start a thread. {remedy}"
     if library := _failed_import(error):
         cause = (str(error).strip() or type(error).__name__).splitlines()[-1]
         return (
@@ -127,7 +103,10 @@ def _fault_of_the_machine(error: Exception) -> str | None:
 
 
 def _failed_import(error: Exception) -> str | None:
-    """The library that was loading. One built for another NumPy may raise anything."""
+    """Name the library that was being imported, if any.
+
+    The traceback tells, since one that was built for another NumPy may raise any exception.
+    """
     names, step = [], error.__traceback__
     while step:
         if step.tb_frame.f_code.co_name == "<module>":

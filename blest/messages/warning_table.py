@@ -155,6 +155,12 @@ WARNINGS = {
         "1.5e-1. Check the line, and end it with a newline.",
         lasting=True,
     ),
+    "unclosed-stream": WarningKind(
+        _NOTE,
+        "{text}{more} lacks the marker that ends an Arrow stream, so its writer may not have "
+        "finished. Check that all draws are there, and close the writer.",
+        lasting=True,
+    ),
     "duplicate-input": WarningKind(
         _NOTE, "{text}{more} was named twice, and read once. Name each file once."
     ),

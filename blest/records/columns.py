@@ -7,13 +7,15 @@ from blest.formulas import Formula
 from blest.formulas.namespace import PADDING as PADDING
 from blest.formulas.namespace import folded_name as folded_name
 
-_COMPONENT = re.compile(r"(.*)\[(0|[1-9]\d*)\]", re.DOTALL)
+_COMPONENT = re.compile(r"(.*)\[(?:(0|[1-9]\d*)|[^\[\]]+)\]", re.DOTALL)
 
 
 def split_component(name: str) -> tuple[str, int | None]:
-    """'f[2]' as ('f', 2), and 'f' as ('f', None)."""
+    """Split 'f[2]' into ('f', 2). Both 'f' and a labelled component 'f[a]' give ('f', None)."""
     match = _COMPONENT.fullmatch(name)
-    return (match[1], int(match[2])) if match else (name, None)
+    if match is None:
+        return name, None
+    return match[1], int(match[2]) if match[2] else None
 
 
 @dataclass

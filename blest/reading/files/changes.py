@@ -20,6 +20,10 @@ class Watch:
                 raise self._changed("shrank")
             self._edges = _edges(descriptor, self._before.st_size)
 
+    def stop(self) -> None:
+        """Let the file change from now on."""
+        self._before = None
+
     def check(self) -> None:
         """Also after the file has been closed."""
         if (before := self._before) is None:

@@ -18,8 +18,10 @@ from blest.reading.files.sources import STDIN, Source, cannot_read
 from blest.reading.files.spooling import spooled
 from blest.reading.schema import Table
 from blest.reading.text.text_file import TextFile
-from blest.reading.typed import arrow_streams, json_records, parquet
-from blest.reading.typed.ndarrays import hdf5, numpy_files
+from blest.reading.typed import arrow_ipc, json_records, parquet
+from blest.reading.typed.hdf5 import hdf5_tree
+from blest.reading.typed.hdf5.hdf5_file import find_superblock
+from blest.reading.typed.ndarrays import numpy_files
 from blest.reading.typed.typed_table import Contents, TypedTable, damage
 
 _SMALL_FILE = 2**18  # so small that it is quicker to read whole
@@ -66,11 +68,19 @@ class _Content:
         name, resources = self._source.name, self._resources
         if self._stream.starts(parquet.MAGIC):
             return parquet.ParquetFile(self._native, name, resources, watch.check, share)
+        if superblock := find_superblock(self._stream.peek):
+            if superblock.swmr_writing:
+                watch.stop()  # such a writer changes its file in place, in a way that is safe
+            return TypedTable(name, partial(self._hdf5, options), damage(name, "an HDF5 file"))
         if found := self._typed(options):
             what, read = found
             return TypedTable(name, read, damage(name, what))
         refuse_foreign(self._stream, name)
         return TextFile(self._stream, name, options, resources.piece)
+
+    def _hdf5(self, options: ReadOptions) -> Contents:
+        name, piece = self._source.name, self._resources.piece
+        return hdf5_tree.hdf5_contents(self._seekable(), name, options, piece, self._stack)
 
     def _typed(self, options: ReadOptions) -> tuple[str, Callable[[], Contents]] | None:
         """What to call the format and how to read it, unless it is delimited text."""
@@ -85,17 +95,13 @@ class _Content:
                 "a NumPy archive",
                 lambda: numpy_files.npz_contents(self._seekable(), name, options, resources, stack),
             ),
-            hdf5.MAGIC: (
-                "an HDF5 file",
-                lambda: hdf5.hdf5_contents(self._seekable(), name, options, piece, stack),
-            ),
-            arrow_streams.FILE_MAGIC: (
+            arrow_ipc.FILE_MAGIC: (
                 "an Arrow file",
-                lambda: arrow_streams.ipc_file(self._native(), name, piece),
+                lambda: arrow_ipc.ipc_file(self._native(), name, piece),
             ),
-            arrow_streams.STREAM_MAGIC: (
+            arrow_ipc.STREAM_MAGIC: (
                 "an Arrow stream",
-                lambda: arrow_streams.ipc_stream(stream, name, piece),
+                lambda: arrow_ipc.ipc_stream(stream, name, piece),
             ),
             json_records.MAGIC: (
                 "a JSON file",

@@ -1,1 +1,1 @@
-"""Columns that come with their types, from a file or from memory: from arrays to cells."""
+"""Inputs whose columns come with their types: binary files, JSON and Python objects."""

@@ -1,4 +1,4 @@
-"""Arrow's record batches, as they come from a table, a stream or an IPC (Feather) file."""
+"""Arrow's record batches as a table's contents, cut and gathered into runs of a useful size."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -6,19 +6,12 @@ from itertools import chain
 
 import pyarrow as pa
 
-from blest.errors import InputError
-from blest.reading.files.byte_stream import Stream
 from blest.reading.typed.arrow_types import concatenated, decoded_bytes
-from blest.reading.typed.flatbuffer import end_of_blocks
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
 
-FILE_MAGIC = rb"ARROW1(\0\0|\0?\Z)"
-STREAM_MAGIC = rb"\xff{4}...\0"
-
-_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
-_MOST_PADDING = 128
-_SMALL_ROWS, _MOST_GATHERED = 2**14, 2**12
+_SMALL_BATCH_ROWS = 2**14
+_MOST_GATHERED = 2**12  # batches in one run
 
 ArrowColumns = Sequence[pa.Array]
 
@@ -26,16 +19,21 @@ ArrowColumns = Sequence[pa.Array]
 def streamed(
     schema: pa.Schema, batches: Iterable[pa.RecordBatch], piece: int, rows: int | None = None
 ) -> Contents:
-    """Only the first batches are read before the columns have their roles."""
+    """Make a table of batches, of which only the first are read before the columns have roles.
+
+    `piece` is the number of bytes in a run, and `rows` the number of all rows, if it is known.
+    """
     rest, head, size = filter(len, batches), [], 0
     while size < SAMPLE_ROWS and (batch := next(rest, None)) is not None:
         head.append(batch)
         size += len(batch)
     sample = [pa.nulls(0, field.type) for field in schema]
     if head:
-        sample = [a[:SAMPLE_ROWS] for a in concatenated([b[:SAMPLE_ROWS].columns for b in head])]
+        first_rows = concatenated([batch[:SAMPLE_ROWS].columns for batch in head])
+        sample = [column[:SAMPLE_ROWS] for column in first_rows]
 
     def runs(columns: Sequence[int]) -> Iterator[Run]:
+        # Each of the first batches is let go once it has been handed out.
         whole = chain((head.pop(0) for _ in range(len(head))), rest)
         return runs_of(([batch.column(i) for i in columns] for batch in whole), piece, 1, rows)
 
@@ -46,7 +44,11 @@ def streamed(
 def runs_of(
     batches: Iterable[ArrowColumns], piece: int, first_row: int, all_rows: int | None
 ) -> Iterator[Run]:
-    """Cut and gather batches of any size into runs of about `piece` bytes."""
+    """Cut and gather batches of any size into runs of about `piece` bytes.
+
+    `first_row` is the number that messages give their first row. `all_rows` is the length of the
+    whole input, if it is known, from which progress is reckoned.
+    """
     parts: list[ArrowColumns] = []
     size = rows = 0
 
@@ -66,6 +68,7 @@ def runs_of(
 
 
 def _cut(arrays: ArrowColumns, piece: int) -> Iterator[tuple[ArrowColumns, int]]:
+    """Halve a batch until each part has at most `piece` bytes. Yield each with its size."""
     rows = len(arrays[0])
     size = 0 if rows > BATCH_ROWS else sum(map(decoded_bytes, arrays))
     if rows <= 1 or 0 < size <= piece:
@@ -77,70 +80,13 @@ def _cut(arrays: ArrowColumns, piece: int) -> Iterator[tuple[ArrowColumns, int]]
 
 
 def numbered(batches: Iterable[ArrowColumns], first_row: int) -> Iterator[RecordBatch]:
-    """Small batches are joined, since each costs as much as thousands of rows."""
+    """Number the rows, and join small batches, since each costs as much as thousands of rows."""
     parts: list[ArrowColumns] = []
     rows = 0
     for arrays in chain(batches, [None]):
         if arrays is not None:
             parts.append(arrays)
             rows += len(arrays[0])
-        if rows and (arrays is None or rows >= _SMALL_ROWS):
+        if rows and (arrays is None or rows >= _SMALL_BATCH_ROWS):
             yield RecordBatch(concatenated(parts), range(first_row, first_row + rows))
             parts, first_row, rows = [], first_row + rows, 0
-
-
-def _validated(batch: pa.RecordBatch) -> pa.RecordBatch:
-    """Arrow trusts a file's offsets, and would read beyond its buffers."""
-    batch.validate(full=True)
-    return batch
-
-
-def _several(name: str) -> InputError:
-    return InputError(
-        f"{name} goes on after its end, as when several Arrow files are joined with cat.\n"
-        "Name each as its own input, or join them with blest merge."
-    )
-
-
-def ipc_file(file: pa.NativeFile, name: str, piece: int) -> Contents:
-    reader = pa.ipc.open_file(file)
-    trailer = file.size() - len(b"sizeARROW1")
-    footer = int.from_bytes(file.read_at(4, trailer), "little")
-    end = end_of_blocks(file.read_at(footer, trailer - footer))
-    # The last footer would describe the bytes of the first file, and leave the others out.
-    if trailer - footer - end > (_MOST_PADDING if end else 2 * footer + _MOST_PADDING):
-        raise _several(name)
-    count = reader.num_record_batches
-    batches = (_validated(reader.get_batch(i)) for i in range(count))
-    return streamed(reader.schema, batches, piece)
-
-
-class _Remembering:
-    """A stream that keeps its last bytes."""
-
-    closed = False
-
-    def __init__(self, stream: Stream) -> None:
-        self._stream, self.last = stream, b""
-
-    def read(self, size: int) -> bytes:
-        data = self._stream.read(size)
-        self.last = (self.last + data[-8:])[-8:] if data or not size else b""
-        return data
-
-    def close(self) -> None:
-        """The file belongs to whoever opened it."""
-
-
-def ipc_stream(stream: Stream, name: str, piece: int) -> Contents:
-    source = _Remembering(stream)
-    reader = pa.ipc.open_stream(pa.PythonFile(source, mode="r"))
-
-    def batches() -> Iterator[pa.RecordBatch]:
-        yield from map(_validated, reader)
-        if source.last != _END_OF_STREAM:
-            raise EOFError("its writer did not close it")
-        if stream.read(1):
-            raise _several(name)
-
-    return streamed(reader.schema, batches(), piece)

@@ -13,7 +13,7 @@ from blest.records.keys import as_bytes
 
 PARTS = ("real", "imag")
 
-_COMPLEX_FIELDS = (PARTS, ("r", "i"), ("re", "im"))
+_COMPLEX_FIELDS = (PARTS, ("r", "i"), ("re", "im"), ("Re", "Im"))
 _NUMBERS = {pa.from_numpy_dtype(code).id for code in "?bhiqBHIQefd"}
 _COMPARED_ROWS = 2**12
 _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
@@ -88,6 +88,11 @@ def field_names(kind: pa.DataType) -> list[str]:
     kind = _item_type(kind)
     names = [field.name for field in kind] if pa.types.is_struct(kind) else []
     return sorted(names, key=natural_order)
+
+
+def are_complex_parts(names: Sequence[str]) -> bool:
+    """Say whether these fields are named as the two parts of a complex number."""
+    return any(sorted(pair) == sorted(names) for pair in _COMPLEX_FIELDS)
 
 
 def _complex_fields(kind: pa.DataType) -> tuple[str, str] | None:

@@ -15,7 +15,7 @@ from blest.merged.metadata import new_metadata
 from blest.messages.wording import listing, quote
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
-from blest.reading.typed.in_memory import as_table
+from blest.reading.typed.data_frames import as_table
 from blest.reading.typed.python_values import as_array, as_numpy, is_array
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS

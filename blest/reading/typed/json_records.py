@@ -17,7 +17,7 @@ from blest.options.stages import ReadOptions
 from blest.reading.faults import Fault, judge
 from blest.reading.files.byte_stream import Stream
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, utf8_blocks
-from blest.reading.typed.ndarrays.row_shape import is_needed
+from blest.reading.typed.ndarrays.array_names import is_needed
 from blest.reading.typed.python_values import from_list
 from blest.reading.typed.record_batches import SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run

@@ -248,12 +248,21 @@ def test_a_posterior_in_memory_and_in_netcdf(tmp_path, read):
 
     arrays = chains(4, 4)  # so that only their names tell the axes apart
     statistics = {"lp": arrays["logp"], "energy": arrays["logp"] + 1, "n": np.ones((4, 4))}
-    data = arviz.from_dict({"state": arrays["state"], "e": arrays["e"]}, sample_stats=statistics)
-    data.posterior = data.posterior.transpose("state_dim_0", "draw", "state_dim_1", "chain")
-    data.sample_stats = data.sample_stats.transpose("draw", "chain")
+    variables = {"state": arrays["state"], "e": arrays["e"]}
+    if arviz.__version__.startswith("0."):  # It makes an InferenceData, and later ones a DataTree.
+        data = arviz.from_dict(variables, sample_stats=statistics)
+    else:
+        data = arviz.from_dict({"posterior": variables, "sample_stats": statistics})
+    groups = {name: data[name] for name in ("posterior", "sample_stats")}
+    groups = {name: xarray.Dataset(dict(group.data_vars)) for name, group in groups.items()}
+    groups["posterior"] = groups["posterior"].transpose(
+        "state_dim_0", "draw", "state_dim_1", "chain"
+    )
+    groups["sample_stats"] = groups["sample_stats"].transpose("draw", "chain")
+    tree = xarray.DataTree.from_dict(groups)
+    data = tree if isinstance(data, xarray.DataTree) else arviz.InferenceData(**groups)
     data.to_netcdf(path := tmp_path / "posterior.nc")
-    tree = xarray.DataTree.from_dict({group: data[group] for group in data.groups()})
-    dataset = data.posterior.assign(lp=data.sample_stats.lp)
+    dataset = groups["posterior"].assign(lp=groups["sample_stats"].lp)
     for source in (data, tree, dataset, path):
         assert_chains(read(source, chain=True, logp="lp"), arrays)
     assert_chains(read(path, chain=True), arrays)

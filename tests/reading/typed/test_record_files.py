@@ -50,9 +50,25 @@ def test_files_larger_than_the_memory(write):
 
 @pytest.mark.parametrize("kind", ["file", "stream", "array"])
 def test_a_file_that_is_cut_short(kind, write):
-    for size in (40, len(FILES[kind]) // 2, -8, -1):
+    for size in (40, len(FILES[kind]) // 2, -9, -1):
         with pytest.raises(blest.InputError, match="cut short"):
             blest.estimate(write(FILES[kind][:size]))
+
+
+def test_a_stream_without_its_end_marker_is_read_with_a_note(write):
+    result = blest.estimate(write(FILES["stream"][:-8]))
+    assert_plain(result)
+    assert codes(result) - codes(blest.estimate(write(FILES["stream"]))) == {"unclosed-stream"}
+
+
+@pytest.mark.parametrize("method", ["write_ipc", "write_ipc_stream"])
+def test_128_bit_integers_are_not_called_damage(method, tmp_path):
+    import polars as pl
+
+    frame = pl.DataFrame(PLAIN | {"state": pl.Series(range(5), dtype=pl.Int128)})
+    getattr(frame, method)(path := tmp_path / "a.arrow")
+    with pytest.raises(blest.InputError, match=r"128-bit integers.*\n.*Parquet"):
+        blest.estimate(path)
 
 
 @pytest.mark.parametrize("kind", ["file", "stream"])
