@@ -1,23 +1,27 @@
-"""The gain with other people's samplers, on problems whose exact answers are known.
+"""Measure the gain with real samplers, on problems whose exact answers are known.
 
-Usage: python docs/benchmark/real_samplers.py [RUNS [PROBLEM...]]
-It needs netket, pymc, dwave-samplers, qiskit, torch and transformers, and fetches distilgpt2.
-
-Each problem yields a Case for each of its variants, and imports only its own library.
+Each problem yields a Case for each of its variants, and imports only its own library: netket,
+pymc, dwave-samplers, qiskit, or torch and transformers, which fetch distilgpt2.
 """
 
-import sys
+import argparse
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from studies.samplers import independent_draws, mean_of, regression_models
+from studies.tables import covered, estimates_of, gain, header, row, share, trusted
 
 import blest
 from blest.systems.ising import Ising
+from blest.systems.lattice import every_row
 
 
 class Case(NamedTuple):
+    """One row of the table: the samples of all runs, and how to analyse them."""
+
     problem: str
     sampler: str
     observable: str
@@ -25,14 +29,12 @@ class Case(NamedTuple):
     exact: float
     samples: Iterable[Any]  # one for each run
     options: dict[str, Any]
+    # Where the draws have no sample mean, the standard error of as many independent draws.
+    sample_mean_error: float | None = None
 
 
 def every_state(bits):
-    return (np.arange(2**bits)[:, None] >> np.arange(bits) & 1).astype(np.int8)
-
-
-def mean(f, logp):
-    return np.average(f, weights=np.exp(logp - logp.max()))
+    return every_row(bits).astype(np.int8)
 
 
 def quantum_state(runs, spins=16):
@@ -71,23 +73,11 @@ def quantum_state(runs, spins=16):
         )
 
 
-def variable_selection(runs, n=60, k=12):
+def variable_selection(runs, k=12):
     import pymc as pm
     import pytensor.tensor as pt
 
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((n, k))
-    y = X[:, :3] @ [1, 0.5, 0.3] + rng.standard_normal(n)
-
-    def log_evidence(chosen):
-        """With Zellner's prior for the coefficients."""
-        explained = y @ chosen @ np.linalg.solve(chosen.T @ chosen, y @ chosen)
-        return -chosen.shape[1] / 2 * np.log(n + 1) - n / 2 * np.log(
-            y @ y - explained * n / (n + 1)
-        )
-
-    states = every_state(k)
-    logp = np.array([log_evidence(X[:, state == 1]) for state in states])
+    states, logp = every_state(k), regression_models(predictors=k)
     with pm.Model():
         included = pm.Bernoulli("included", 0.5, shape=k)
         looked_up = pt.constant(logp)[(included * 2 ** np.arange(k)).sum()]
@@ -108,10 +98,41 @@ def variable_selection(runs, n=60, k=12):
         "PyMC, Gibbs",
         "a weak predictor's inclusion",
         "included[2]",
-        mean(states[:, 2], logp),
+        mean_of(states[:, 2], logp),
         (posterior.isel(chain=[2 * run, 2 * run + 1]) for run in range(runs)),
         {"chain": True, "state": "included", "f": "included"},
     )
+
+
+def model_search(runs, k=12, steps=10_000):
+    """A Metropolis chain that adds or drops a predictor, and writes down what it rejects."""
+    logp, rng = regression_models(predictors=k), np.random.default_rng(0)
+
+    def sample():
+        rows, model = [], int(independent_draws(logp, None, rng))
+        for predictor, allowance in zip(
+            rng.integers(k, size=steps).tolist(), rng.standard_exponential(steps), strict=True
+        ):
+            proposal = model ^ (1 << predictor)
+            if logp[model] - logp[proposal] <= allowance:
+                model = proposal
+                rows.append((model, 1))
+            else:
+                rows += [(model, 1), (proposal, 0)]
+        models, counts = np.transpose(rows)
+        return {"state": models, "count": counts, "logp": logp[models], "weak": models >> 2 & 1}
+
+    samples = [sample() for _ in range(runs)]
+    for evaluated in False, True:
+        yield Case(
+            f"variable selection among {k} predictors",
+            "Metropolis, `--evaluated`" if evaluated else "Metropolis",
+            "a weak predictor's inclusion",
+            "weak",
+            mean_of(every_state(k)[:, 2], logp),
+            samples,
+            {"chain": True, "evaluated": evaluated},
+        )
 
 
 def annealed(model, beta, reads, runs):
@@ -140,7 +161,7 @@ def glass(runs, spins=20):
             "dwave-samplers",
             "energy",
             "energy",
-            mean(energy, -beta * energy),
+            mean_of(energy, -beta * energy),
             annealed(model, beta, 2000, runs),
             {"beta": beta},
         )
@@ -169,45 +190,104 @@ def circuit(runs, qubits=12):
             for key, count in psi.sample_counts(4096).items()
         ]
 
-    yield Case(
-        f"QAOA of depth 2 on {qubits} qubits, without noise",
-        "Qiskit, shots",
-        "cut",
-        "cut",
-        p @ cut,
-        (sample() for _ in range(runs)),
-        {},
-    )
+    samples = [sample() for _ in range(runs)]
+    for normalized in False, True:
+        yield Case(
+            f"QAOA of depth 2 on {qubits} qubits, without noise",
+            "Qiskit, shots, `--normalized`" if normalized else "Qiskit, shots",
+            "cut",
+            "cut",
+            p @ cut,
+            samples,
+            {"normalized": normalized},
+        )
 
 
-def language_model(runs, name="distilbert/distilgpt2", length=3, top_k=50, temperature=0.7):
-    """Every continuation is listed, so drawing from the list is drawing from the model."""
+@cache
+def continuations(length=3, top_k=50, temperature=0.7):
+    """List every continuation of a prompt by distilgpt2, so that no run needs the model again.
+
+    Return the tokens of each, and for each depth the log p of every prefix. The children of the
+    prefix i are the prefixes top_k·i to top_k·(i + 1) − 1 of the next depth.
+    """
     import torch
     from transformers import AutoModelForCausalLM, AutoTokenizer
 
+    name = "distilbert/distilgpt2"
     model = AutoModelForCausalLM.from_pretrained(name).requires_grad_(False)
     tokens = AutoTokenizer.from_pretrained(name)("The weather is", return_tensors="pt").input_ids
-    logp = torch.zeros(1, dtype=torch.float64)
+    logp, tree = torch.zeros(1, dtype=torch.float64), []
     for _ in range(length):
         logits = [model(batch, logits_to_keep=1).logits[:, -1] for batch in tokens.split(250)]
         best = torch.cat(logits).topk(top_k)
         logp = (logp[:, None] + (best.values.double() / temperature).log_softmax(1)).ravel()
         tokens = torch.cat([tokens.repeat_interleave(top_k, 0), best.indices.reshape(-1, 1)], 1)
-    tokens, logp, rng = tokens.numpy(), logp.numpy(), np.random.default_rng(0)
+        tree.append(logp.numpy())
+    return tokens.numpy(), tree
 
-    def sample():
-        drawn = rng.choice(len(logp), 2000, p=np.exp(logp))
-        return {"state": tokens[drawn], "logp": logp[drawn], "entropy": -logp[drawn]}
 
-    yield Case(
-        f"the next {length} tokens of distilgpt2",
-        f"top-{top_k}, temperature {temperature}",
-        "entropy",
-        "entropy",
-        mean(-logp, logp),
-        (sample() for _ in range(runs)),
-        {"z": 1, "method": "ratio"},
-    )
+def _sequences(chosen):
+    """Lay out some of the listed continuations as a sample."""
+    tokens, tree = continuations()
+    logp = tree[-1][chosen]
+    return {"state": tokens[chosen], "logp": logp, "entropy": -logp}
+
+
+def language_model(runs, draws=2000):
+    """Drawing from the list of all continuations is drawing from the model."""
+    logp, rng = continuations()[1][-1], np.random.default_rng(0)
+    samples = [_sequences(independent_draws(logp, draws, rng)) for _ in range(runs)]
+    for flags, options in (
+        ("`--z 1 --method ratio`", {"z": 1, "method": "ratio"}),
+        (
+            "`--normalized`",
+            {"normalized": True},
+        ),
+    ):
+        yield Case(
+            "the next 3 tokens of distilgpt2",
+            f"top-50, temperature 0.7, {flags}",
+            "entropy",
+            "entropy",
+            mean_of(-logp, logp),
+            samples,
+            options,
+        )
+
+
+def stochastic_beam_search(tree, width, rng):
+    """Draw `width` leaves without replacement, as Kool, van Hoof and Welling (2019) do.
+
+    Each prefix has a Gumbel key. Its children draw theirs given that the greatest equals it, and
+    only the children with the best keys are expanded.
+    """
+    branches = len(tree[0])
+    beam, keys = np.zeros(1, int), rng.gumbel(size=1)
+    for logp in tree:
+        children = beam[:, None] * branches + np.arange(branches)
+        free = rng.gumbel(logp[children])
+        shift = np.exp(-keys[:, None]) - np.exp(-free.max(axis=1, keepdims=True))
+        child_keys = -np.log(shift + np.exp(-free)).ravel()
+        best = np.argsort(-child_keys)[:width]
+        beam, keys = children.ravel()[best], child_keys[best]
+    return beam
+
+
+def beam_search(runs):
+    tree, rng = continuations()[1], np.random.default_rng(0)
+    logp = tree[-1]
+    entropy = mean_of(-logp, logp)
+    for width in 10, 50, 500:
+        yield Case(
+            "the next 3 tokens of distilgpt2",
+            "stochastic beam search, `--normalized --without-replacement`",
+            "entropy",
+            "entropy",
+            entropy,
+            [_sequences(stochastic_beam_search(tree, width, rng)) for _ in range(runs)],
+            {"normalized": True, "without_replacement": True},
+            sample_mean_error=(mean_of((logp + entropy) ** 2, logp) / width) ** 0.5,
+        )
 
 
 def cold_lattice(runs, beta=0.6):
@@ -247,45 +327,55 @@ def large_lattice(runs, side=32, beta=0.25):
 
 PROBLEMS = [
     variable_selection,
+    model_search,
     glass,
     circuit,
     quantum_state,
     language_model,
+    beam_search,
     cold_lattice,
     large_lattice,
 ]
 
 
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
 def measure(case):
-    """The measured gain is the ratio of mean squared errors, over all runs, trusted or not."""
+    """Print a case's row. The measured gain is over all runs, whether trusted or not."""
     results = [blest.estimate(sample, **case.options) for sample in case.samples]
-    estimates = [result.estimates[case.key] for result in results]
-    errors = np.array([(e.blue, e.value) for e in estimates]) - case.exact
-    blue, own = np.mean(errors**2, axis=0)
-    trusted = [result.estimates[case.key] for result in results if result.trusted]
-    distances = np.array([(e.value - case.exact) / e.stderr for e in trusted])
+    estimates, kept = estimates_of(results, case.key), estimates_of(trusted(results), case.key)
+    if case.sample_mean_error is None:
+        sample_means = [estimate.blue for estimate in estimates]
+    else:
+        sample_means = [case.exact + case.sample_mean_error]
+    reported_gains = [estimate.gain for estimate in kept if estimate.gain is not None]
+    distances = np.array([(estimate.value - case.exact) / estimate.stderr for estimate in kept])
     row(
         case.problem,
         case.sampler,
         f"{results[0].N:,}",
         case.observable,
-        f"{blue / own:.1f}",
-        f"{np.median([e.gain for e in trusted]):.1f}",
+        gain([estimate.value for estimate in estimates], sample_means, case.exact),
+        f"{np.median(reported_gains):.1f}" if reported_gains else "–",
         f"{np.sqrt(np.mean(distances**2)):.2f}",
-        f"{len(trusted)}/{len(results)}",
+        share(covered(kept, case.exact)),
+        f"{len(kept)}/{len(results)}",
     )
 
 
-if __name__ == "__main__":
-    runs, chosen = int(sys.argv[1]) if sys.argv[1:] else 100, sys.argv[2:]
+def main():
+    by_name = {problem.__name__: problem for problem in PROBLEMS}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", help=f"any of {', '.join(by_name)}; by default all")
+    parser.add_argument("--runs", type=int, default=100, help="the runs of each case")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.problems) - set(by_name):
+        parser.error(f"There is no problem {unknown.pop()}.")
     subject = "problem", "sampler", "draws", "observable"
-    row(*subject, "gain, measured", "gain, reported", "RMS distance, in errors", "trusted")
-    row(*["---"] * 8)
-    for problem in PROBLEMS:
-        if problem.__name__ in chosen or not chosen:
-            for case in problem(runs):
-                measure(case)
+    gains = "gain, measured", "gain, reported"
+    header(*subject, *gains, "RMS distance, in errors", "coverage", "trusted")
+    for name in arguments.problems or by_name:
+        for case in by_name[name](arguments.runs):
+            measure(case)
+
+
+if __name__ == "__main__":
+    main()
