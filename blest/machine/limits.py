@@ -29,17 +29,18 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's 
 class Ulimit(NamedTuple):
     """A limit on the memory that is mapped, whether or not it is ever used."""
 
-    command: str
-    kind: int
+    command: str  # that sets it in a shell
+    kind: int  # its number in the `resource` module
     counter: str  # in /proc/self/status
     least: int  # what the libraries may map. With less, some of them abort the process
 
     @property
     def size(self) -> int:
+        """The soft limit, in bytes."""
         return resource.getrlimit(self.kind)[0]
 
     def room(self) -> int:
-        """What is left for data: the same in every run, unless the process is large already."""
+        """Return the bytes left for data, which vary between runs only in a large process."""
         mapped = re.search(rf"{self.counter}:\s*(\d+) kB", _text(Path("/proc/self/status")))
         return max(0, self.size - max(self.least, int(mapped[1]) * 1024 if mapped else 0))
 
@@ -51,11 +52,12 @@ _ULIMITS = (
 
 
 def ulimits() -> list[Ulimit]:
+    """Return the limits on mapped memory that are set."""
     return [limit for limit in _ULIMITS if limit.size != resource.RLIM_INFINITY]
 
 
 def reuse_freed_memory() -> None:
-    """One heap for all threads, which keeps a batch's memory for the next.
+    """Give all threads one heap, which keeps a batch's memory for the next.
 
     glibc would reserve 64 MB for each thread, and hand back every batch's pages to the system.
     Faulting them in again costs a tenth of a run.
@@ -70,7 +72,7 @@ def reuse_freed_memory() -> None:
 
 
 def map_sparingly() -> None:
-    """glibc would reserve all of `ulimit -s` for each thread."""
+    """Map less under a `ulimit`: glibc would reserve all of `ulimit -s` for each thread."""
     os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
     with suppress(ImportError, AttributeError, OSError):  # not glibc
         import ctypes
@@ -82,11 +84,13 @@ def map_sparingly() -> None:
 
 
 def granted_cores(root: Path) -> int:
+    """Return the cores that this process may use. `root` is the folder with /proc and /sys."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [cores or 1, *_setting("SLURM_CPUS_PER_TASK")]
+    limits = [cores or 1, *_integers_in_variable("SLURM_CPUS_PER_TASK")]
     for folder in _cgroups(root, "cpu"):
-        quota = _read(folder / "cpu.max") or (
-            _read(folder / "cpu.cfs_quota_us") + _read(folder / "cpu.cfs_period_us")
+        quota = _integers_in_file(folder / "cpu.max") or (
+            _integers_in_file(folder / "cpu.cfs_quota_us")
+            + _integers_in_file(folder / "cpu.cfs_period_us")
         )
         if len(quota) == 2:
             limits.append(-(-quota[0] // quota[1]))
@@ -94,24 +98,30 @@ def granted_cores(root: Path) -> int:
 
 
 def granted_memory(root: Path) -> int:
-    """This task's share of what its job may use on this node."""
+    """Return this task's share, in bytes, of the memory that its job may use on this node.
+
+    `root` is the folder with /proc and /sys.
+    """
     tasks = _local_tasks()
     shared = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    shared += [size * MIB for size in _setting("SLURM_MEM_PER_NODE")]
-    shared += [size * MIB * _local_gpus(tasks) for size in _setting("SLURM_MEM_PER_GPU")]
+    shared += [size * MIB for size in _integers_in_variable("SLURM_MEM_PER_NODE")]
+    shared += [
+        size * MIB * _local_gpus(tasks) for size in _integers_in_variable("SLURM_MEM_PER_GPU")
+    ]
     for folder in _cgroups(root, "memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
-            shared += _read(folder / name)
-    cpus = max(_setting("SLURM_CPUS_PER_TASK"), default=1)
-    own = [size * MIB * cpus for size in _setting("SLURM_MEM_PER_CPU")]
-    return min([min(shared) // tasks, *own])
+            shared += _integers_in_file(folder / name)
+    cpus = max(_integers_in_variable("SLURM_CPUS_PER_TASK"), default=1)
+    per_task = [size * MIB * cpus for size in _integers_in_variable("SLURM_MEM_PER_CPU")]
+    return min([min(shared) // tasks, *per_task])
 
 
 def _local_tasks() -> int:
-    """The tasks on this node. Slurm lists every node's: '4(x2),3' is 4, 4 and 3."""
+    """Count the tasks on this node. Slurm lists every node's: '4(x2),3' is 4, 4 and 3."""
     for name in _LOCAL_TASKS:
         runs = re.findall(r"([1-9]\d{0,5})(?:\(x([1-9]\d{0,5})\))?", os.environ.get(name, ""))
-        if by_node := [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]:
+        by_node = [int(tasks) for tasks, nodes in runs for _ in range(int(nodes or 1))]
+        if by_node:
             node = os.environ.get("SLURM_NODEID", "")
             known = node.isdecimal() and int(node) < len(by_node)
             return by_node[int(node)] if known else max(by_node)
@@ -119,16 +129,16 @@ def _local_tasks() -> int:
 
 
 def _local_gpus(tasks: int) -> int:
-    """A request may name kinds of GPU, as in 'a100:2,v100:1'."""
+    """Count the job's GPUs on this node. A request may name kinds of GPU, as in 'a100:2,v100:1'."""
     for name, times in ("ON_NODE", 1), ("PER_NODE", 1), ("PER_TASK", tasks):
         kinds = os.environ.get(f"SLURM_GPUS_{name}", "").split(",")
-        if gpus := sum(_whole(" ".join(kind.rpartition(":")[2] for kind in kinds))):
+        if gpus := sum(_positive_integers(" ".join(kind.rpartition(":")[2] for kind in kinds))):
             return gpus * times
     return 1
 
 
 def _cgroups(root: Path, controller: str) -> Iterator[Path]:
-    """This process's cgroup and those above it, whose limits bind it too, in versions 1 and 2."""
+    """Yield the folders of this process's cgroup and of those above it, in versions 1 and 2."""
     with suppress(ValueError):
         for line in _text(root / "proc/self/cgroup").splitlines():
             _, controllers, name = line.split(":", 2)
@@ -145,14 +155,14 @@ def _text(path: Path) -> str:
         return ""
 
 
-def _read(path: Path) -> list[int]:
-    return _whole(_text(path))
+def _integers_in_file(path: Path) -> list[int]:
+    return _positive_integers(_text(path))
 
 
-def _setting(name: str) -> list[int]:
-    return _whole(os.environ.get(name, ""))
+def _integers_in_variable(name: str) -> list[int]:
+    return _positive_integers(os.environ.get(name, ""))
 
 
-def _whole(text: str) -> list[int]:
-    """The positive whole numbers in a setting. 'max', 0 and -1 all mean no limit."""
+def _positive_integers(text: str) -> list[int]:
+    """Return the positive whole numbers in a setting. 'max', 0 and -1 all mean no limit."""
     return [int(word) for word in text.split() if word.isdecimal() and int(word)]

@@ -1,4 +1,7 @@
-"""Arrow's many types, brought down to the few that cells come in."""
+"""Reduce Arrow's many types to the few that the rest of reading knows.
+
+Those are numbers, text, bytes, structs, and flat lists of them.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -11,7 +14,7 @@ from blest.reading.column_names import natural_order
 from blest.reading.state_keys import is_list, keys_of
 from blest.records.keys import as_bytes
 
-PARTS = ("real", "imag")
+PARTS = ("real", "imag")  # of a complex number
 
 _COMPLEX_FIELDS = (PARTS, ("r", "i"), ("re", "im"), ("Re", "Im"))
 _NUMBERS = {pa.from_numpy_dtype(code).id for code in "?bhiqBHIQefd"}
@@ -20,15 +23,17 @@ _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary
 
 
 def is_numeric(kind: pa.DataType) -> bool:
+    """Say whether a type is boolean, integer, floating or decimal."""
     return kind.id in _NUMBERS or bool(pa.types.is_decimal(kind))
 
 
 def is_any_list(kind: pa.DataType) -> bool:
+    """Say whether a type is a list in any of Arrow's layouts, views included."""
     return is_list(kind) or pa.types.is_list_view(kind) or pa.types.is_large_list_view(kind)
 
 
 def decoded(array: pa.Array) -> pa.Array:
-    """An array less its encodings: no dictionary, view or extension, and no lists within lists."""
+    """Undo an array's dictionary, run ends, views or extension, and flatten its nested lists."""
     if isinstance(array, NUMBER_ARRAYS):
         return array
     kind = array.type
@@ -48,9 +53,9 @@ def decoded(array: pa.Array) -> pa.Array:
     return array
 
 
-def _each_item(lists: pa.Array, of: Callable[[pa.Array], pa.Array]) -> pa.Array:
-    """Lists of `of` their items. Items that are lists themselves are run together."""
-    items, offsets = of(lists.flatten()), _offsets(lists)
+def _each_item(lists: pa.Array, convert: Callable[[pa.Array], pa.Array]) -> pa.Array:
+    """Apply `convert` to the items of all lists. Items that become lists are run together."""
+    items, offsets = convert(lists.flatten()), _offsets(lists)
     if is_list(items.type):
         items, offsets = items.flatten(), _offsets(items)[offsets]
     mask = lists.is_null() if lists.null_count else None
@@ -58,7 +63,7 @@ def _each_item(lists: pa.Array, of: Callable[[pa.Array], pa.Array]) -> pa.Array:
 
 
 def _offsets(lists: pa.Array) -> Ints:
-    """Where each list starts in `lists.flatten()`, which leaves out what nulls cover."""
+    """Return where each list starts in `lists.flatten()`, which leaves out what nulls cover."""
     lengths = to_numpy(lists.value_lengths() if is_list(lists.type) else lists.sizes)
     if lists.null_count:
         lengths = np.where(to_bools(lists.is_null()), 0, lengths)
@@ -66,17 +71,24 @@ def _offsets(lists: pa.Array) -> Ints:
 
 
 def alike_when_flat(array: pa.Array) -> tuple[str, str] | None:
-    """Two of the first rows that differ only in where their inner lists end."""
-    head = inner = array[:_COMPARED_ROWS]
-    while is_any_list(inner.type) and is_any_list((inner := inner.flatten()).type):
-        if len(inner) and np.ptp(np.diff(_offsets(inner))):
-            first: dict[str, str] = {}
-            flat, nested = (map(repr, rows.to_pylist()) for rows in (decoded(head), head))
-            pairs = (
-                (first.setdefault(key, row), row) for key, row in zip(flat, nested, strict=True)
-            )
-            return next(((a, b) for a, b in pairs if a != b), None)
+    """Find two of the first rows that differ only in where their inner lists end, as text."""
+    head = array[:_COMPARED_ROWS]
+    if not _has_ragged_inner_lists(head):
+        return None
+    first_seen: dict[str, str] = {}
+    for flat, nested in zip(decoded(head).to_pylist(), map(repr, head.to_pylist()), strict=True):
+        earlier = first_seen.setdefault(repr(flat), nested)
+        if earlier != nested:
+            return earlier, nested
     return None
+
+
+def _has_ragged_inner_lists(array: pa.Array) -> bool:
+    while is_any_list(array.type):
+        array = array.flatten()
+        if is_any_list(array.type) and len(array) and np.ptp(np.diff(_offsets(array))):
+            return True
+    return False
 
 
 def _item_type(kind: pa.DataType) -> pa.DataType:
@@ -84,7 +96,7 @@ def _item_type(kind: pa.DataType) -> pa.DataType:
 
 
 def field_names(kind: pa.DataType) -> list[str]:
-    """Of a struct, or of the structs in lists: in an order that does not depend on the writer."""
+    """Return the fields of a struct, or of structs in lists, in the natural order of names."""
     kind = _item_type(kind)
     names = [field.name for field in kind] if pa.types.is_struct(kind) else []
     return sorted(names, key=natural_order)
@@ -104,12 +116,12 @@ def _complex_fields(kind: pa.DataType) -> tuple[str, str] | None:
 
 
 def is_complex(kind: pa.DataType) -> bool:
-    """Arrow has no complex numbers, so writers use a struct of two parts."""
+    """Say whether a type is a struct of a real and an imaginary part. Arrow has no other way."""
     return _complex_fields(kind) is not None
 
 
 def complex_part(array: pa.Array, part: int) -> pa.Array:
-    """The real (0) or imaginary (1) part of a decoded array, which may be merely real."""
+    """Return the real (0) or imaginary (1) part of a decoded array, which may itself be real."""
     if is_list(array.type):
         return _each_item(array, lambda items: complex_part(items, part))
     if fields := _complex_fields(array.type):
@@ -118,7 +130,7 @@ def complex_part(array: pa.Array, part: int) -> pa.Array:
 
 
 def state_parts(array: pa.Array) -> list[pa.Array]:
-    """A decoded column of states as columns without structs: each field is a part of the state."""
+    """Split a decoded column of states into columns without structs, one for each field."""
     if not field_names(array.type):
         return [array]
     if is_list(array.type):
@@ -129,13 +141,17 @@ def state_parts(array: pa.Array) -> list[pa.Array]:
 
 
 def _joined(structs: pa.Array) -> pa.Array:
+    """Join each struct's fields into one key, which is null if a field is missing or damaged."""
     keys, *flaws = keys_of(state_parts(structs), trim=False, from_text=False)[:3]
-    bad = np.logical_or.reduce([np.zeros(len(keys), bool), *(f for f in flaws if f is not None)])
+    bad = np.zeros(len(keys), np.bool_)
+    for flawed in flaws:
+        if flawed is not None:
+            bad |= flawed
     return as_bytes(keys).take(pa.array(np.arange(len(keys)), mask=bad))
 
 
 def decoded_bytes(array: pa.Array) -> int:
-    """About what an array takes once it is decoded, with numbers as doubles."""
+    """Estimate the bytes that an array takes once it is decoded, with numbers as doubles."""
     kind = array.type
     if is_numeric(kind) or not len(array):
         return 8 * len(array)
@@ -153,7 +169,7 @@ def decoded_bytes(array: pa.Array) -> int:
 
 
 def longest_cell(array: pa.Array) -> int:
-    """In bytes; of other types than text and binary, the mean."""
+    """Return the bytes of the longest text or binary cell. For other types, return the mean."""
     if array.type in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
         lengths = to_numpy(kernel("binary_length", array))
         return 8 + int(lengths.max(initial=0))
@@ -161,7 +177,7 @@ def longest_cell(array: pa.Array) -> int:
 
 
 def wide_integers(array: pa.Array, signed: bool) -> pa.Array:
-    """Little-endian 128-bit integers, which Arrow knows only as bytes, as its widest decimals."""
+    """Convert little-endian 128-bit integers, which Arrow knows only as bytes, to decimals."""
     words = np.frombuffer(array.buffers()[1] or b"", "<i8", 2 * len(array), 16 * array.offset)
     wide = np.zeros((len(array), 4), "<i8")
     wide[:, :2] = words.reshape(-1, 2)
@@ -172,7 +188,7 @@ def wide_integers(array: pa.Array, signed: bool) -> pa.Array:
 
 
 def concatenated(parts: Sequence[Sequence[pa.Array]]) -> Sequence[pa.Array]:
-    """Several sets of the same columns, one below the other."""
+    """Join several sets of the same columns, one below the other."""
     if len(parts) == 1:
         return parts[0]
     return [pa.concat_arrays([*map(decoded, column)]) for column in zip(*parts, strict=True)]

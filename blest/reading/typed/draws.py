@@ -1,4 +1,4 @@
-"""What a running simulation hands to an accumulator: batches of arrays, or one draw at a time."""
+"""Convert the arguments of `Accumulator.add`: a batch of arrays, or one draw at a time."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -16,7 +16,7 @@ from blest.messages.wording import listing, quote
 from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
 from blest.reading.typed.data_frames import as_table
-from blest.reading.typed.python_values import as_array, as_numpy, is_array
+from blest.reading.typed.python_values import as_array, as_numpy, is_array, without_tensors
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 
@@ -30,10 +30,16 @@ Draw = tuple[Any, float, Mapping[Any, Any], Any]  # its state, log p, observable
 
 
 def observables(f: Any, single: bool) -> Mapping[Any, Any]:
-    """A dict or a DataFrame names them. So does a Series, if it is of a single draw."""
+    """Return the observables by name, with a complex one as its two parts.
+
+    A dict or a DataFrame names them, and so does a Series if it is of a `single` draw. Anything
+    else is one observable, named f.
+    """
     if not isinstance(f, dict):
-        named = hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2)
-        f = dict(f.items()) if named else {} if f is None else {"f": f}
+        if hasattr(f, "items") and (single or getattr(f, "ndim", 2) == 2):
+            f = dict(f.items())
+        else:
+            f = {} if f is None else {"f": f}
     return _real_parts(f) if any(map(_is_complex, f.values())) else f
 
 
@@ -66,14 +72,22 @@ def _same_names(names: Iterable[object]) -> InputError:
 
 
 def unwrapped(states: Any, log_p: Any, f: Mapping[Any, Any], count: Any) -> Draw | None:
-    """The arguments of `add` as one draw, if they are one, or a plain batch of one."""
+    """Return the arguments of `add` as one draw, or None unless they are one or a batch of one."""
     if isinstance(log_p, float):
-        return as_numpy(states) if is_array(states) else states, log_p, f, count
+        return _plain_state(states), log_p, f, count
     columns = [states, *f.values(), [None] if count is None else count]
     if log_p.shape != (1,) or not all(map(_holds_one, columns)):
         return None
     state, *values, count = (column[0] for column in columns)
-    return state, float(log_p[0]), dict(zip(f, values, strict=True)), count
+    return _plain_state(state), float(log_p[0]), dict(zip(f, values, strict=True)), count
+
+
+def _plain_state(state: Any) -> Any:
+    """Return one state without any other library's tensors."""
+    if is_array(state):
+        return as_numpy(state)
+    starts_with_array = isinstance(state, list | tuple) and state and is_array(state[0])
+    return without_tensors(state) if starts_with_array else state
 
 
 def _holds_one(column: Any) -> bool:
@@ -83,6 +97,7 @@ def _holds_one(column: Any) -> bool:
 
 
 def numeric(values: Any, name: object) -> Floats:
+    """Convert to doubles of the same shape, with NaN where masked. Messages call them `name`."""
     try:
         array = as_numpy(values)
         if array.dtype.kind not in "biufO":
@@ -95,7 +110,7 @@ def numeric(values: Any, name: object) -> Floats:
 
 
 def log_mass(logp: Any, p: Any) -> Any:
-    """A float for one draw, and an array for a batch."""
+    """Return log p from whichever was given: a float for one draw, and an array for a batch."""
     if (logp is None) == (p is None):
         raise UsageError("Give either logp or p.")
     if isinstance(logp, _SCALARS):
@@ -110,7 +125,9 @@ def log_mass(logp: Any, p: Any) -> Any:
 def batch_table(
     states: Any, log_p: Floats, f: Mapping[Any, Any], count: Any, chain: Any = None
 ) -> pa.Table:
-    """Marked as merged, so that observables may have any name, even `count` or `p`.
+    """Make a table of a batch, with a row for each entry of `log_p`.
+
+    The table is marked as merged, so that observables may have any name, even `count` or `p`.
 
     `chain` is one label, or one for each row. With a `log_p` of shape (chain, draw), every array
     starts with those axes, and `chain` has a label for each chain: by default, its index.
@@ -124,8 +141,12 @@ def batch_table(
         raise InputError(f"logp has the shape {log_p.shape}. Give one number for each state.")
     if np.ndim(count) == 0:
         count = np.full(log_p.shape, 1 if count is None else count)
-    own = {metadata.state_column: states, metadata.count_column: count, metadata.logp_column: log_p}
-    arrays = own | columns
+    arrays = {
+        metadata.state_column: states,
+        metadata.count_column: count,
+        metadata.logp_column: log_p,
+        **columns,
+    }
     if log_p.ndim == 2:
         arrays = {name: _by_rows(values, name, log_p.shape) for name, values in arrays.items()}
         chain = np.arange(len(log_p)) if chain is None else chain
@@ -135,6 +156,7 @@ def batch_table(
 
 
 def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Join the two axes (chain, draw), whose lengths are `shape`, into one."""
     array = as_numpy(values) if is_array(values) else np.array(values, object)
     if array.shape[:2] != shape:
         raise InputError(
@@ -145,19 +167,22 @@ def _by_rows(values: Any, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
 
 
 def _labels(chain: Any, shape: tuple[int, ...]) -> pa.Array:
+    """Return a chain's label for each row. `shape` is that of log p."""
     labels, rows = as_numpy(chain), math.prod(shape)
-    if labels.shape != shape[: labels.ndim] or (not labels.ndim and len(shape) > 1 < shape[0]):
+    one_for_several_chains = labels.ndim == 0 and len(shape) == 2 and shape[0] > 1
+    if labels.shape != shape[: labels.ndim] or one_for_several_chains:
         raise InputError(
             f"logp has the shape {shape}, and chain has {labels.shape}. Give one label for each "
             f"{'chain' if len(shape) > 1 else 'state, or one for all'}."
         )
-    each = np.repeat(np.arange(labels.size), rows // max(labels.size, 1))
-    return as_array(labels.reshape(-1), "chain").take(to_arrow(each))
+    label_of_row = np.repeat(np.arange(labels.size), rows // max(labels.size, 1))
+    return as_array(labels.reshape(-1), "chain").take(to_arrow(label_of_row))
 
 
 def single_table(
     state: Any, log_p: float, f: Mapping[Any, Any], count: Any, chain: Any = None
 ) -> pa.Table:
+    """Make a table of one draw, as `batch_table` does of many."""
     batch = {name: numeric(value, name)[None] for name, value in f.items()}
     return batch_table(from_bytes([key_of(state)]), np.array([log_p]), batch, count, chain)
 
@@ -166,7 +191,10 @@ class Singles:
     """Single draws of one shape, gathered in Python lists until they are worth an array."""
 
     def __init__(self, f: Mapping[Any, Any], order: list[int], hashed: bool) -> None:
-        """`f` is that of a draw that was accepted, and `order` puts its values in the sample's."""
+        """Prepare for draws with observables like `f`, which are those of an accepted draw.
+
+        `order` puts their values in the sample's order. With `hashed`, states become digests.
+        """
         self._shape, _ = _flattened(f)
         self._order, self._hashed = [0, *(i + 1 for i in order)], hashed
         self._keys: list[bytes] = []
@@ -175,7 +203,7 @@ class Singles:
         self.nbytes = 0
 
     def append(self, state: Any, log_p: float, f: Mapping[Any, Any], count: Any) -> bool:
-        """False for a draw that is not plainly good, and so must be judged like a batch."""
+        """Keep a plainly good draw. Return False for any other, which must be judged as a batch."""
         try:
             shape, values = _flattened(f)
         except OverflowError:
@@ -195,6 +223,7 @@ class Singles:
         return True
 
     def drain(self) -> Rows:
+        """Return the gathered draws as rows, and forget them."""
         keys = from_bytes(self._keys)
         values = np.array(self._values, np.float64).reshape(len(keys), -1).T[self._order]
         rows = Rows(
@@ -205,6 +234,7 @@ class Singles:
 
 
 def _flattened(f: Mapping[Any, Any]) -> tuple[Sizes, list[float]]:
+    """Return the names and sizes of one draw's observables, and all their values in one list."""
     shape, values = [], []
     for name, value in f.items():
         size = None

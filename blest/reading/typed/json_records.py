@@ -1,4 +1,4 @@
-"""JSON Lines, or a JSON array of records. Arrow parses what it can, and Python the rest."""
+"""Read JSON Lines, or a JSON array of records. Arrow parses what it can, and Python the rest."""
 
 import codecs
 import json
@@ -22,10 +22,11 @@ from blest.reading.typed.python_values import from_list
 from blest.reading.typed.record_batches import SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
 
-_MARK = rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"  # of the encoding. UTF-16 also has zeros
+_MARK = rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"  # a byte order mark. UTF-16 also has zeros
 MAGIC = _MARK + rb'[\s\0]*(\[[\s\0]*)?\{[\s\0]*"[^"\n]*"[\s\0]*:'
 
 _LARGEST_CHUNK, _SAMPLE_BYTES = 2**21, 2**20
+_LONGEST_INTEGER = 600  # digits. Python may refuse to convert a longer one
 _BETWEEN = re.compile(r"[\s,]*")
 _ONE_A_LINE = "Write one object on each line."
 
@@ -34,6 +35,7 @@ Numbered = tuple[int, dict[str, Any] | str]
 
 
 def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -> Contents:
+    """Make a table whose columns are the keys of the first records."""
     size = min(piece // 16, _LARGEST_CHUNK)  # Python's objects take many times their text
     in_array = stream.starts(_MARK + rb"[\s\0]*\[")
     if stream.starts(codecs.BOM_UTF8):
@@ -41,14 +43,14 @@ def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -
     parts: Iterator[Any] = chunks(stream, size, None, name)
     if in_array:
         parts = _array_records(utf8_blocks(stream, size, None, name), size)
-    head: list[Any] = []
+    head: list[Any] = []  # the parts that were read to learn the columns
 
     def from_the_start() -> Iterator[Numbered]:
         for part in parts:
             head.append(part)
             yield from part if in_array else _parsed(part)
 
-    # How many never depends on the budget: a cluster's workers must find the same columns.
+    # The number of first records ignores the budget: a cluster's workers must find the same keys.
     numbered = from_the_start()
     first = [next(numbered, (1, "the file ends in its first record."))]
     first += islice(numbered, min(SAMPLE_ROWS, _SAMPLE_BYTES // len(json.dumps(first))))
@@ -73,15 +75,17 @@ def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -
 
 
 def _whole_number(digits: str) -> int | str:
-    """Python refuses to convert a very long integer, and its digits are the same state."""
-    return int(digits) if len(digits) < 600 else digits
+    """Convert an integer, but keep a very long one as its digits, which are the same state."""
+    return int(digits) if len(digits) < _LONGEST_INTEGER else digits
 
 
 def _parsed(chunk: Chunk) -> Iterator[Numbered]:
+    """Parse each line that is not blank, with Python."""
     for number, line in enumerate(chunk.data.split(b"\n"), chunk.line):
         if line and not line.isspace():
+            parse_int = _whole_number if len(line) > _LONGEST_INTEGER else None  # None is quicker
             try:
-                record = json.loads(line.decode(), parse_int=_whole_number if line[600:] else None)
+                record = json.loads(line.decode(), parse_int=parse_int)
             except (ValueError, RecursionError) as error:
                 cause = getattr(error, "msg", type(error).__name__)
                 yield number, f"{quote(line.strip())} is not JSON ({cause})."
@@ -94,6 +98,7 @@ def _record(value: object) -> dict[str, Any] | str:
 
 
 def _array_records(blocks: Iterator[bytes], size: int) -> Iterator[list[Numbered]]:
+    """Parse one long JSON array in parts, from blocks of about `size` bytes."""
     texts = codecs.iterdecode(blocks, "utf-8")
     parse = json.JSONDecoder(parse_int=_whole_number).raw_decode
     text, number = next(texts).partition("[")[2], 0
@@ -101,17 +106,19 @@ def _array_records(blocks: Iterator[bytes], size: int) -> Iterator[list[Numbered
         records: list[Numbered] = []
         at, cause = 0, ""
         while not cause:
-            at = between.end() if (between := _BETWEEN.match(text, at)) else at
+            if separator := _BETWEEN.match(text, at):
+                at = separator.end()
             try:
                 record, at = parse(text, at)
             except json.JSONDecodeError as error:  # as a rule, only the end of what has been read
                 cause = error.msg
             else:
-                records.append((number := number + 1, _record(record)))
+                number += 1
+                records.append((number, _record(record)))
         if records:
             yield records
         text = text[at:]
-        # At least as much again, so that a long record is not parsed over and over.
+        # Read at least as much again, so that a long record is not parsed over and over.
         more = "".join(islice(texts, 1 + len(text) // size))
         if len(text) > LONGEST_LINE or not more:
             if text.strip() != "]":
@@ -121,20 +128,28 @@ def _array_records(blocks: Iterator[bytes], size: int) -> Iterator[list[Numbered
 
 
 class _Parser:
+    """Makes batches of the later records, with the keys and the types of the first ones."""
+
     def __init__(
         self, names: list[str], sample: list[pa.Array], place: str, options: ReadOptions
     ) -> None:
         self._names, self._place, self._options = names, place, options
-        self._schema = pa.schema(zip(names, (_plain(array.type) for array in sample), strict=True))
+        self._schema = pa.schema(
+            zip(names, (_with_small_lists(array.type) for array in sample), strict=True)
+        )
 
     def lines(self, chunk: Chunk, columns: Sequence[int]) -> list[RecordBatch]:
+        """Convert a chunk of JSON Lines to these columns."""
         lines = range(chunk.line, chunk.last_line + 1)
         if (table := self._by_arrow(chunk.data, len(lines))) is None:
             return self.records(_parsed(chunk), columns)
         return [RecordBatch([table.column(i).combine_chunks() for i in columns], lines)]
 
     def _by_arrow(self, data: bytes, lines: int) -> pa.Table | None:
-        """With the types of the first lines. It declines any other, so it never rounds a state."""
+        """Parse with Arrow, or return None if the types differ from the first lines' types.
+
+        Since Arrow is never left to choose a type, it never rounds a state.
+        """
         import pyarrow.json
 
         options = pyarrow.json.ParseOptions(self._schema, unexpected_field_behavior="error")
@@ -150,6 +165,7 @@ class _Parser:
         return table if table.num_rows == lines else None
 
     def records(self, numbered: Iterable[Numbered], columns: Sequence[int]) -> list[RecordBatch]:
+        """Convert records that Python has parsed to these columns."""
         records, positions, faults = [], [], []
         known, findings = set(self._names), []
         for number, record in numbered:
@@ -166,11 +182,13 @@ class _Parser:
         return [RecordBatch(arrays, positions, faults, tuple(findings))]
 
     def _late(self, key: str, number: int) -> Finding:
+        """Note a key that the first records lack, or refuse it if it is needed."""
         place = f"{self._place} {number}, key {quote(key)}"
         if is_needed(key, self._options):
             raise InputError(f"{place}: the first records lack it.\nWrite it in every record.")
         return Finding("column-ignored", f"{place}, which the first records lack,")
 
 
-def _plain(kind: pa.DataType) -> pa.DataType:
-    return pa.list_(_plain(kind.value_type)) if pa.types.is_large_list(kind) else kind
+def _with_small_lists(kind: pa.DataType) -> pa.DataType:
+    """Replace large lists with the ordinary ones that Arrow's JSON parser knows."""
+    return pa.list_(_with_small_lists(kind.value_type)) if pa.types.is_large_list(kind) else kind

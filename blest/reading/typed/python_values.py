@@ -1,4 +1,4 @@
-"""From Python's and NumPy's values to Arrow arrays."""
+"""Convert lists, NumPy arrays and other libraries' tensors to Arrow arrays, losing no digit."""
 
 import math
 from collections.abc import KeysView, Mapping, Sequence, Set
@@ -15,14 +15,16 @@ from blest.messages.wording import quote
 from blest.reading.state_keys import key_of
 from blest.reading.typed.arrow_types import PARTS
 
+_NO_ARROW_TYPE = (pa.ArrowException, OverflowError, TypeError, ValueError)
+
 
 def is_array(values: Any) -> bool:
-    """Whether `as_numpy` takes this. NetKet's local estimators speak only JAX's protocol."""
+    """Say whether `as_numpy` takes this. NetKet's local estimators offer only JAX's protocol."""
     return hasattr(values, "__array__") or hasattr(values, "__jax_array__")
 
 
 def is_single(values: Any) -> bool:
-    """Whether this is one value, where there should be one for each row."""
+    """Say whether this is a single value, and not a column with one for each row."""
     if isinstance(values, str | bytes):
         return True
     protocols = "__iter__", "__len__", "__array__", "__jax_array__", "__arrow_c_array__"
@@ -30,7 +32,10 @@ def is_single(values: Any) -> bool:
 
 
 def as_array(values: Any, name: str) -> pa.Array:
-    """A column, with each row of an array of two or more dimensions as one list."""
+    """Convert a column, which messages call `name`.
+
+    Each row of an array of two or more dimensions becomes one flat list.
+    """
     if type(values) is np.ndarray and values.ndim:
         return _from_numpy(values)
     if isinstance(values, pa.Array | pa.ChunkedArray):
@@ -52,6 +57,7 @@ def as_array(values: Any, name: str) -> pa.Array:
 
 
 def as_numpy(values: Any) -> NDArray[Any]:
+    """Convert an array of NumPy, JAX or torch, wherever it lies, or a list."""
     if type(values) is np.ndarray or isinstance(values, np.ma.MaskedArray):
         return values
     if hasattr(values, "__jax_array__"):
@@ -63,6 +69,16 @@ def as_numpy(values: Any) -> NDArray[Any]:
         if values.is_floating_point() and values.element_size() < 4:
             values = values.float()
     return np.asarray(values)
+
+
+def without_tensors(value: Any) -> Any:
+    """Replace the arrays in nested lists, tuples and dicts with plain lists and numbers."""
+    if isinstance(value, list | tuple):
+        return list(map(without_tensors, value))
+    if isinstance(value, dict):
+        return {key: without_tensors(item) for key, item in value.items()}
+    is_foreign = is_array(value) and not isinstance(value, np.generic)
+    return as_numpy(value).tolist() if is_foreign else value
 
 
 def _from_numpy(values: NDArray[Any]) -> pa.Array:
@@ -96,12 +112,14 @@ def _masked(array: pa.Array, missing: NDArray[np.bool_]) -> pa.Array:
 
 
 def from_list(cells: Sequence[Any]) -> pa.Array:
-    """The commonest kinds are spared `pa.array`, which imports pandas."""
+    """Convert a list of cells. The commonest kinds avoid `pa.array`, which imports pandas."""
     kinds = set(map(type, cells))
     if kinds == {int}:
         low, high = min(cells), max(cells)
-        if low >= (-(2**63) if high < 2**63 else 0) and high < 2**64:
-            return to_arrow(np.array(cells, np.int64 if high < 2**63 else np.uint64))
+        if low >= -(2**63) and high < 2**63:
+            return to_arrow(np.array(cells, np.int64))
+        if low >= 0 and high < 2**64:
+            return to_arrow(np.array(cells, np.uint64))
     if kinds == {float} or (kinds == {int, float} and _are_doubles(cells)):
         return to_arrow(np.array(cells, np.float64))
     if kinds == {str}:
@@ -122,24 +140,31 @@ def from_list(cells: Sequence[Any]) -> pa.Array:
         arrays = list(map(as_numpy, cells))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
             return _from_numpy(np.stack(arrays))
-    return _inferred(cells)
+    try:
+        return pa.array(cells)
+    except MemoryError:
+        raise
+    except _NO_ARROW_TYPE:  # as for tensors, or for arrays of several shapes
+        return _inferred(without_tensors(list(cells)))
 
 
 def _are_doubles(numbers: Sequence[int | float]) -> bool:
+    """Say whether a double holds each of the integers among these numbers exactly."""
     return all(abs(number) < 2**53 for number in numbers if type(number) is int)
 
 
 def _inferred(values: Any) -> pa.Array:
+    """Let Arrow choose the type, and fall back on text."""
     try:
         return pa.array(values)
     except MemoryError:
         raise
-    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+    except _NO_ARROW_TYPE:
         return _as_text(values)
 
 
 def _as_text(values: Any) -> pa.Array:
-    """What Arrow has no type for, such as integers beyond 64 bits, or a mixture."""
+    """Write as states' keys what Arrow has no type for: integers beyond 64 bits, or a mixture."""
     cells = list(values)
     keys, missing = [], np.zeros(len(cells), np.bool_)
     for row, cell in enumerate(cells):
@@ -149,8 +174,9 @@ def _as_text(values: Any) -> pa.Array:
             keys.append(b"")
             missing[row] = True
     binary = _masked(from_bytes(keys), missing)
+    text = binary.view(pa.large_string())
     try:
-        (text := binary.view(pa.large_string())).validate(full=True)
+        text.validate(full=True)
     except pa.ArrowInvalid:
         return binary
     return text

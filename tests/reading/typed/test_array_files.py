@@ -277,3 +277,11 @@ def test_a_flag_may_name_a_dataset_by_its_path(read, tmp_path):
     assert (found.states, list(found.values)) == (["2", "7"], ["logp"])
     found = read(tmp_path / "a.h5", logp="/1/logp", f=("1/o/m",))
     assert (found.values["logp"].tolist(), found.values["1/o/m"].tolist()) == ([0, -1], [3, 4])
+
+
+def test_joined_archives_are_refused(write):
+    path = write(2 * FILES["npz"]())
+    with np.load(path) as archive:
+        for data in (path, archive):
+            with pytest.raises(blest.InputError, match="more than one NumPy archive"):
+                blest.estimate(data)

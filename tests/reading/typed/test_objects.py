@@ -178,3 +178,60 @@ def test_axes_named_step_and_walker_may_come_in_that_order(read):
 def test_a_plain_array_with_names(read):
     found = read(np.array([[1, -2.0], [3, -4.0]]), names=("state", "logp"))
     assert (found.states, found.values["logp"].tolist()) == (["1", "3"], [-2, -4])
+
+
+def test_ragged_lists_of_tensors(read):
+    tokens = [[1], [1, 2], [3, 1, 2]]
+    for states in (map(Tracked, tokens), ([*map(Tracked, row)] for row in tokens)):
+        assert read({"state": [*states], "logp": [0, 1, 2]}).states == ["1", "1,2", "3,1,2"]
+    accumulator = blest.Accumulator()
+    accumulator.add([*map(Tracked, tokens)], np.zeros(3))
+    accumulator.add([Tracked(1), Tracked(2)], 0.0)
+    assert accumulator.estimate().M == 3
+
+
+def test_chains_of_unequal_lengths(read):
+    data = {"state": [np.arange(3), np.arange(2)], "logp": [[0.0] * 3, [0.0] * 2]}
+    found = read(data, chain=True)
+    assert (found.states, found.chains) == ([*"01201"], [0, 0, 0, 1, 1])
+    with pytest.raises(blest.InputError, match="lengths differ"):
+        read(data)
+
+
+def test_a_child_of_a_data_tree():
+    import xarray
+
+    child = xarray.Dataset({name: ("n", PLAIN[name]) for name in ("count", "p", "f")})
+    parent = xarray.Dataset(coords={"n": range(5)})
+    tree = xarray.DataTree.from_dict(
+        {"/": parent, "run": child.assign(state=("n", PLAIN["state"]))}
+    )
+    assert_plain(blest.estimate(tree))
+    assert_plain(blest.estimate(tree["run"]))
+    assert_plain(blest.estimate([tree["run"]], state="n"))
+
+
+def test_coordinates_name_the_components(tmp_path, merge):
+    import xarray
+
+    values = np.outer(PLAIN["f"], [0, 1])
+    data = xarray.Dataset({name: ("n", column) for name, column in PLAIN.items()})
+    data = data.assign(f=(("n", "school"), values), g=(("n", "rank"), values))
+    data = data.assign_coords(school=["Choate", "Mt. Hermon"], rank=[1, 2])
+    data.to_netcdf(path := tmp_path / "a.nc", engine="h5netcdf")
+    merge(path, merged := tmp_path / "merged.parquet")
+    for source in (data, path, merged):
+        names = ["f[Choate]", "f[Mt. Hermon]", "g[0]", "g[1]"]  # 1 and 2 would pass for positions
+        assert list(blest.estimate(source).estimates) == names
+        assert_plain(blest.estimate(source, f="f"), "f[Mt. Hermon]")
+        assert_plain(blest.estimate(source, f="x=`f[Mt. Hermon]`+0"), "x")
+    assert_plain(blest.estimate(path, f="f[1]"), "f[1]")
+
+
+def test_row_numbers_are_the_state_only_if_nothing_else_is():
+    frame = pd.DataFrame(PLAIN).rename(columns={"state": "bitstring"})
+    twice = pd.concat([frame, frame], ignore_index=True)
+    assert blest.estimate(twice.rename_axis("key")).M == 5
+    assert blest.estimate(twice.rename_axis("box"), state="b*").M == 5
+    assert blest.estimate(twice.rename_axis("box"), state="box").M == 10
+    assert_plain(blest.estimate(frame.drop(columns="bitstring").rename_axis("state")))

@@ -21,6 +21,7 @@ from blest.reading.typed.ndarrays.array_names import (
     is_asked_for,
     is_needed,
     is_setting,
+    is_spelt_out,
     is_state,
     mass_arrays,
     mentions,
@@ -147,6 +148,8 @@ def _fitted(
         elif not array.auxiliary and _nearly_fits(array.shape, axes.shape):
             text = f"{source}, array {quote(name)}, whose shape {array.shape} is not the mass's,"
             findings.append(Finding("column-ignored", text))
+        if name in columns and columns[name].auxiliary and is_spelt_out(name, options):
+            columns[name] = columns[name]._replace(auxiliary=False)  # so that formulas can read it
     return columns, findings
 
 
