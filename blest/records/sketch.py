@@ -20,6 +20,8 @@ _NEAREST, _FLAT = 4, 16  # density is even within so many rows of an end, and pa
 
 
 class Marks(NamedTuple):
+    """Some marks of a sketch. Each array has an entry for each mark."""
+
     rank: Floats
     at: Ints  # the row in the stream
     place: Ints  # the row in its input
@@ -27,50 +29,66 @@ class Marks(NamedTuple):
     data: Floats  # a row for each mark
 
     def take(self, index: Ints) -> "Marks":
+        """Return the marks at the given positions."""
         return Marks._make(part.take(index, axis=0) for part in self)
 
 
 def priority(rank: Floats, at: Ints, place: Ints, rows: int) -> Floats:
+    """Weight each mark's rank by its distance from an end. The marks of least priority stay.
+
+    Args:
+        rank: Each mark's rank, between 0 and 1.
+        at: Its row in the stream.
+        place: Its row in its input.
+        rows: The length of the stream.
+    """
     distance = np.minimum(np.minimum(at, rows - at), np.minimum(_FLAT * place, rows // _FLAT))
     return np.asarray(rank * (distance + _NEAREST))
 
 
 def least(values: Floats, most: int) -> Ints:
+    """Return the positions of the `most` least values, in no particular order."""
     return np.argpartition(values, most)[:most] if len(values) > most else np.arange(len(values))
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    MOST: ClassVar[int] = 4096
+    """The marks of a stream of rows, and what is needed to join it to the next stream."""
 
-    parts: tuple[Marks, ...] = ()
+    MOST: ClassVar[int] = 4096  # marks that stay when the sketch is thinned
+
+    parts: tuple[Marks, ...] = ()  # They are put together only when needed.
     rows: int = 0
     inputs: int = 0
     first: str = ""  # the names of the first and the last input
     last: str = ""
-    last_rows: int = 0
+    last_rows: int = 0  # how many rows the last input has had so far
 
     @classmethod
     def of(cls, name: str, rows: int, rank: Floats, at: Ints, data: Floats) -> Self:
+        """Make the sketch of one batch, which has so many rows of the named input."""
         source = np.empty(len(at), object)
         source.fill(name)
         return cls((Marks(rank, at, at, source, data),), rows, 1, name, name, rows)
 
     def named(self, name: str) -> Self:
-        """As the sketch of a merged file, which stands for all its inputs."""
+        """Give all marks the name of a merged file, which stands for all its inputs."""
         parts = (part._replace(source=np.full(len(part.at), name, object)) for part in self.parts)
         return replace(self, parts=tuple(parts))
 
     def marks(self) -> Marks:
+        """Return all marks, with those columns of data that every part has."""
         width = min(part.data.shape[1] for part in self.parts)
         parts = (part._replace(data=part.data[:, :width]) for part in self.parts)
         return Marks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def plus(self, other: Self) -> Self:
+        """Return the sketch of this stream followed by the other."""
         if not self.rows or not other.rows:
             return self if self.rows else other
         goes_on = self.last == other.first != ""
-        before = self.last_rows * goes_on
+        # If an input goes on, the marks of the other's first input lie that much further into it.
+        before = self.last_rows if goes_on else 0
         later = (
             part._replace(
                 at=part.at + self.rows, place=part.place + before * (part.place == part.at)
@@ -83,13 +101,14 @@ class Sketch:
             self.inputs + other.inputs - goes_on,
             self.first,
             other.last,
-            other.last_rows + before * (other.inputs == 1),
+            other.last_rows + (before if other.inputs == 1 else 0),
         )
         size = sum(len(part.at) for part in both.parts)
         crowded = size > 2 * self.MOST or len(both.parts) > _MOST_PARTS
         return both.thinned(self.MOST) if crowded else both
 
     def thinned(self, most: int) -> Self:
+        """Return the sketch with no more than `most` marks."""
         marks = self.marks()
         order = priority(marks.rank, marks.at, marks.place, self.rows)
         if len(order) > most:
@@ -97,7 +116,7 @@ class Sketch:
         return replace(self, parts=(marks.take(least(order, most)),))
 
     def _precious(self, marks: Marks, most: int) -> Ints:
-        """The marks that stay whatever their rank."""
+        """Return the positions of the marks that stay whatever their rank."""
         return marks.at[:0]
 
 
@@ -114,7 +133,7 @@ class Windows(Sketch):
     """
 
     def _precious(self, marks: Marks, most: int) -> Ints:
-        """Those that recur, with all that start alike, so that it shows where they part."""
+        """Keep the windows that recur, and all that start alike, to show where they part."""
         _, family, sizes = np.unique(marks.data[:, 0], return_inverse=True, return_counts=True)
         shared = np.flatnonzero(sizes.take(family) > 1)
         family, bits = family.take(shared), np.zeros(len(sizes))
@@ -123,7 +142,10 @@ class Windows(Sketch):
 
 
 def recurring_bits(data: Floats) -> Floats:
-    """For each window and length, its bits if another is the same, and otherwise 0."""
+    """Return each window's bits where another window is the same, and 0 elsewhere.
+
+    `data` is that of the marks of `Windows`. The result has the shape (marks, lengths).
+    """
     prints, bits = np.hsplit(data, 2)
     _, index, times = np.unique(prints.ravel(), return_inverse=True, return_counts=True)
     return np.asarray(bits * (times.take(index) > 1).reshape(bits.shape))

@@ -20,9 +20,10 @@ class ZeroStays(NamedTuple):
     """The longest and the latest stays at log p = 0, and the totals to compare them with."""
 
     stays: np.ndarray = np.zeros(0, STAY)
-    draws: int = 0  # in the batches whose rows are in the order in which they were drawn
-    moves: int = 0  # the number of stays in those batches, at any log p
+    draws: int = 0  # that were examined
+    moves: int = 0  # the number of stays among them, at any log p
     zero_draws: int = 0  # how many of `draws` have log p = 0
+    arranged_draws: int = 0  # in the batches that were counted, sorted or grouped
     rows: int = 0  # of independent draws, in all batches. It is 0 for chains.
     inputs: int = 0
     first_input: str = ""
@@ -49,6 +50,7 @@ class ZeroStays(NamedTuple):
             draws=self.draws + later.draws,
             moves=self.moves + later.moves,
             zero_draws=self.zero_draws + later.zero_draws,
+            arranged_draws=self.arranged_draws + later.arranged_draws,
             rows=self.rows + later.rows,
             inputs=self.inputs + later.inputs - same_input,
             first_input=self.first_input,

@@ -1,17 +1,21 @@
-"""Have numbers been rounded, and by how much? Short numbers may also be exact, as 0.44·E is."""
+"""Tell whether numbers were rounded, and by how much. Short ones may be exact, as 0.44·E is."""
 
 import numpy as np
 
 from blest.arrays.numeric import Floats
 
-MOST_DIGITS = 9  # significant: more come from no usual format but the full one
+MOST_DIGITS = 9  # significant digits. No usual format has more, but for the full 17.
 # From these on, a last digit that is used at all is a rounded one.
 _PRINTF_DIGITS, _MANY_DECIMALS = 6, 3
 _FEWEST_LEVELS, _MANY_LEVELS = 4, 8
 
 
 def last_places(values: Floats) -> Floats | None:
-    """The power of ten of each one's last digit that is not 0. None if any has too many digits."""
+    """Return the power of ten of each value's last digit that is not 0: −2 for 1.25, ∞ for 0.
+
+    Args:
+        values: A vector of finite numbers. If any has over MOST_DIGITS digits, the result is None.
+    """
     size = np.abs(values)
     first = _first_places(size)
     places = np.full(len(values), np.inf)
@@ -25,13 +29,21 @@ def last_places(values: Floats) -> Floats | None:
 
 
 def is_single(values: Floats) -> bool:
-    """Whether they fit a 32-bit float, allowing for the way to log p and back."""
+    """Tell whether all values fit a 32-bit float.
+
+    Args:
+        values: A vector of numbers, which may have been converted to log p and back.
+    """
     with np.errstate(over="ignore"):
         return bool(np.allclose(values.astype(np.float32), values, rtol=1e-13, atol=0))
 
 
 def rounding_steps(values: Floats) -> Floats:
-    """The step to which each of some distinct values was rounded, or 0 if they may be exact."""
+    """Return the step to which each value was rounded, in its units, or 0 if it may be exact.
+
+    Args:
+        values: A vector of distinct finite numbers, all written in one format.
+    """
     exact = np.zeros(len(values))
     if len(values) < _FEWEST_LEVELS:
         return exact
@@ -55,10 +67,11 @@ def rounding_steps(values: Floats) -> Floats:
 
 
 def _first_places(size: Floats) -> Floats:
+    """Return the power of ten of the leading digit of each number, which is not negative."""
     return np.asarray(np.floor(np.log10(np.maximum(size, 1e-280)) + 1e-12))
 
 
 def _on_a_lattice(values: Floats, place: float) -> bool:
-    """Whether all are a whole number of steps apart, for a step above that of their last digit."""
+    """Tell whether the values lie on a grid whose step is a multiple of 10^place above 1."""
     units = np.round((values - values[0]) / 10.0**place)
     return bool(np.abs(units).max() < 2**53 and np.gcd.reduce(units.astype(np.int64)) > 1)

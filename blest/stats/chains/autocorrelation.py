@@ -8,15 +8,19 @@ _WINDOW = 5  # the sum over lags stops at the first one beyond this many τ
 
 
 def variance_of_total(deviations: Floats) -> Floats:
-    """Σ d² (1 + 2 Σ ρ) for each row of terms d, which are in time order and centred."""
+    """Return the variance of each row's sum, Σ d² (1 + 2 Σ ρ), in the square of its units.
+
+    Args:
+        deviations: The terms d, centred and in time order, with the shape (series, times).
+    """
     n = deviations.shape[1]
     size = 1 << (2 * n - 1).bit_length()  # padded, so that lags do not wrap around
     totals = []
     for row in deviations:
         lagged = np.fft.irfft(np.abs(np.fft.rfft(row, size)) ** 2)[:n]
         running = 2 * np.cumsum(lagged) - lagged[0]
-        closed = np.arange(n) * lagged[0] >= _WINDOW * np.maximum(running, lagged[0])
+        window_is_closed = np.arange(n) * lagged[0] >= _WINDOW * np.maximum(running, lagged[0])
         # About their own mean, the ρ sum to zero: if the window closes late, take the peak.
-        in_time = closed[: n // 2].any()
-        totals.append(running[np.argmax(closed)] if in_time else running.max())
+        closes_early = window_is_closed[: n // 2].any()
+        totals.append(running[np.argmax(window_is_closed)] if closes_early else running.max())
     return np.maximum(np.array(totals, np.float64), 0)

@@ -1,6 +1,8 @@
 """Sums of log p and the observables over stretches of time: all that is kept of a chain's path.
 
-Each of those values is a *series*. Its bins double in width as the run grows.
+Each of those values is a *series*. The stretches are *bins*, of two kinds. Bins by time have one
+width, which doubles as the run grows, and give τ. Bins by step widen along each chain, and show a
+warm-up. Positions are visits, as in `visits.py`, and the sums are in the units of a `Frame`.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,11 +25,17 @@ _FEWEST_GROUPS, _MOST_SUMS_PER_STEP = 16, 2**16
 
 
 class BinSums(NamedTuple):
-    starts: Ints  # each one's first visit
+    """Sums over some bins, with a column for each bin."""
+
+    starts: Ints  # each bin's first visit
     sums: Floats  # a row for the number of draws, one for each series, then their squares
 
     def pooled(self, starts: Ints) -> "BinSums":
-        """Return the sums with these starts in place of its own, in order, and a bin for each."""
+        """Move the bins to new starts, and add up those that then start alike.
+
+        Args:
+            starts: The new first visit of each bin. The result is sorted by them.
+        """
         if (starts[1:] > starts[:-1]).all():
             return BinSums(starts, self.sums)
         order = np.argsort(starts, kind="stable")
@@ -52,6 +60,7 @@ class BinSums(NamedTuple):
         return BinSums(starts, sums)
 
     def by_time(self, width_bits: int) -> "BinSums":
+        """Return the sums over bins of 2^width_bits steps of each chain."""
         return self.pooled(self.starts >> width_bits << width_bits)
 
     def by_step(self) -> "BinSums":
@@ -67,27 +76,33 @@ class BinSums(NamedTuple):
 
 
 class TimeSums(NamedTuple):
-    """A whole run of one or more chains."""
+    """The sums over a whole run of one or more chains."""
 
-    lengths: Ints
+    lengths: Ints  # the draws in each chain
     frame: Frame  # of the series
     by_time: BinSums  # of equal width within each chain
     by_step: BinSums  # between STEP_EDGES, for each group of chains
-    burn_in: int = 0
+    burn_in: int = 0  # the steps that were dropped from the start of each chain
 
     @property
     def series(self) -> int:
+        """The number of series."""
         return len(self.frame.centre)
 
     def plus(self, bins: BinSums, width_bits: int) -> "TimeSums":
-        """With more draws of its chains."""
+        """Return the sums with more draws of the same chains.
+
+        Args:
+            bins: The new draws' sums, from `binned`.
+            width_bits: log₂ of the steps in a bin by time from now on.
+        """
         return self._replace(
             by_time=self.by_time.by_time(width_bits).joined(bins.by_time(width_bits)),
             by_step=self.by_step.by_step().joined(bins.by_step()),
         )
 
     def followed_by(self, other: "TimeSums") -> "TimeSums":
-        """With the other's chains numbered after its own."""
+        """Return the sums of both runs, with the chains of `other` numbered after these."""
         other, offset = other.in_frame(self.frame), len(self.lengths) << STEP_BITS
         by_time, by_step = (
             b._replace(starts=b.starts + offset) for b in (other.by_time, other.by_step)
@@ -102,6 +117,7 @@ class TimeSums(NamedTuple):
         )
 
     def in_frame(self, frame: Frame) -> "TimeSums":
+        """Return the same sums about the centres of `frame`, and in its units."""
         squared = min(self.series, MOST_SQUARED)
 
         def moved(bins: BinSums) -> BinSums:
@@ -120,7 +136,11 @@ class TimeSums(NamedTuple):
             )
 
     def picked(self, series: Sequence[int | None]) -> "TimeSums":
-        """Those series, in that order. The sums of one that it lacks are NaN."""
+        """Return the sums of some series, in a new order.
+
+        Args:
+            series: Their positions here. None stands for a series that is missing, and gives NaN.
+        """
         if list(series) == list(range(self.series)):
             return self
         linear = [-1 if i is None else 1 + i for i in series]
@@ -137,7 +157,7 @@ class TimeSums(NamedTuple):
         return self._replace(frame=frame, by_time=rows(self.by_time), by_step=rows(self.by_step))
 
     def compacted(self) -> "TimeSums":
-        """For a finished run: very many short chains share their bins."""
+        """Let very many short chains share their bins by time. The run must be finished."""
         bins = self.by_time
         if len(bins.starts) <= 2 * _MOST_BINS:
             return self
@@ -147,7 +167,12 @@ class TimeSums(NamedTuple):
 
 
 def no_draws_yet(values: Floats, burn_in: int) -> TimeSums:
-    """`values` are those of the first rows, from which the frame is taken."""
+    """Return the empty sums with which a run starts.
+
+    Args:
+        values: The first rows' values, as (series, rows), from which the frame is taken.
+        burn_in: The steps that are dropped from the start of each chain.
+    """
     frame = Frame(values[:, 0].copy(), unit_of(np.abs(values).max(axis=1)))
     rows = 1 + len(values) + min(len(values), MOST_SQUARED)
     nothing = BinSums(np.zeros(0, np.int64), np.zeros((rows, 0)))
@@ -155,7 +180,12 @@ def no_draws_yet(values: Floats, burn_in: int) -> TimeSums:
 
 
 def width_bits(lengths: Ints, series: int) -> int:
-    """log₂ of the narrowest bin that fits the run into a few thousand, plus one a chain."""
+    """Return log₂ of the narrowest width, in steps, that fits the run into a few thousand bins.
+
+    Args:
+        lengths: The draws in each chain. Each chain may add one more bin.
+        series: The number of series. Very many of them get fewer bins.
+    """
     most = max(_FEWEST_BINS, min(_MOST_BINS, _MOST_SUMS // series))
     return min(max(0, (int(lengths.sum()) - 1) // most).bit_length(), STEP_BITS)
 
@@ -163,10 +193,15 @@ def width_bits(lengths: Ints, series: int) -> int:
 def binned(
     values: Floats, counts: Ints | None, firsts: Ints, lengths: Ints, frame: Frame, width_bits: int
 ) -> BinSums:
-    """The sums over rows in time order, cut wherever a bin by time or by step ends.
+    """Sum some rows of chains, with a cut wherever a bin by time or by step ends.
 
-    The rows are stretches of chains: stretch i starts at the visit firsts[i], and has lengths[i]
-    draws.
+    Args:
+        values: The rows, as (series, rows). They are stretches of chains, each in time order.
+        counts: The draws in each row, or None for one each.
+        firsts: The visit at which each stretch starts.
+        lengths: The draws in each stretch.
+        frame: The centre and the unit of each series.
+        width_bits: log₂ of the steps in a bin by time.
     """
     stretch, starts = _cuts(firsts, lengths, width_bits)
     offsets = np.cumsum(lengths) - lengths
@@ -188,7 +223,7 @@ def binned(
 
 
 def _cuts(firsts: Ints, lengths: Ints, width_bits: int) -> tuple[Ints, Ints]:
-    """Every visit at which a stretch or a bin starts, and the stretch that it is in."""
+    """List every visit at which a stretch or a bin starts. Return their stretches, then them."""
     chains, low, high = chain_of(firsts), step_of(firsts), step_of(firsts) + lengths - 1
     by_time, multiples = _ranges((low >> width_bits) + 1, (high >> width_bits) + 1)
     by_step, edges = _ranges(*(np.searchsorted(STEP_EDGES, at, "right") for at in (low, high)))
@@ -198,14 +233,14 @@ def _cuts(firsts: Ints, lengths: Ints, width_bits: int) -> tuple[Ints, Ints]:
 
 
 def _ranges(low: Ints, high: Ints) -> tuple[Ints, Ints]:
-    """All of range(low[i], high[i]) in a row, each number with its i."""
+    """Join range(low[i], high[i]) over all i. Return each number's i, then the numbers."""
     sizes = high - low
     owner = np.repeat(np.arange(len(low)), sizes)
     return owner, np.arange(len(owner)) + (low - np.cumsum(sizes) + sizes).take(owner)
 
 
 def _summing(counts: Ints | None, cuts: Ints) -> Callable[[Floats], Floats]:
-    """The function that sums a row's values over the draws from each cut to the next."""
+    """Return the function that sums a row's values over the draws from each cut to the next."""
     if counts is None:
         return lambda x: np.add.reduceat(x, cuts)
     weights, begins = counts.astype(np.float64), np.cumsum(counts) - counts

@@ -1,6 +1,6 @@
-"""Are rows in the order of independent draws? Each series is judged by its ranks.
+"""Test whether rows are in the order of independent draws, from a sample of successive pairs.
 
-The input is a sample of pairs of successive rows: `first` and `second` have a row for each series.
+A *series* is log p or an observable. Each is judged by its ranks, so its units do not matter.
 """
 
 import math
@@ -16,40 +16,55 @@ _SHORTEST = 4  # rows at the start
 
 
 class Likeness(NamedTuple):
-    """Of successive rows, for each series."""
+    """How alike successive rows are, with an entry for each series."""
 
-    correlation: Floats
+    correlation: Floats  # Spearman's, at lag 1
     score: Floats
 
 
 class Start(NamedTuple):
     """How the first rows differ from the later ones."""
 
-    score: float = math.nan
-    tests: int = 1
-    series: int = 0
-    rows: int = 0  # the first so many of each input
+    score: float = math.nan  # the largest over all series and cuts
+    tests: int = 1  # how many tests that is the largest of
+    series: int = 0  # the position of the series that has it
+    rows: int = 0  # how many rows of each input come before its cut
     shift: float = 0.0  # of their mean, in standard deviations
 
 
 def wanders(first: Floats, second: Floats) -> Bools:
-    """Whether each series moves up about as often as down, unlike a counter, a clock or a label."""
+    """Tell which series move up about as often as down, unlike a counter, a clock or a label.
+
+    Args:
+        first: The values in the first row of each pair, with the shape (series, pairs).
+        second: The values in the row after it, in the same shape.
+    """
     up, down = (second > first).sum(axis=1), (second < first).sum(axis=1)
     return np.asarray(np.minimum(up, down) > np.maximum(0.3 * (up + down), 0.02 * first.shape[1]))
 
 
 def likeness(first: Floats, second: Floats) -> Likeness:
+    """Measure and score the rank correlation of successive rows.
+
+    Args:
+        first: The values in the first row of each pair, with the shape (series, pairs).
+        second: The values in the row after it, in the same shape.
+    """
     pairs = first.shape[1]
     a, b = (_standard(_quantiles(x)) for x in (first, second))
     total = (a * b).sum(axis=1)
     jump = np.sqrt((a**4).mean(axis=1) * (b**4).mean(axis=1))
-    return Likeness(
-        total / pairs, jump_score(total, pairs, jump) if pairs >= _FEWEST else total * math.nan
-    )
+    score = jump_score(total, pairs, jump) if pairs >= _FEWEST else np.full_like(total, math.nan)
+    return Likeness(total / pairs, score)
 
 
 def find_start(values: Floats, place: Ints) -> Start:
-    """`place` is each column's row in its input."""
+    """Compare the first 4, 8, 16, … rows of the inputs with the rest, and return the worst case.
+
+    Args:
+        values: The values of some rows, with the shape (series, rows).
+        place: Each row's position in its input, from 0.
+    """
     order = np.argsort(place, kind="stable")
     lengths = _SHORTEST << np.arange(40)
     early, unique = np.unique(np.searchsorted(place[order], lengths), return_index=True)
@@ -63,22 +78,23 @@ def find_start(values: Floats, place: Ints) -> Start:
     totals, variance = x.cumsum(axis=1)[:, early - 1], early * (1 - early / len(place))
     scores = np.abs(jump_score(totals, variance, jump))
     series, cut = np.unravel_index(scores.argmax(), scores.shape)
-    own = _standard(values[series, None] / (np.abs(values[series]).max() or 1.0))[0]
-    shift = abs(own[: early[cut]].mean() - own[early[cut] :].mean())
+    worst = _standard(values[series, None] / (np.abs(values[series]).max() or 1.0))[0]
+    shift = abs(worst[: early[cut]].mean() - worst[early[cut] :].mean())
     return Start(float(scores.max()), scores.size, int(series), int(lengths[cut]), float(shift))
 
 
 def _quantiles(values: Floats) -> Floats:
-    """Equal values share one."""
+    """Replace each row's values by their mid-ranks between 0 and 1, which ties share."""
 
-    def of(x: Floats) -> Floats:
+    def of_row(x: Floats) -> Floats:
         _, index, times = np.unique(x, return_inverse=True, return_counts=True)
         return np.asarray((times.cumsum() - times / 2).take(index) / len(x))
 
-    return np.array([*map(of, values)])
+    return np.array([*map(of_row, values)])
 
 
 def _standard(values: Floats) -> Floats:
+    """Scale each row to mean 0 and variance 1. A constant row becomes 0."""
     centred = values - values.mean(axis=1, keepdims=True)
     varies = np.ptp(values, axis=1, keepdims=True) > 0
     return np.asarray(varies * centred / (centred.std(axis=1, keepdims=True) + 1e-300))

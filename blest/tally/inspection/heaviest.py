@@ -1,4 +1,4 @@
-"""The states of greatest p: the same ones, however the tally was cut into parts."""
+"""Pick the states of greatest p. They are the same however the tally was cut into parts."""
 
 import functools
 from functools import partial
@@ -17,26 +17,32 @@ _MOST_BYTES = 16 * MIB
 
 
 def heaviest(states: States, most: int, keys: bool = True) -> Rows:
-    """With their counts and values, and unless `keys` a hash in place of each key."""
+    """Return the heaviest states, with their counts, values and visits.
+
+    Args:
+        states: The distinct states of a sample.
+        most: How many to return at most. Fewer come if they would take over 16 MiB.
+        keys: Whether the keys are needed. If not, a hash stands in place of each.
+    """
     parts = states.map(partial(_of_part, most, keys))
     return functools.reduce(lambda a, b: heaviest_of(concat([a, b]), most), parts)
 
 
 def _of_part(most: int, keys: bool, rows: Rows) -> Rows:
-    rows = Rows(rows.keys, rows.counts, rows.values).take(_heavy(rows, most))
+    rows = Rows(rows.keys, rows.counts, rows.values, visits=rows.visits).take(_heavy(rows, most))
     rows = rows._replace(keys=as_bytes(rows.keys) if keys else to_arrow(hashes(rows.keys, 0)))
     return heaviest_of(rows, most)
 
 
 def _heavy(rows: Rows, most: int) -> Ints:
+    """Return the positions of the `most` heaviest rows, and of all that tie with them."""
     log_p = rows.values[0]
-    return np.flatnonzero(
-        log_p >= (np.partition(log_p, -most)[-most] if rows.size > most else -np.inf)
-    )
+    floor = np.partition(log_p, -most)[-most] if rows.size > most else -np.inf
+    return np.flatnonzero(log_p >= floor)
 
 
 def heaviest_of(rows: Rows, most: int) -> Rows:
-    """Ties go by the observables first, so that the spellings of one state stay together."""
+    """Keep the heaviest rows. Ties go by the observables, so a state's spellings stay together."""
     if rows.size <= most and rows.nbytes <= _MOST_BYTES:
         return rows
     rows = rows.take(_heavy(rows, most))

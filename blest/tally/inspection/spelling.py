@@ -1,4 +1,9 @@
-"""Is one state written in two ways? Two spellings read as one number, and have one p and one f."""
+"""Find a state that is written in two ways which read as one number, such as 0011 and 11.
+
+A *reading* of a key is the number or the list that it stands for in some notation. Two keys with
+one reading and the same values are two spellings. This works within one input and needs no repeats.
+For two inputs, `twins.py` needs no reading at all.
+"""
 
 import math
 import re
@@ -21,7 +26,7 @@ from blest.tally.states import States
 
 _STATES, _MORE_STATES = 2**12, 2**19
 _MOST_ALIKE = 8  # keys with one reading
-_MOSTLY = 0.8  # of the pairs that read alike have the same values, if they are spellings
+_MOSTLY = 0.8  # the share of the pairs that read alike whose values must agree
 _SURE = 14.0  # −log of the chance of so many ties, for readings that often meet by accident
 
 _BRACKETS = b"[](){}<>|'\" "
@@ -29,6 +34,7 @@ _PARTS = re.compile(rb"[\s,;:_|\\\[\]()]+")
 _NUMBER = re.compile(rb"[+-]?(\d{1,400}\.?\d{0,400}|\.\d{1,400})(e[+-]?\d{1,3})?")
 _HEX = re.compile(rb"(?:0x)?([0-9a-f]+)")
 _WORDS = {b"true": 1, b"false": 0}
+# Marks that some keys have and others lack, and pairs of forms, hint at mixed spellings.
 _MARKS = [
     *map(re.compile, [rb"^0\d", rb"[\s_]", rb",", rb"\.0+$", rb"^[\[(]", rb"^0[xb]", rb"^\+"])
 ]
@@ -36,26 +42,34 @@ _OPPOSITES = [(rb"[A-F]", rb"[a-f]"), (rb"^-\d+$", rb"^1\d{19}$")]
 
 
 def spelt_twice(states: States, varying: bool) -> Iterator[Finding]:
-    if (forms := list(states.map(_forms))) and not set.intersection(*forms):
-        rows = heaviest(states, _STATES)
+    """Yield a finding if some of the heaviest states are spellings of one another.
+
+    Args:
+        states: The distinct states of a sample.
+        varying: Whether observables may vary within a state, so that only log p is compared.
+    """
+    forms = list(states.map(_forms))
+    if not forms or set.intersection(*forms):
+        return
+    rows = heaviest(states, _STATES)
+    pairs = _pairs(rows)
+    # Where p is flat, the two spellings of a state may not both be among the heaviest.
+    unsettled = rows.size == _STATES and not any(map(_is_plain, pairs))
+    if unsettled and _look_mixed(rows.keys.to_pylist()):
+        rows = heaviest(states, _MORE_STATES)
         pairs = _pairs(rows)
-        # Where p is flat, the two spellings of a state may not both be among the heaviest.
-        unsettled = rows.size == _STATES and not any(map(_is_plain, pairs))
-        if unsettled and _look_mixed(rows.keys.to_pylist()):
-            rows = heaviest(states, _MORE_STATES)
-            pairs = _pairs(rows)
-        yield from _judged(rows, pairs, varying)
+    yield from _judged(rows, pairs, varying)
 
 
 def spelt_twice_among(states: Mapping[bytes, Sequence[float]], varying: bool) -> Iterator[Finding]:
-    """Of the few states that were kept as written when all were hashed."""
+    """Do as `spelt_twice`, for the few keys that were noted with their values before hashing."""
     if states:
         rows = Rows(from_bytes([*states]), None, np.array([*states.values()]).T)
         yield from _judged(rows, {} if _forms(rows) else _pairs(rows), varying)
 
 
 def _forms(rows: Rows) -> set[Hashable]:
-    """The forms that all these keys have. Within one of them, a state has only one spelling."""
+    """Return the forms that all these keys share. Within a form, a state has only one spelling."""
     if pa.types.is_integer(rows.keys.type):
         values = to_numpy(rows.keys)
         low, high = int(values.min(initial=0)), int(values.max(initial=0))
@@ -69,7 +83,10 @@ def _forms(rows: Rows) -> set[Hashable]:
 
 
 def _decimal_forms(offsets: Ints, data: Bytes, low: int, high: int) -> Iterator[Hashable]:
-    """Digits, or lists of them with commas, with no leading zero."""
+    """Yield the form of keys that are digits, or lists of them, with no leading zero.
+
+    `data` holds the keys' bytes, cut at `offsets`. `low` and `high` are its extremes.
+    """
     if low < ord(",") or high > ord("9") or (low <= ord(".") and ord(".") in data):
         return
     first, second = (data.take(offsets[:-1] + i, mode="clip") for i in (0, 1))
@@ -82,7 +99,7 @@ def _decimal_forms(offsets: Ints, data: Bytes, low: int, high: int) -> Iterator[
 
 
 def _fixed_width_forms(offsets: Ints, data: Bytes, low: int, high: int) -> Iterator[Hashable]:
-    """One width and one case, with the separators in the same places; or raw bytes."""
+    """Yield the forms of keys of one width: raw bytes, or one case with aligned separators."""
     if np.ptp(np.diff(offsets)):
         return
     cells = data.reshape(len(offsets) - 1, -1)
@@ -96,7 +113,7 @@ def _fixed_width_forms(offsets: Ints, data: Bytes, low: int, high: int) -> Itera
 
 
 def _readings(key: bytes) -> Iterator[tuple[str, Hashable]]:
-    """What the key may stand for, each with the base or the notation in which it was read."""
+    """Yield each notation in which the key can be read, with what it then stands for."""
     text = key.strip(_BRACKETS).lower()
     parts = _PARTS.split(text)
     if len(parts) > 1:
@@ -116,13 +133,14 @@ def _readings(key: bytes) -> Iterator[tuple[str, Hashable]]:
         if isinstance(number, int) and number < 0:
             yield from (("wrapped", number + 2**n) for n in (32, 64) if number >= -(2 ** (n - 1)))
     # Short words in mixed case, such as the genotypes Aa and aA, are no numbers.
-    if (match := _HEX.fullmatch(text.replace(b"-", b"") if len(text) == 36 else text)) and (
-        len(text) > 2 or key == text
-    ):
+    is_uuid = len(text) == 36
+    match = _HEX.fullmatch(text.replace(b"-", b"") if is_uuid else text)
+    if match and (len(text) > 2 or key == text):
         yield "hexadecimal", int(match[1], 16)
 
 
 def _number(text: bytes) -> int | float | None:
+    """Read a decimal number or a boolean, with all the digits of an integer."""
     if not _NUMBER.fullmatch(text):
         return _WORDS.get(text)
     whole, _, decimals = text.partition(b".")
@@ -133,14 +151,14 @@ def _number(text: bytes) -> int | float | None:
 
 
 def _pairs(rows: Rows) -> dict[frozenset[str], set[tuple[int, int]]]:
-    """The rows with different keys that read alike, by the ways in which the two were read."""
+    """Find the pairs of rows whose keys read alike, grouped by the notations of the two."""
     alike = defaultdict(list)
     for key, row in {key: row for row, key in enumerate(as_bytes(rows.keys).to_pylist())}.items():
         for way, reading in _readings(key):
             alike[reading].append((key, row, way))
     pairs = defaultdict(set)
-    for found in (found for found in alike.values() if len(found) > 1):
-        for (_, i, first), (_, j, second) in combinations(sorted(found)[:_MOST_ALIKE], 2):
+    for spellings in (entries for entries in alike.values() if len(entries) > 1):
+        for (_, i, first), (_, j, second) in combinations(sorted(spellings)[:_MOST_ALIKE], 2):
             if i != j:
                 pairs[frozenset([first, second])].add((i, j))
     return pairs
@@ -149,6 +167,7 @@ def _pairs(rows: Rows) -> dict[frozenset[str], set[tuple[int, int]]]:
 def _judged(
     rows: Rows, pairs: dict[frozenset[str], set[tuple[int, int]]], varying: bool
 ) -> Iterator[Finding]:
+    """Yield a finding for the first notations whose pairs agree in their values beyond chance."""
     values, keys = rows.values[: 1 if varying else None], as_bytes(rows.keys)
     for ways in sorted(pairs, key=sorted):
         i, j = np.array(sorted(pairs[ways])).T
@@ -163,22 +182,23 @@ def _judged(
 
 
 def _is_plain(ways: frozenset[str]) -> bool:
-    """Readings in different bases also meet by accident, as 10 and a do."""
+    """Tell whether the notations cannot meet by accident, as 10 and a do in different bases."""
     return len(ways) == 1 or ways == {"decimal", "wrapped"}
 
 
 def _surprise(values: Floats, tied: Ints) -> float:
+    """Return −log of the chance that random states would have the values of the tied ones."""
     shares = (have_equal_values(values, values[:, [i]]).mean() for i in tied[:64])
     return -sum(map(math.log, shares))
 
 
 def _look_mixed(keys: list[bytes]) -> bool:
-    """Whether they are numbers, of which only some are padded, spaced, signed and so on."""
+    """Tell whether the keys are numbers, of which only some are padded, spaced or signed."""
     if not all(next(_readings(key), None) for key in keys[::16]):
         return False
 
-    def have(pattern: re.Pattern[bytes]) -> int:
+    def matching(pattern: re.Pattern[bytes]) -> int:
         return sum(map(bool, map(pattern.search, keys)))
 
-    opposed = any(all(have(re.compile(one)) for one in pair) for pair in _OPPOSITES)
-    return opposed or any(0 < have(mark) < len(keys) for mark in _MARKS)
+    opposed = any(all(matching(re.compile(form)) for form in pair) for pair in _OPPOSITES)
+    return opposed or any(0 < matching(mark) < len(keys) for mark in _MARKS)

@@ -50,8 +50,8 @@ def input_states_of(
         return {}
     picked = _promising_rows(batch)
     stored = batch.stored_at(picked)
-    if same is not None and order in (Order.CHAIN, Order.AS_DRAWN):
-        visits = np.append(True, ~same).take(picked)
+    if same is not None and len(same) and order in (Order.CHAIN, Order.AS_DRAWN):
+        visits = (picked == 0) | ~same.take(picked - 1)
     else:
         visits = counts_of(batch.stored).take(stored)
     keys = take_keys(batch.stored.keys, stored)
@@ -84,8 +84,8 @@ def _promising_rows(batch: Batch) -> Ints:
     if batch.order is not None:  # Most rows recur, so the heaviest states are common.
         return spaced
     log_p = batch.stored.values[0]
-    floor = np.sort(log_p.take(spaced))[-1 - _SAMPLED_ROWS**2 // batch.size]
-    heavier = np.flatnonzero(log_p > floor)[: 4 * _SAMPLED_ROWS]
+    floor = np.sort(log_p.take(spaced))[-1 - max(1, _SAMPLED_ROWS**2 // batch.size)]
+    heavier = np.flatnonzero(log_p > floor)[: 2 * _SAMPLED_ROWS]
     return np.append(spaced[log_p.take(spaced) <= floor], heavier)
 
 

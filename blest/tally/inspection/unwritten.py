@@ -23,6 +23,7 @@ from blest.stats.chains.visits import chain_of, step_of
 from blest.tally.inspection.order import Order
 
 _FALSE_ALARM = 2e-4  # the chance below which final stays are reported
+_EXAMINED_ROWS = 2**14  # before the final stay of a batch
 _FROZEN = 8  # A stay that fills a chain counts if it is this many times as long as any other.
 
 
@@ -35,34 +36,51 @@ def zero_stays_of(batch: Batch, same: Bools, order: Order, name: str) -> ZeroSta
         order: How the rows are ordered. Where someone has arranged them, no stay is collected.
         name: The name of their input.
     """
-    visits = batch.stored.visits
-    record = ZeroStays(
-        rows=batch.size if visits is None else 0, inputs=1, first_input=name, last_input=name
-    )
-    if order not in (Order.CHAIN, Order.AS_DRAWN, Order.GROUPED):
-        return record
-    is_zero = batch.stored.values[0] == 0
-    is_zero = batch.for_each_row(is_zero) if is_zero.any() else np.zeros(batch.size, np.bool_)
-    # Where no state repeats, a run of unwritten rows is enough to make the rows look grouped.
-    if order is Order.GROUPED and (same & ~is_zero[1:]).any():
-        return record
-    if visits is not None:
-        same = same & (visits[0, 1:] == visits[1, :-1] + 1)
-    draws = batch.size if visits is None else batch.draws
-    record = record._replace(draws=draws, moves=batch.size - int(np.count_nonzero(same)))
+    visits, log_p = batch.stored.visits, batch.stored.values[0]
+    rows = batch.size if visits is None else 0
+    record = ZeroStays(rows=rows, inputs=1, first_input=name, last_input=name)
+    if not _may_end_unwritten(batch, same, order):
+        return record._replace(arranged_draws=batch.draws)
+
+    first = _first_examined_row(batch, same)
+    is_zero = (log_p[first:] if batch.order is None else log_p.take(batch.order[first:])) == 0
+    moves = ~same[first:]
+    if visits is None:
+        starts = np.arange(first, batch.size)
+        stops = starts + 1
+    else:
+        starts, stops = visits[0, first:], visits[1, first:] + 1
+        moves |= starts[1:] != stops[:-1]  # There another chain begins.
+    record = record._replace(draws=int((stops - starts).sum()), moves=1 + int(moves.sum()))
     if not is_zero.any():
         return record
 
-    firsts = np.flatnonzero(is_zero & np.append(True, ~same))
-    lasts = np.flatnonzero(is_zero & np.append(~same, True))
-    starts, stops = (
-        (firsts, lasts + 1) if visits is None else (visits[0, firsts], visits[1, lasts] + 1)
-    )
+    first_rows = np.flatnonzero(is_zero & np.append(True, moves))
+    starts, stops = starts[first_rows], stops[is_zero & np.append(moves, True)]
     kept = worth_keeping(stops - starts)
     stays = np.zeros(len(kept), STAY)
     stays["start"], stays["stop"] = starts[kept], stops[kept]
-    stays["state_hash"] = hashes(take_keys(batch.stored.keys, batch.stored_at(firsts[kept])), 0)
+    keys = take_keys(batch.stored.keys, batch.stored_at(first + first_rows[kept]))
+    stays["state_hash"] = hashes(keys, 0)
     return record._replace(stays=stays, zero_draws=int((stops - starts).sum()))
+
+
+def _may_end_unwritten(batch: Batch, same: Bools, order: Order) -> bool:
+    """Tell whether the rows stand as they were drawn, but perhaps for a run of zeros."""
+    if order is Order.GROUPED:  # Where no state repeats, one such run makes the rows look grouped.
+        return not batch.for_each_row(batch.stored.values[0] != 0)[1:][same].any()
+    return order in (Order.CHAIN, Order.AS_DRAWN)
+
+
+def _first_examined_row(batch: Batch, same: Bools) -> int:
+    """Skip most of a long batch, which has only one end unless it holds several chains."""
+    visits = batch.stored.visits
+    if batch.size <= _EXAMINED_ROWS or (
+        visits is not None and np.ptp(chain_of(visits[0, [0, -1]]))
+    ):
+        return 0
+    final_stay = int(same[::-1].argmin()) if not same.all() else batch.size
+    return max(0, batch.size - final_stay - _EXAMINED_ROWS)
 
 
 def unwritten_rows(summary: RowSummary) -> Iterator[Finding]:
@@ -112,7 +130,7 @@ def _unexplained_stays(summary: RowSummary, false_alarm: float) -> Ints:
         ends, is_final, fills_chain = record.inputs, stays["ends_input"], lengths < 0
 
     other_draws = record.draws - int(lengths[is_final].sum())
-    if other_draws <= summary.draws - record.draws:  # Too little of the order is known.
+    if other_draws <= record.arranged_draws:  # Too little of the order is known.
         return np.zeros(0, np.int64)
     mean_stay = other_draws / max(record.moves - int(is_final.sum()), 1)
     longest = max(mean_stay, lengths[~is_final].max(initial=1))

@@ -1,7 +1,8 @@
-"""Fingerprints of some runs of successive draws, by which a copy of them shows.
+"""Take fingerprints of some *windows*, or runs of successive draws, so that copied rows show.
 
-Every row costs only a few steps on the bits of its log p, which pick the places, the *anchors*.
-States are hashed at the anchors alone. Copied rows have the same anchors wherever they stand.
+Every row costs only a few steps on the bits of its log p, which pick the *anchors*: the rows at
+which windows start. States are hashed there alone. Since the choice depends only on the rows'
+content, as in the winnowing of documents, a copy has the same anchors wherever it stands.
 """
 
 import numpy as np
@@ -12,10 +13,11 @@ from blest.records.keys import take_keys
 from blest.records.rows import Batch, Rows
 from blest.records.sketch import WINDOWS, Windows, least, priority
 
-_ANCHORS, _TWINS = 96, 32  # in a batch: those of least rank, and those that recur within it
+_ANCHORS = 96  # the most in a batch that are chosen by their rank
+_RECURRING = 8  # the most contexts that are chosen for recurring in a batch, and anchors for each
 _EDGE = 512  # rows at either end, all of which may be anchors
 _CONTEXT = 8  # rows, whose hashes of one byte make a word
-_SPARSE, _DENSE = 1 / 256, 1 / 4  # the share of rows among which twins are looked for
+_SPARSE, _DENSE = 1 / 256, 1 / 4  # the share of rows among which a recurrence is looked for
 _RARE_REPEATS = 1e-3
 _STEP = 2**15  # rows, so that temporaries stay in the cache
 
@@ -24,14 +26,20 @@ _MIXERS = np.cumprod(np.full(WINDOWS[-1], 0xD6E8FEB86659FD93, np.uint64))
 
 
 def windows_of(batch: Batch, same: Bools, name: str) -> Windows:
-    """`same` tells which rows have the state of the next. A chain's stay in a state is one row."""
+    """Fingerprint the windows at a batch's anchors. A chain's stay in a state counts as one row.
+
+    Args:
+        batch: Rows of one ensemble, in their order.
+        same: For each row but the last, whether the next row has the same state.
+        name: The name of their input.
+    """
     repeats = np.count_nonzero(same)
     if batch.stored.visits is not None and repeats:
         batch = Batch(_stays(batch.stored, same))
     rows, counts, size = batch.stored, batch.stored.counts, batch.size
     words = rows.values[0].view(np.uint64)
     first = rows.values[0].take(batch.stored_at(np.arange(min(size, _EDGE))))
-    if (first == first[0]).all():  # p may be uniform
+    if (first == first[0]).all():  # Where p is uniform, only the states tell rows apart.
         words = hashes(rows.keys, 0)
     if counts is not None:
         words = words + (counts - 1).view(np.uint64) * _ODD
@@ -47,14 +55,14 @@ def windows_of(batch: Batch, same: Bools, name: str) -> Windows:
         states = hashes(rows.keys, 1).take(wanted)
     else:
         states = hashes(take_keys(rows.keys, wanted.ravel()), 1).reshape(index.shape)
-    data = _described(states, None if counts is None else counts.take(index), inside)
-    # Only a whole table ends where its copy does.
+    data = _fingerprints(states, None if counts is None else counts.take(index), inside)
+    # A window that is cut short counts only if it is the whole batch: its copy then ends there too.
     data[:, len(WINDOWS) :] *= inside[:, np.subtract(WINDOWS, 1)] | (anchors == 0)[:, None]
     return Windows.of(name, size, rank, anchors, data)
 
 
 def _stays(rows: Rows, same: Bools) -> Rows:
-    """A row for each stay in a state, with only its log p."""
+    """Return a counted row for each stay in a state, with only its log p."""
     starts = np.flatnonzero(np.append(True, ~same))
     if rows.counts is None:
         counts = np.diff(starts, append=rows.size)
@@ -64,7 +72,7 @@ def _stays(rows: Rows, same: Bools) -> Rows:
 
 
 def _bytes_of(words: Words) -> Bytes:
-    """A hash of one byte for each."""
+    """Hash each word to one byte."""
     size = len(words)
     small, mixed = np.empty(size, np.uint8), np.empty(min(size, _STEP), np.uint64)
     for at in range(0, size, _STEP):
@@ -73,21 +81,27 @@ def _bytes_of(words: Words) -> Bytes:
     return small
 
 
-def _anchors(of_rows: Bytes, share: float) -> tuple[Floats, Ints]:
-    size = len(of_rows)
-    top = small = np.append(of_rows, np.zeros(2 * _CONTEXT, np.uint8))
-    for shift, factor in ((1, 29), (2, 83), (4, 141)):  # a byte's hash of the next eight rows
-        top = top[:-shift] * np.uint8(factor) + top[shift:]
-    context: Words = np.ndarray(size + _CONTEXT, "<u8", small, strides=(1,))
+def _anchors(row_bytes: Bytes, share: float) -> tuple[Floats, Ints]:
+    """Choose the anchors, and return the rank of each, between 0 and 1, and its row.
+
+    Args:
+        row_bytes: A hash of one byte for each row.
+        share: The share of the rows that are candidates, besides those near the ends.
+    """
+    size = len(row_bytes)
+    lead_byte = padded = np.append(row_bytes, np.zeros(2 * _CONTEXT, np.uint8))
+    for shift, factor in ((1, 29), (2, 83), (4, 141)):  # This hashes the next eight rows to a byte.
+        lead_byte = lead_byte[:-shift] * np.uint8(factor) + lead_byte[shift:]
+    context: Words = np.ndarray(size + _CONTEXT, "<u8", padded, strides=(1,))
     context = context.copy() if share > _SPARSE else context  # aligned words are quicker to pick
 
     def hashed(at: Ints) -> Words:
-        """Of the next sixteen rows, under the byte by which the candidates are chosen."""
+        """Hash the sixteen rows from each of `at`, with the lead byte in the highest bits."""
         near = context[at] * _ODD
         rest = ((near ^ (near >> np.uint64(29))) + context[at + _CONTEXT]) * _ODD
-        return np.asarray(top[at].astype(np.uint64) << np.uint64(56) | rest >> np.uint64(8))
+        return np.asarray(lead_byte[at].astype(np.uint64) << np.uint64(56) | rest >> np.uint64(8))
 
-    eligible = top[:size] < int(share * 2**8)
+    eligible = lead_byte[:size] < int(share * 2**8)
     eligible[:_EDGE] = eligible[-_EDGE:] = True
     candidates = np.flatnonzero(eligible)
     codes = hashed(candidates)
@@ -100,33 +114,39 @@ def _anchors(of_rows: Bytes, share: float) -> tuple[Floats, Ints]:
     at, rank = candidates[likely], codes[likely] * 2.0**-64
     chosen = [candidates[:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
     for code in _rarest(twice):
-        chosen.append(candidates[codes == code][: _TWINS // 4])
+        chosen.append(candidates[codes == code][:_RECURRING])
     anchors = np.array(sorted({*np.concatenate(chosen).tolist()}))  # np.unique imports numpy.ma
     return hashed(anchors).astype(np.float64) * 2.0**-64, anchors
 
 
 def _rarest(twice: Words) -> Words:
-    """A few of the codes that recur. Those that recur most often are the likeliest to be chance."""
+    """Pick a few of the hashes that recur, the rarest first: common ones are likely chance."""
     if not len(twice):
         return twice
     codes, times = np.unique(twice, return_counts=True)
-    return codes.take(np.argsort(times, kind="stable")[: _TWINS // 4])
+    return codes.take(np.argsort(times, kind="stable")[:_RECURRING])
 
 
-def _described(states: Words, counts: Ints | None, inside: Bools) -> Floats:
-    """Each window's fingerprints and bits.
+def _fingerprints(states: Words, counts: Ints | None, inside: Bools) -> Floats:
+    """Return each anchor's fingerprints for the lengths in WINDOWS, and then their bits.
 
+    The bits are −log₂ of a bound on the chance that other rows repeat the window by accident.
     Whatever p is, and even in sorted rows, a state has a given count c with a chance of at most
     about 1/√(2πc). Staying in a state, or stepping straight back to one, may be all but certain.
+
+    Args:
+        states: The hashes of the states, with the shape (anchors, rows of the longest window).
+        counts: The rows' counts, in the same shape, or None for single draws.
+        inside: Which of those rows come before the end of the batch.
     """
-    news = inside.copy()
-    news[:, 1:] &= states[:, 1:] != states[:, :-1]
-    news[:, 2:] &= states[:, 2:] != states[:, :-2]
-    each = np.log2(2 * np.pi) / 2
+    is_new = inside.copy()
+    is_new[:, 1:] &= states[:, 1:] != states[:, :-1]
+    is_new[:, 2:] &= states[:, 2:] != states[:, :-2]
+    bits_per_row = np.log2(2 * np.pi) / 2
     if counts is None:
-        bits = news * each
+        bits = is_new * bits_per_row
     else:
-        bits = (news | (inside & (counts > 1))) * (each + np.log2(counts) / 2)
+        bits = (is_new | (inside & (counts > 1))) * (bits_per_row + np.log2(counts) / 2)
         states = states + (counts - 1).view(np.uint64) * _ODD
     mixed = (states ^ (states >> np.uint64(31))) * _MIXERS * inside
     starts = [0, *WINDOWS[:-1]]
