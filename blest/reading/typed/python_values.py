@@ -15,12 +15,15 @@ from blest.messages.wording import quote
 from blest.reading.state_keys import key_of
 from blest.reading.typed.arrow_types import PARTS
 
-_NO_ARROW_TYPE = (pa.ArrowException, OverflowError, TypeError, ValueError)
-
 
 def is_array(values: Any) -> bool:
     """Say whether `as_numpy` takes this. NetKet's local estimators offer only JAX's protocol."""
     return hasattr(values, "__array__") or hasattr(values, "__jax_array__")
+
+
+def is_ragged_tensor(values: Any) -> bool:
+    """Say whether this is a nested tensor of torch, whose rows may differ in length."""
+    return getattr(values, "is_nested", False) is True
 
 
 def is_single(values: Any) -> bool:
@@ -40,6 +43,8 @@ def as_array(values: Any, name: str) -> pa.Array:
         return _from_numpy(values)
     if isinstance(values, pa.Array | pa.ChunkedArray):
         return values
+    if is_ragged_tensor(values):
+        return from_list(values.unbind())
     if hasattr(values, "iloc") and values.ndim == 1 and values.dtype.kind != "c":
         return _inferred(values)  # pandas' own types, such as categories, are known to Arrow
     if hasattr(values, "__arrow_c_array__"):
@@ -140,12 +145,7 @@ def from_list(cells: Sequence[Any]) -> pa.Array:
         arrays = list(map(as_numpy, cells))
         if len({(array.shape, array.dtype) for array in arrays}) == 1:
             return _from_numpy(np.stack(arrays))
-    try:
-        return pa.array(cells)
-    except MemoryError:
-        raise
-    except _NO_ARROW_TYPE:  # as for tensors, or for arrays of several shapes
-        return _inferred(without_tensors(list(cells)))
+    return _inferred(cells)
 
 
 def _are_doubles(numbers: Sequence[int | float]) -> bool:
@@ -154,13 +154,21 @@ def _are_doubles(numbers: Sequence[int | float]) -> bool:
 
 
 def _inferred(values: Any) -> pa.Array:
-    """Let Arrow choose the type, and fall back on text."""
+    """Let Arrow choose the type, if need be once tensors are plain lists. Fall back on text."""
+    array = _by_arrow(values)
+    if array is None:
+        values = without_tensors(list(values))
+        array = _by_arrow(values)
+    return _as_text(values) if array is None else array
+
+
+def _by_arrow(values: Any) -> pa.Array | None:
     try:
         return pa.array(values)
     except MemoryError:
         raise
-    except _NO_ARROW_TYPE:
-        return _as_text(values)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return None
 
 
 def _as_text(values: Any) -> pa.Array:

@@ -145,7 +145,7 @@ def _fitted(
             columns[name] = array.broadcast(axes.shape, list(map(axes.names.index, array.axes)))
         elif (strict and not array.auxiliary) or (array.shape and is_needed(name, options)):
             raise _misfit(name, array.shape, mass, axes, source)
-        elif not array.auxiliary and _nearly_fits(array.shape, axes.shape):
+        elif not array.auxiliary and _was_meant_for_rows(array, axes):
             text = f"{source}, array {quote(name)}, whose shape {array.shape} is not the mass's,"
             findings.append(Finding("column-ignored", text))
         if name in columns and columns[name].auxiliary and is_spelt_out(name, options):
@@ -153,8 +153,11 @@ def _fitted(
     return columns, findings
 
 
-def _nearly_fits(shape: Shape, rows: Shape) -> bool:
-    """Say whether an array was probably meant for the rows, but has a few too many or too few."""
+def _was_meant_for_rows(array: NamedArray, axes: RowAxes) -> bool:
+    """Say whether an array that does not fit has the rows' axes, or nearly their lengths."""
+    shape, rows = array.shape, axes.shape
+    if array.axes[: len(rows)] == axes.names:
+        return True
     pairs = zip(shape, rows, strict=False)
     return len(shape) >= len(rows) and all(10 * abs(has - wants) <= wants for has, wants in pairs)
 

@@ -20,13 +20,15 @@ def mentions(texts: Iterable[str | None], name: str, whole: bool = False) -> boo
 
     With `whole`, a reference to one of its components, as in `name[0]`, does not count.
     """
+    word, name = _word(name, whole), folded_name(name)
+    folded = (folded_name(text) for text in texts if text)
+    return any(word.search(text) or fnmatchcase(name, text) for text in folded)
+
+
+def _word(name: str, whole: bool = False) -> re.Pattern[str]:
+    """Return a pattern that finds an array's name in a folded formula."""
     end = r"(?![\w\[])" if whole else r"(?!\w)"
-    word = re.compile(rf"(?<![\w.]){re.escape(folded_name(name))}(_real|_imag)?{end}")
-    return any(
-        word.search(folded_name(text)) or fnmatchcase(folded_name(name), folded_name(text))
-        for text in texts
-        if text
-    )
+    return re.compile(rf"(?<![\w.]){re.escape(folded_name(name))}(_real|_imag)?{end}")
 
 
 def given_mass(options: ReadOptions) -> str | None:
@@ -57,7 +59,9 @@ def is_asked_for(name: str, options: ReadOptions) -> bool:
 
 def is_spelt_out(name: str, options: ReadOptions) -> bool:
     """Say whether the options hold this very name, and not just a glob that finds it."""
-    return mentions((re.sub(r"\w*[*?]\w*|\[", " ", text) for text in option_texts(options)), name)
+    # Between two names, as in J*energy, a star is a product.
+    texts = (text for text in option_texts(options) if text == text.strip("*?"))
+    return any(_word(name).search(folded_name(text)) for text in texts)
 
 
 def is_needed(name: str, options: ReadOptions) -> bool:

@@ -19,7 +19,7 @@ from blest.reading.typed.ndarrays.array_groups import ArrayGroup, tree_contents
 from blest.reading.typed.ndarrays.array_table import array_contents, stacked_contents
 from blest.reading.typed.ndarrays.named_array import Arrays, Index, NamedArray, in_memory
 from blest.reading.typed.ndarrays.numpy_files import loaded_npz, plain_columns
-from blest.reading.typed.python_values import as_numpy, is_array, is_single
+from blest.reading.typed.python_values import as_numpy, is_array, is_ragged_tensor, is_single
 from blest.reading.typed.typed_table import Contents
 
 
@@ -99,8 +99,8 @@ def _mapping_contents(
         return array_contents(_arrays(data, is_nested), options, piece, name, strict=True)
     if not options.chain or len(set(map(len, data.values()))) > 1:
         raise InputError(
-            "Every column holds lists, and their lengths differ.\nIf they are chains, give every "
-            f"column one list for each, and pass {switch('chain')}."
+            "Every column holds lists, and their lengths differ.\nGive the mass as one number for "
+            f"each row. Or give every column a list for each chain, and pass {switch('chain')}."
         )
     parts = []
     for number, columns in enumerate(zip(*data.values(), strict=True)):
@@ -115,8 +115,8 @@ def _arrays(data: Mapping[Any, Any], is_nested: bool) -> Arrays:
     for key, values in data.items():
         if is_nested and isinstance(values, list | tuple):
             values = _stacked(values)
-        elif is_array(values) and not hasattr(values, "to_frame"):
-            values = values if isinstance(values, pa.Array | pa.ChunkedArray) else as_numpy(values)
+        elif _is_dense_array(values):
+            values = as_numpy(values)
         elif is_single(values):
             values = np.asarray(values)
         if isinstance(values, np.ndarray):
@@ -125,6 +125,12 @@ def _arrays(data: Mapping[Any, Any], is_nested: bool) -> Arrays:
             column = as_column(values, str(key))
             arrays[str(key)] = NamedArray((len(column),), partial(_sliced, column))
     return arrays
+
+
+def _is_dense_array(values: Any) -> bool:
+    """Say whether NumPy can hold this as it is, unlike a series or a ragged tensor."""
+    is_column = hasattr(values, "to_frame") or isinstance(values, pa.Array | pa.ChunkedArray)
+    return is_array(values) and not is_column and not is_ragged_tensor(values)
 
 
 def _is_nested(values: Any) -> bool:
