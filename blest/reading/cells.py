@@ -1,4 +1,4 @@
-"""A file's cells, sorted by the part they play: what every reader hands to `convert`."""
+"""The layout of an input, and its cells sorted by role: what every reader hands to `convert`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -14,57 +14,70 @@ from blest.reading.roles import Column, Roles
 
 
 class Layout(NamedTuple):
-    """How one file's columns become rows of the sample."""
+    """How one input's columns become rows of the sample. Columns are given by their positions."""
 
-    columns: Sequence[Column]  # the file's own, then those that its folders name
+    columns: Sequence[Column]  # those of the file, and then one for each of its folders
     constants: Mapping[int, str]  # the value in each of the latter
 
-    # What a reader must hand over, all of it among the file's own columns.
+    # What a reader must hand over. All of it is among the file's columns.
     roles: Roles
-    f: Sequence[int]  # as numbers: the observables, and what formulas read
-    spreads: Sequence[int]  # in a merged file, the columns that hold the observables' spreads
-    verbatim: Sequence[int]  # as they are written
+    f: Sequence[int]  # to be read as numbers: the observables, and the inputs of formulas
+    spreads: Sequence[int]  # in a merged file, the columns that hold the spread of each of `f`
+    verbatim: Sequence[int]  # to be handed over as they are written
 
-    # What is made of it.
-    parts: Roles  # with folders and formulas
-    mass: Expression | None  # None for the reader's column of masses
+    # What `convert` makes of it.
+    parts: Roles  # the roles in full, with folders and formulas
+    mass: Expression | None  # None if the mass is the reader's column of masses
     starts: Mapping[int, int]  # where each column of `f` starts among all their components
-    # Each of the sample's observables among those components; one past the end if it is none.
+    # Each of the sample's observables among those components, or one past the end if it is none.
     picks: Ints
-    computed: Mapping[int, Expression]  # the observables that are more than a component
-    visits: Sequence[int]  # in a merged file of chains, the first visit and the last
-    beta: float | None  # of the whole file
-    temperature: TemperatureColumn | None  # read in every row, for a scan or to check it
+    computed: Mapping[int, Expression]  # by position, the observables that are no plain component
+    visits: Sequence[int]  # in a merged file of chains, the columns of the first and last visit
+    beta: float | None  # the β of the whole input, if it has one
+    temperature: TemperatureColumn | None  # read in every row, to give its β or to be checked
     scan: bool
     counter: int | None  # in a scan's chains, the column that counts the sampler's steps
     evaluated: bool  # rows with a count of 0 are kept
-    digest: bool  # replace each state by its digest
-    varying: bool
-    trim: bool
+    least_total: float  # the count, or else the |mass|, above which a row named Total holds totals
+    digest: bool  # each state is replaced by its digest
+    varying: bool  # observables may vary within a state
+    trim: bool  # padding around a state in text is dropped
     merged: bool  # blest wrote these rows, so a state that looks damaged is not
     skip_bad_rows: bool | None  # None where the user has no such option
 
     @property
+    def in_file(self) -> int:
+        """How many of the columns are in the file, and are no folders."""
+        return len(self.columns) - len(self.constants)
+
+    @property
+    def has_beta(self) -> bool:
+        """Whether the rows have a β, be it one for all or one for each."""
+        for_each_row = self.temperature is not None and self.temperature.only is None
+        return self.beta is not None or for_each_row
+
+    @property
     def used(self) -> list[int]:
+        """All the columns that a reader must hand over, in order."""
         count = () if self.roles.count_column is None else (self.roles.count_column,)
         numbers = (*count, self.roles.mass, *self.f, *self.spreads)
         return sorted({*self.roles.state, *numbers, *self.verbatim})
 
 
 class Cells(NamedTuple):
-    """Some rows, by part. A list array stands for as many columns as its lists are long."""
+    """The cells of some rows, by role. An array of lists stands for several columns."""
 
     state: list[pa.Array]
     counts: pa.Array | None
     mass: pa.Array
-    f: list[tuple[pa.Array, int | None]]  # with the lists' length
+    f: list[tuple[pa.Array, int | None]]  # each with the length of its lists, if it holds lists
     spreads: list[tuple[pa.Array, int | None]]
     notation: Notation | None = None  # None unless the cells come from a text file
     verbatim: Mapping[int, pa.Array] = {}
-    order: Ints | None = None  # of rows that recur and are given once: which of them each row is
+    order: Ints | None = None  # if rows that recur are given once: which of them each row is
 
     def in_full(self) -> "Cells":
-        """With every row in its place."""
+        """Return the cells with each recurring row given as often as it was written."""
         if self.order is None:
             return self
         order = to_arrow(self.order)
@@ -89,20 +102,27 @@ def cells_of(
     notation: Notation | None,
     packed: Callable[[Sequence[int]], pa.Array] | None = None,
 ) -> Cells:
-    """Ask a reader for the used columns. It may offer many at once, `packed` in lists."""
+    """Collect from a reader the columns that a layout uses.
+
+    Args:
+        column: Returns the cells of the file's column at a position.
+        layout: The input's layout.
+        notation: How a text file writes its numbers. None for any other input.
+        packed: Returns several columns as one array of lists, if the reader can do that faster.
+    """
     mass, constants, count = column(layout.roles.mass), layout.constants, layout.parts.count_column
 
-    def one(i: int) -> pa.Array:
+    def single(i: int) -> pa.Array:
         return repeated(constants[i], len(mass)) if i in constants else column(i)
 
     def several(part: Sequence[int]) -> list[tuple[pa.Array, int | None]]:
         if packed and len(part) > 1 and constants.keys().isdisjoint(part):
             return [(packed(part), len(part))]
-        return [(one(i), layout.columns[i].width) for i in part]
+        return [(single(i), layout.columns[i].width) for i in part]
 
     return Cells(
         state=[array for array, _ in several(layout.parts.state)],
-        counts=None if count is None else one(count),
+        counts=None if count is None else single(count),
         mass=mass,
         f=several(layout.f),
         spreads=several(layout.spreads),
@@ -112,7 +132,7 @@ def cells_of(
 
 
 def repeated(value: str, size: int) -> pa.Array:
-    """A folder's value as a column."""
+    """Return a folder's value as a column of `size` rows, of integers or else of text."""
     if not value:
         return pa.nulls(size, pa.large_string())
     if value.removeprefix("-").isdecimal() and len(value) < 19 and str(int(value)) == value:

@@ -1,4 +1,4 @@
-"""Bad rows: what to say of them, and whether to go on."""
+"""Bad rows: the words for each kind, and whether to skip them or to stop."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,24 @@ import numpy as np
 import pyarrow as pa
 
 from blest.errors import InputError
+from blest.messages.parts import option, switch
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
 from blest.reading.cells import Cells, Layout
 from blest.reading.columns.expressions import Cell, Computed, Expression, cells_in
-from blest.reading.columns.temperature_columns import pool_them
+from blest.reading.columns.temperature_columns import advice_on_temperatures
 from blest.reading.row_values import RowValues
 from blest.records.columns import PADDING, folded_name
 from blest.records.rows import Rows
 from blest.records.summary import MOST_DRAWS
 
-SKIP_HINT = "--skip-bad-rows drops such rows and counts them."
+_SKIP_HINT = f"{switch('skip_bad_rows')} drops such rows and counts them."
+_MOST_INPUTS_SHOWN = 4  # of a formula that fails
 
 
 class Fault(NamedTuple):
-    """The first of some bad rows."""
+    """What is wrong with a row, which is the first of those that have this kind of fault."""
 
     position: int
     column: str | None
@@ -31,7 +33,14 @@ class Fault(NamedTuple):
 
 
 def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> tuple[Finding, ...]:
-    """Refuse the first fault, or count the rows as skipped. `place` lacks only the position."""
+    """Refuse the first fault, or return the finding that the bad rows were skipped.
+
+    Args:
+        faults: The first row with each kind of fault.
+        bad_rows: How many rows are bad in all.
+        place: The words before a row's position, such as "a.csv, line".
+        skip: Whether the user asked to skip bad rows. None where there is no such option.
+    """
     if not faults:
         return ()
     first = min(
@@ -40,18 +49,18 @@ def judge(faults: list[Fault], bad_rows: int, place: str, skip: bool | None) -> 
     column = "" if first.column is None else f", column {quote(first.column)}"
     text = f"{place} {first.position}{column}: {first.problem}"
     if first.fatal or not skip:
-        hint = "" if first.fatal or skip is None else f" {SKIP_HINT}"
+        hint = "" if first.fatal or skip is None else f" {_SKIP_HINT}"
         raise InputError(f"{text}\n{first.remedy}{hint}")
     return (Finding("rows-skipped", text, bad_rows),)
 
 
 class BadRow(NamedTuple):
-    """Words for what is wrong with one row."""
+    """One row among some cells. Each public method words one thing that can be wrong with it."""
 
     cells: Cells
     layout: Layout
     rows: Rows
-    found: RowValues
+    values: RowValues
     row: int
 
     def _name(self, column: int | None) -> str | None:
@@ -79,7 +88,7 @@ class BadRow(NamedTuple):
         remedy = "A count is how often the state was drawn, never a weight or a frequency."
         column = self._name(self.layout.parts.count_column)
         if folded_name(column or "") == "c":
-            remedy += " If this column is an observable, pass --count ''."
+            remedy += f" If this column is an observable, pass {option('count', '')}."
         return self._cell_fault(self.cells.counts[self.row], column, wanted, remedy)
 
     def bad_mass(self) -> Fault:
@@ -94,15 +103,15 @@ class BadRow(NamedTuple):
 
     def bad_observable(self) -> Fault:
         observable = int(np.isfinite(self.rows.values[1:, self.row]).argmin())
-        remedy = "Mend the cell, or leave the column out by naming the others with --f."
+        remedy = f"Mend the cell, or leave the column out by naming the others with {option('f')}."
         if expression := self.layout.computed.get(observable):
             return self._bad_expression(expression, remedy)
         return self._bad_component(int(self.layout.picks[observable]), remedy)
 
     def _bad_expression(self, expression: Expression, remedy: str) -> Fault:
-        """A bad cell is to blame, if there is one."""
+        """Blame a bad cell that an expression reads, or else the expression itself."""
         for cell in cells_in(expression):
-            if not np.isfinite(self.found.of(cell)[self.row]):
+            if not np.isfinite(self._value(cell)):
                 return self._bad_cell(cell, remedy if cell is expression else "Mend the cell.")
         if isinstance(expression, Cell):
             return self._bad_cell(expression, remedy)
@@ -111,21 +120,24 @@ class BadRow(NamedTuple):
         return Fault(self.row, None, "a value that comes from the row is not finite.", remedy)
 
     def failed_formula(self, computed: Computed) -> Fault:
-        inputs = zip(computed.formula.columns[:4], computed.inputs, strict=False)
-        shown = ", ".join(f"{quote(n)} is {self.found.of(one)[self.row]:.6g}" for n, one in inputs)
-        is_p = computed is self.layout.mass and self.layout.parts.mass_kind == "p"
-        value = self.found.of(computed)[self.row]
+        inputs = zip(computed.formula.columns[:_MOST_INPUTS_SHOWN], computed.inputs, strict=False)
+        shown = [f"{quote(name)} is {self._value(operand):.6g}" for name, operand in inputs]
+        where = f", where {', '.join(shown)}" if shown else ""
         problem = (
-            f"the formula {quote(computed.formula.text)} gives {value:g}"
-            f"{f', where {shown}' if shown else ''}."
+            f"the formula {quote(computed.formula.text)} gives {self._value(computed):g}{where}."
         )
-        remedy = f"Change it so that it is finite{' and above 0' * is_p} for every state."
+        is_p = computed is self.layout.mass and self.layout.parts.mass_kind == "p"
+        wanted = "finite and above 0" if is_p else "finite"
+        remedy = f"Change it so that it is {wanted} for every state."
         return Fault(self.row, None, problem, remedy, fatal=True)
+
+    def _value(self, expression: Expression) -> float:
+        return float(self.values.of(expression)[self.row])
 
     def _bad_cell(self, cell: Cell, remedy: str) -> Fault:
         if cell.reading == "number" and cell.column in self.layout.starts:
             return self._bad_component(self.layout.starts[cell.column] + cell.component, remedy)
-        written = self.found.written(cell.column)[self.row]
+        written = self.values.written(cell.column)[self.row]
         return self._cell_fault(written, self._name(cell.column), "a finite number", remedy)
 
     def _bad_component(self, component: int, remedy: str) -> Fault:
@@ -138,8 +150,8 @@ class BadRow(NamedTuple):
             component -= width or 1
         if width is not None:
             if not cell.is_valid or len(cell) != width:
-                found = len(cell) if cell.is_valid else 0
-                problem = f"the list has length {found}, where the first has {width}."
+                length = len(cell) if cell.is_valid else 0
+                problem = f"the list has length {length}, where the first has {width}."
                 return Fault(self.row, name, problem, remedy)
             cell = cell[component]
         return self._cell_fault(cell, name, "a finite number", remedy)
@@ -147,7 +159,7 @@ class BadRow(NamedTuple):
     def missing_chain(self) -> Fault:
         chain = self.layout.parts.chain
         name = self._name(chain[0] if len(chain) == 1 else None)
-        remedy = "Mend the row. If no column labels the chains, pass --chain-column ''."
+        remedy = f"Mend the row. If no column labels the chains, pass {option('chain_column', '')}."
         return Fault(self.row, name, "the chain's label is missing.", remedy)
 
     def missing_group(self, column: int) -> Fault:
@@ -170,19 +182,20 @@ class BadRow(NamedTuple):
         assert self.layout.temperature is not None
         column, is_beta, *_ = self.layout.temperature
         wanted = "a finite β" if is_beta else "a temperature other than 0"
-        cell = self.found.written(column)[self.row]
+        cell = self.values.written(column)[self.row]
         return self._cell_fault(cell, self._name(column), wanted, "Mend the cell.")
 
     def other_temperature(self) -> Fault:
         assert self.layout.temperature is not None
-        assert self.found.stated is not None
-        column, _, only, _ = self.layout.temperature
+        column, only = self.layout.temperature.column, self.layout.temperature.only
         problem = (
-            f"there are several temperatures: this row has {self.found.stated[self.row]:.7g}, "
-            f"and an earlier one {only:.7g}."
+            f"there are several temperatures: this row has "
+            f"{self.values.setting(column)[self.row]:.7g}, and an earlier one {only:.7g}."
         )
         name = str(self._name(column))
-        remedy = "Leave out --beta, to use the column." if self.layout.scan else pool_them(name)
+        remedy = advice_on_temperatures(name)
+        if self.layout.scan:
+            remedy = f"Leave out {option('beta')}, to use the column."
         return Fault(self.row, name, problem, remedy, fatal=True)
 
     def bad_spread(self) -> Fault:
@@ -198,11 +211,12 @@ class BadRow(NamedTuple):
             remedy = "Widen the format in the program that writes it."
         elif self.cells.notation and numbers.is_ambiguous(text, self.cells.notation):
             problem = f"the mark in {quote(text)} could be decimal, or group thousands."
-            remedy = "Give the file's decimal mark with --decimal."
+            remedy = f"Give the file's decimal mark with {option('decimal')}."
         return Fault(self.row, column, problem, remedy)
 
 
 def _shown(cell: pa.Scalar) -> str:
+    """Return a cell as text for a message."""
     if cell.is_valid and state_keys.is_list(cell.type):
         return ",".join(map(_shown, cell.values))
     value = cell.as_py()

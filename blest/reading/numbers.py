@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Notation(NamedTuple):
 
 
 def canonical(cell: str, notation: Notation) -> str | None:
-    """A cell as `float` and `Decimal` read it. None if it is no number, or could be two."""
+    """Rewrite a cell so that `float` reads it. Return None if it is no number, or is ambiguous."""
     cell = cell.strip(PADDING).replace("\N{MINUS SIGN}", "-")
     if wrapped := _WRAPPED.fullmatch(cell):
         cell = wrapped[1]
@@ -61,17 +62,26 @@ def canonical(cell: str, notation: Notation) -> str | None:
     return None
 
 
+def number_in(cell: object) -> float:
+    """Read one Python value as a number, with either decimal mark. Return NaN if it is none."""
+    if isinstance(cell, str):
+        number = canonical(cell, Notation()) or canonical(cell, Notation(","))
+        return float(number or _not_finite(cell))
+    return float(cell) if isinstance(cell, int | float | Decimal) else math.nan
+
+
 def boolean(cell: str) -> str | None:
-    """A truth value as a canonical number. Only an observable may be one."""
+    """Return "1" or "0" for a cell that is a truth value, as only an observable may be."""
     return _BOOLEANS.get(cell.strip(PADDING).lower().removeprefix("np.").removesuffix("_"))
 
 
 def is_number(cell: str) -> bool:
+    """Say whether a cell is a finite number, in any notation."""
     return bool(_NUMBER.fullmatch(cell)) or canonical(cell, Notation(given=True)) is not None
 
 
 def _parts(cell: str) -> tuple[str, str] | None:
-    """The real and the imaginary part of a cell that has both, or only the second."""
+    """Return the real and the imaginary part of a cell in which the latter is written."""
     cell = cell.strip(PADDING).replace("\N{MINUS SIGN}", "-")
     if pair := _PAIR.fullmatch(cell):
         return pair[1], pair[2]
@@ -86,22 +96,23 @@ def _parts(cell: str) -> tuple[str, str] | None:
 
 
 def is_complex(cell: str) -> bool:
-    """Whether a cell is a number with its imaginary part written, as any language writes it."""
+    """Say whether a cell is a number with its imaginary part written, as any language writes it."""
     parts = _parts(cell)
     return parts is not None and all(map(stands_for_number, parts))
 
 
 def is_ambiguous(cell: str, notation: Notation) -> bool:
+    """Say whether a cell such as 1,234 could be either of two numbers."""
     return is_number(cell) and canonical(cell, notation) is None
 
 
 def stands_for_number(cell: str) -> bool:
-    """A number, or what a program writes in place of one: NaN, NA, ****, #DIV/0!."""
+    """Say whether a cell is a number, or what programs write in place of one: NaN, ****, #N/A."""
     return is_number(cell) or bool(_MISSING.fullmatch(cell.strip(PADDING)))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that some cell uses in a way that can only be decimal."""
+    """Return the marks that some cell uses in a way that can only be decimal."""
     marks = set()
     for cell in cells:
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
@@ -112,9 +123,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def log_of(number: str | None) -> float:
-    """The logarithm of a canonical number, also beyond a double's range. NaN if negative."""
-    from decimal import Decimal
-
+    """Return the log of a canonical number, also beyond a double's range, or NaN if it has none."""
     mantissa, _, exponent = (number or "-1").partition("e")
     if (value := Decimal(mantissa)) <= 0:
         return math.nan if value else -math.inf
@@ -123,6 +132,7 @@ def log_of(number: str | None) -> float:
 
 
 def is_text(kind: pa.DataType) -> bool:
+    """Say whether an Arrow type is one of those for text."""
     return bool(
         pa.types.is_large_string(kind) or pa.types.is_string(kind) or kind == pa.string_view()
     )
@@ -133,7 +143,10 @@ def _cells(column: pa.Array) -> list[str]:
 
 
 def _cast_text(column: pa.Array, notation: Notation) -> Floats | None:
-    """Arrow's parser, which is fast and strict, once D exponents and decimal commas are its own."""
+    """Parse text with Arrow, which is fast and strict. Return None if it refuses any cell.
+
+    D exponents and decimal commas are first rewritten as Arrow wants them.
+    """
     if column.null_count:
         return None
     offsets, data = text_buffers(column.cast(pa.large_string()))
@@ -152,7 +165,7 @@ def _not_finite(cell: str) -> str:
 
 
 def floats(column: pa.Array, notation: Notation, booleans: bool = False) -> Floats:
-    """Any column as doubles, with NaN wherever a cell is not a number."""
+    """Read any column as doubles, with NaN wherever a cell is not a number."""
     if column.type == _DOUBLE and not column.null_count:
         return to_numpy(column)
     if pa.types.is_decimal(column.type):  # Arrow's direct cast is not correctly rounded
@@ -184,7 +197,7 @@ def shortest_decimals(column: pa.Array, notation: Notation) -> Floats:
 
 
 def complexes(column: pa.Array, notation: Notation) -> NDArray[np.complex128]:
-    """Any column as complex numbers, with NaN in both parts wherever a cell is not one."""
+    """Read any column as complex numbers, with NaN in both parts where a cell is none."""
     values = np.zeros(len(column), np.complex128)
     if is_text(column.type):
         encoded = column.cast(pa.large_string()).dictionary_encode(null_encoding="encode")
@@ -199,7 +212,7 @@ def complexes(column: pa.Array, notation: Notation) -> NDArray[np.complex128]:
 
 
 def logs(column: pa.Array, notation: Notation) -> Floats:
-    """log p from a column of p. Text beyond a double's range keeps its value."""
+    """Read a column of p as log p. Text beyond a double's range keeps its value."""
     p = floats(column, notation)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_p = np.log(p)
@@ -211,7 +224,7 @@ def logs(column: pa.Array, notation: Notation) -> Floats:
 
 
 def counts(column: pa.Array, notation: Notation) -> Ints:
-    """Any column as counts, with NOT_A_COUNT wherever a cell is not a whole number in range."""
+    """Read any column as counts, with NOT_A_COUNT where a cell is no whole number in range."""
     if pa.types.is_integer(column.type) and not column.null_count:
         # An unsigned count of 2^63 or more turns negative, and so is refused too.
         result = to_numpy(column).astype(np.int64, copy=False)
@@ -225,8 +238,6 @@ def counts(column: pa.Array, notation: Notation) -> Ints:
     result = np.where(whole, values, NOT_A_COUNT).astype(np.int64)
     large = np.flatnonzero((values >= 2.0**53) & (values <= 2.0**63))
     if len(large) and not pa.types.is_floating(column.type):  # a double has lost digits
-        from decimal import Decimal
-
         cells = _cells(column)
         for i in large:
             exact = Decimal(canonical(cells[i], notation) or NOT_A_COUNT)

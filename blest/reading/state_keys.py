@@ -26,6 +26,7 @@ from blest.arrays.arrow import (
 from blest.arrays.numeric import Bools
 from blest.errors import InputError
 from blest.reading.numbers import is_text
+from blest.reading.totals import is_word_for_totals
 from blest.records.columns import PADDING
 from blest.records.keys import as_bytes
 
@@ -33,12 +34,13 @@ DIGEST_BYTES = 16
 
 # 1.84467E+19. Spreadsheets turn to this form from 12 digits on.
 _SCIENTIFIC = re.compile(rb"-?\d(?:[.,](\d+))?[eEdD]\+(\d{2,3})")
-_TOTALS = re.compile(rb"(grand |sub)?total[es]?:?|sum(me|a)?:?|gesamt|somme", re.IGNORECASE)
 _NUMERAL = re.compile(rb"[\[( ]*([+-]?\d+(\.0+|\.\d+[ed]\+\d\d)?|true|false)[\])]*", re.IGNORECASE)
 _ELIDED = re.compile(rb"\[.* \.\.\. .*\]", re.DOTALL)  # how NumPy prints a long array
 
 
 class Keys(NamedTuple):
+    """The keys of some rows, and masks of the rows that have no usable one. None marks no row."""
+
     keys: pa.Array
     missing: Bools | None = None
     damaged: Bools | None = None  # digits have been lost
@@ -46,12 +48,13 @@ class Keys(NamedTuple):
 
 
 def is_list(kind: pa.DataType) -> bool:
+    """Say whether an Arrow type is one of those for lists."""
     types = pa.types
     return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
 
 
 def digests(keys: pa.Array) -> pa.Array:
-    """Each key's 128-bit BLAKE2b digest."""
+    """Return each key's 128-bit BLAKE2b digest."""
     from hashlib import blake2b
 
     encoded = as_bytes(keys).dictionary_encode()
@@ -61,7 +64,7 @@ def digests(keys: pa.Array) -> pa.Array:
 
 
 def key_of(state: object) -> bytes:
-    """One Python object's key."""
+    """Return the key of one state that is given as a Python object."""
     if isinstance(state, np.ndarray | np.generic):
         if state.ndim and state.dtype.kind in "iu":
             return ",".join(map(str, state.ravel().tolist())).encode()
@@ -89,6 +92,7 @@ def key_of(state: object) -> bytes:
 
 
 def lost_digits_message(state: str) -> str:
+    """Return the cause and, on a second line, the remedy for a state that has lost digits."""
     return (
         f"the state {state} has probably lost digits in a float, a spreadsheet or a print, which "
         "merges distinct states.\nWrite the states again, as integers or as text."
@@ -108,7 +112,13 @@ def _escape(part: bytes) -> bytes:
 
 
 def keys_of(columns: Sequence[pa.Array], *, trim: bool, from_text: bool) -> Keys:
-    """The keys of a state in one column or several."""
+    """Return the keys of a state that is in one column or in several.
+
+    Args:
+        columns: The cells of each part of the state.
+        trim: Drop the padding around each cell.
+        from_text: The cells come from a text file, in which an empty one is a missing one.
+    """
     if len(columns) > 1 and all(_is_small_integer(column) for column in columns):
         return Keys(_join_digits(np.stack([to_numpy(column) for column in columns], axis=1)))
     parts = [_part(column, trim, from_text, joined=len(columns) > 1) for column in columns]
@@ -123,11 +133,13 @@ def keys_of(columns: Sequence[pa.Array], *, trim: bool, from_text: bool) -> Keys
 
 
 def any_of(masks: list[Bools | None]) -> Bools | None:
+    """Return the union of some masks, of which None marks no row."""
     present = [mask for mask in masks if mask is not None]
     return np.logical_or.reduce(present) if present else None
 
 
 def _part(column: pa.Array, trim: bool, from_text: bool, joined: bool) -> Keys:
+    """Return the keys of one column. If it will be `joined` to others, its commas are escaped."""
     kind = column.type
     missing = to_bools(column.is_null()) if column.null_count else None
     if pa.types.is_null(kind):
@@ -171,6 +183,7 @@ def _text_keys(keys: pa.Array, trim: bool, from_text: bool, textual: bool, joine
 
 
 def _looks_damaged(key: bytes) -> bool:
+    """Say whether text is a rounded integer, or an array that was printed without its middle."""
     match = _SCIENTIFIC.fullmatch(key)
     if not match:
         return bool(_ELIDED.fullmatch(key))
@@ -181,13 +194,12 @@ def _looks_damaged(key: bytes) -> bool:
 
 
 def names_totals(keys: pa.Array) -> bool:
-    """Whether the last state is a word such as 'Total'."""
-    last = keys[-1].as_py() if len(keys) else None
-    return isinstance(last, bytes) and bool(_TOTALS.fullmatch(last))
+    """Say whether the last state is a word such as 'Total'."""
+    return bool(len(keys)) and is_word_for_totals(keys[-1].as_py())
 
 
 def spelling(keys: pa.Array) -> str | None:
-    """How the first states write their numbers, if they are numbers: 12, +12, 12.0, [12], True."""
+    """Name the way in which the first states write numbers, such as 12, +12, 12.0, [12], True."""
     if pa.types.is_integer(keys.type):
         return "integer" if len(keys) else None
     parts = [part for key in keys[:4].to_pylist() for part in key[:400].split(b",")[:8]]
@@ -198,7 +210,7 @@ def spelling(keys: pa.Array) -> str | None:
     # A negative number leaves open whether a positive one has a sign.
     positive = next((part for part in parts if not part.startswith(b"-")), b"")
     if positive.isalpha():
-        return positive[-1:].isupper() * "upper-case " + "boolean"
+        return "upper-case boolean" if positive[-1:].isupper() else "boolean"
     whole = re.fullmatch(rb"(\+?)\d+(\.0+|\.\d+[eEdD]\+\d\d)?", positive)
     if whole and any(whole.groups()):
         return re.sub(r"\d", "0", (whole[1] + b"0" + (whole[2] or b"")).decode())
@@ -206,6 +218,7 @@ def spelling(keys: pa.Array) -> str | None:
 
 
 def _lost_digits(values: NDArray[Any]) -> Bools:
+    """Mark the floats that are too large for their type to hold every integer."""
     return np.asarray(
         np.isfinite(values) & (np.abs(values) >= 2.0 ** (np.finfo(values.dtype).nmant + 1))
     )
@@ -229,7 +242,7 @@ def _is_small_integer(column: pa.Array) -> bool:
 
 
 def _join_digits(spins: NDArray[Any]) -> pa.Array:
-    """Rows of one-digit integers, such as spins: many times faster than casting each to text."""
+    """Join rows of one-digit integers, such as spins, much faster than a cast to text would."""
     rows, width = spins.shape
     spins = spins.astype(np.int8)
     negative = spins < 0
@@ -245,6 +258,7 @@ def _join_digits(spins: NDArray[Any]) -> pa.Array:
 
 
 def _join_lists(column: pa.Array, trim: bool, from_text: bool) -> Keys:
+    """Return the keys of a column of lists."""
     import pyarrow.compute as pc
 
     flat = column.flatten()

@@ -4,12 +4,16 @@ import pytest
 
 from blest.jobs.whole import run_merge
 from blest.machine.resources import Resources
+from blest.messages.parts import as_flags
+from blest.messages.warning_table import SUSPECT_GROUP, SUSPECT_LABEL, SUSPECT_WEIGHT
 from blest.options.keywords import parse_options
 from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.columns import SampleColumns
 from blest.records.keys import as_bytes
 from blest.records.rows import Rows, concat
+
+HINTS = (SUSPECT_GROUP, SUSPECT_LABEL, SUSPECT_WEIGHT)
 
 
 class Read(NamedTuple):
@@ -19,6 +23,7 @@ class Read(NamedTuple):
     labels: dict
     inputs: int
     batches: list
+    hints: dict  # the findings that only the analysis may turn into words
 
     @property
     def parameters(self):
@@ -60,7 +65,8 @@ def read():
             sources += 1
         findings = [*inputs.findings, *(one for batch in batches for one in batch.findings)]
         labels = {code: text for batch in batches for code, text in batch.labels.items()}
-        found = {finding.code: finding.text for finding in findings}
+        found = {finding.code: as_flags(finding.text) for finding in findings}
+        hints = {code: found.pop(code) for code in HINTS if code in found}
         return Read(
             concat([b.rows for b in batches]) if batches else None,
             schema.columns,
@@ -68,6 +74,7 @@ def read():
             labels,
             sources,
             batches,
+            hints,
         )
 
     return rows_of

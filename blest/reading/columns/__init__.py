@@ -1,1 +1,1 @@
-"""From an input's columns and the options to its layout: which column gives which number."""
+"""From an input's header and first rows to the layout by which all its rows are read."""

@@ -1,6 +1,5 @@
-"""Everything that follows from one input's header: the part of each column, and its expressions."""
+"""The plan for one input: the role of each column, and the expression for each value of a row."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,228 +11,253 @@ from blest.merged.metadata import Metadata
 from blest.messages.parts import option, switch
 from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.count_patterns import repeats
-from blest.reading.columns.counters import is_counter_name, is_surely_a_counter, step_of, wanders
+from blest.reading.columns.counters import find_counters, samplers_clock
 from blest.reading.columns.expressions import (
     Cell,
     Expression,
+    RowMass,
     TemperatureColumn,
     cells_in,
+    uses_beta,
 )
-from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows, number_in
-from blest.reading.columns.formula_inputs import Namespace
-from blest.reading.columns.masses import MASS_NAMES
-from blest.reading.columns.observables import Observables, Parts, find_observables
-from blest.reading.columns.scan_mass import (
-    in_terms_of_beta,
-    merged_energy,
-    reads_parameters,
-    stated_mass,
-)
-from blest.reading.columns.temperature_columns import (
-    BETA_NAMES,
-    TEMPERATURE_NAMES,
-    find_temperature_columns,
-    gives_beta,
-)
+from blest.reading.columns.first_rows import FirstRows, repeats
+from blest.reading.columns.formula_inputs import FormulaInputs
+from blest.reading.columns.hidden_columns import with_hidden_columns
+from blest.reading.columns.known_names import BETA_NAMES, MASS_NAMES, TEMPERATURE_NAMES
+from blest.reading.columns.observables import Excluded, Observables, reported_observables
+from blest.reading.columns.scan_mass import formula_per_point, merged_energy
+from blest.reading.columns.temperature_columns import find_temperature_columns, gives_beta
 from blest.reading.files.folders import Folder
 from blest.reading.roles import Column, Roles, assign_roles, kind_of, merged_roles
 from blest.records.columns import folded_name
 
 
-class Settled(NamedTuple):
-    """What the first rows of the first input settled for all, as folded names."""
+class Heading(NamedTuple):
+    """All that is known of an input before its rows are read."""
 
-    counters: Mapping[str, bool]  # whether each of its columns is one
-    textual: Collection[str]
+    columns: Sequence[Column]  # those of the file, and then one for each folder
+    header: ColumnNames  # their names
+    folders: Sequence[Folder]
+    metadata: Metadata | None  # of a merged file
+
+
+class Settled(NamedTuple):
+    """What the first rows of the first input have settled for all inputs, by folded names."""
+
+    counters: Mapping[str, bool]  # whether each of its columns counts the steps
+    textual: Collection[str]  # the columns that a histogram counts as text
+    observables: Collection[str]
 
 
 class Plan(NamedTuple):
-    roles: Roles
-    mass: Expression | None  # None for a column of the file
-    observables: Observables
-    temperatures: list[TemperatureColumn]
-    counters: list[int]
-    # A scan's mass, unless that is an energy that the rows hold as their first observable.
-    mass_formula: Formula | None = None
-    step_counter: int | None = None  # the counter that tells the time in a scan's chains
+    """What to make of an input's columns."""
 
-    @classmethod
-    def without_rows(cls, roles: Roles) -> "Plan":
-        return cls(roles, None, Observables({}, [], set(), False), [], [])
+    roles: Roles
+    mass: Expression | None  # None if the mass is simply a column of the file
+    observables: Observables
+    temperatures: Sequence[TemperatureColumn] = ()
+    counters: Sequence[int] = ()
+    # A scan's mass, unless that is an energy which the rows hold as their first observable.
+    mass_formula: Formula | None = None
+    clock: int | None = None  # the counter that tells the time in a scan's chains
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """Those of the mass and of the observables."""
+        return list(filter(None, (self.mass, *self.observables.expressions.values())))
 
     @property
     def columns(self) -> set[int | None]:
-        """Those that give a row its state, count, chain or values."""
-        expressions = filter(None, (self.mass, *self.observables.expressions.values()))
-        return (
-            self.roles.taken
-            | {one.column for one in self.temperatures}
-            | {cell.column for one in expressions for cell in cells_in(one)}
-        )
+        """The columns that are used for anything."""
+        read = {cell.column for expression in self.expressions for cell in cells_in(expression)}
+        return self.roles.taken | read | {stated.column for stated in self.temperatures}
+
+    @property
+    def uses_beta(self) -> bool:
+        """Whether any formula reads β, be it evaluated on the rows or by the analysis."""
+        return self.observables.uses_beta or any(map(uses_beta, self.expressions))
 
     def without_cells(self) -> "Plan":
-        """Fit to keep: a column's first cells hold its whole file open."""
+        """Return a copy that can be kept, since a column's first cells hold its file open."""
         ignored = [column._replace(first_cells=tuple) for column in self.observables.ignored]
         return self._replace(observables=self.observables._replace(ignored=ignored))
 
 
 def with_folders(
-    own: Sequence[Column], folders: Sequence[Folder], metadata: Metadata | None
+    columns: Sequence[Column], folders: Sequence[Folder], metadata: Metadata | None
 ) -> list[Column]:
+    """Return a file's columns, followed by a column of one value for each of its folders."""
     if metadata:
-        own = [column._replace(labels=metadata.labels.get(column.name, ())) for column in own]
+        labels = metadata.labels
+        columns = [column._replace(labels=labels.get(column.name, ())) for column in columns]
     constants = (
         Column(name, kind_of([value]), first_cells=partial(tuple, [value]))
         for name, value, _ in folders
     )
-    return [*own, *constants]
+    return [*columns, *constants]
 
 
-def find_parts(
-    header: ColumnNames, folders: Sequence[Folder], metadata: Metadata | None, options: ReadOptions
-) -> Roles:
-    if metadata:
-        return merged_roles(header, metadata, options)
-    return assign_roles(header, folders, options)
+def plan_without_rows(heading: Heading, options: ReadOptions) -> Plan:
+    """Check the header of an input that has no rows."""
+    return Plan(_roles_by_name(heading, options), None, Observables({}, []))
 
 
 def make_plan(
-    columns: Sequence[Column],
-    header: ColumnNames,
-    folders: Sequence[Folder],
-    metadata: Metadata | None,
-    options: ReadOptions,
-    settled: Settled | None,
-    given_beta: float | None,
-) -> Plan:
-    first = FirstRows(columns, header.in_file)
-    roles = find_parts(header, folders, metadata, options)
-    counters = [] if metadata else _counters(columns, first, roles, options, settled)
-    if not metadata and _is_the_size_of_the_run(roles, folders, first, options):
-        options = replace(options, count="")
-        roles = roles._replace(count_column=None)
-    if {*roles.state} & {*counters}:
-        roles = assign_roles(header, folders, options, counters)
+    heading: Heading, options: ReadOptions, settled: Settled | None, given_beta: float | None
+) -> tuple[Plan, FirstRows]:
+    """Decide what each column of an input is for. Return the plan and the first rows.
+
+    Args:
+        heading: The input's columns, folders and metadata.
+        options: The options for reading.
+        settled: What an earlier input has decided. None for the first input.
+        given_beta: The β that the user gave for this input, if any.
+    """
+    columns, header, _, metadata = heading
+    first, counters = _roles_by_first_rows(heading, options, settled)
+    roles = first.roles
     if options.evaluated and roles.count_column is None:
         raise header.lacks(
             f"column of counts, which {switch('evaluated')} needs",
-            f"Give each row that was only evaluated the count 0, and name that column with "
+            "Give each row that was only evaluated the count 0, and name that column with "
             f"{option('count')}.",
         )
-    temperatures = find_temperature_columns(
-        header, roles, options, first, bool(metadata), given_beta
-    )
+    has_beta = given_beta is not None or bool(metadata and metadata.beta is not None)
+    temperatures = find_temperature_columns(header, first, options, bool(metadata), has_beta)
+    excluded = _excluded(heading, roles, temperatures, counters, options, settled)
 
-    has_beta = options.scan or options.beta is not None or gives_beta(temperatures, roles, options)
-    has_beta = has_beta or bool(metadata and metadata.beta is not None)
-    namespace = Namespace(columns, header, has_beta)
-    namespace.settings = {*roles.parameters, *roles.by}
-    own, aside = roles.taken, set(counters if options.chain else ())
-    if metadata:
-        bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
-        own |= {header.names.index(name) for name in bookkeeping}
-        if options.logp and header.find(options.logp) is None:
-            namespace.defined[folded_name(options.logp)] = Cell(roles.mass)
-    own |= {one.column for one in temperatures}
-    mass_formula = None
+    mass_formula, beta_columns = None, []
     if options.scan:
-        namespace.parameters = set(roles.parameters)
-        namespace.temperatures = {one.column for one in temperatures}
-        formula = stated_mass(header, roles, options, bool(metadata))
-        formula = in_terms_of_beta(formula, header, temperatures)
-        if options.logp or reads_parameters(formula, [header.names[i] for i in roles.parameters]):
-            mass_formula = formula
-        roles = roles._replace(mass_kind="logp" if options.logp else "energy")
-        own |= set(header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES)))
-        other_masses = [name for name in MASS_NAMES if name != "energy" or not options.logp]
-        aside |= set(header.all_of(other_masses)) - own
-    if mass_formula and (metadata or roles.formula):
-        mass: Expression | None = namespace.expression(mass_formula, f"--{roles.mass_kind}")
-    elif options.scan and metadata:
-        mass = merged_energy(header, first, roles, metadata, options)
-    else:
-        mass = _mass(namespace, roles)
-    if roles.mass_kind == "energy":
-        namespace.energy = mass or Cell(roles.mass)
-        namespace.energy_wins = options.scan or roles.formula is not None
-        if isinstance(namespace.energy, Cell):
-            aside -= {namespace.energy.column}
-    namespace.has_mass = not options.scan
-    textual = None if settled is None else settled.textual
-    parts = Parts(roles, own, aside)
-    observables = find_observables(namespace, parts, options, bool(metadata), textual, mass_formula)
-    if metadata and metadata.spreads is not None:
-        _refuse_formulas(observables, options, header)
-    step_counter = (
-        _step_counter(columns, first, counters) if options.scan and options.chain else None
+        mass_formula = formula_per_point(header, roles, temperatures, options, bool(metadata))
+        beta_columns = [stated.column for stated in temperatures]
+        roles = roles._replace(mass_kind="energy" if options.logp is None else "logp")
+    has_beta = has_beta or options.scan or _inputs_give_beta(temperatures, roles, header)
+    inputs = FormulaInputs(columns, header, roles, has_beta, beta_columns)
+    mass = _bind_mass(inputs, first, mass_formula, metadata, options)
+
+    observables = reported_observables(
+        inputs, excluded, options, bool(metadata), bool(mass_formula)
     )
-    return Plan(roles, mass, observables, temperatures, counters, mass_formula, step_counter)
+    textual = settled.textual if settled else None
+    observables = with_hidden_columns(observables, inputs, options, mass_formula, textual)
+    if metadata and metadata.spreads is not None:
+        _refuse_formulas_of_means(observables, options, header)
+    clock = samplers_clock(first, counters) if options.scan and options.chain else None
+    return Plan(roles, mass, observables, temperatures, counters, mass_formula, clock), first
 
 
-def _step_counter(columns: Sequence[Column], first: FirstRows, counters: list[int]) -> int | None:
-    """Choose the column that holds the sampler's own count of steps, and no mere row number."""
-    named = [i for i in counters if i < first.in_file and is_counter_name(columns[i].name)]
-    numeric = [i for i in named if any(map(math.isfinite, map(number_in, first.cells(i))))]
-    return min(numeric, key=lambda i: not is_surely_a_counter(columns[i].name), default=None)
+def _roles_by_name(heading: Heading, options: ReadOptions) -> Roles:
+    if heading.metadata:
+        return merged_roles(heading.header, heading.metadata, options)
+    return assign_roles(heading.header, heading.folders, options)
 
 
-def _is_the_size_of_the_run(
-    roles: Roles, folders: Sequence[Folder], first: FirstRows, options: ReadOptions
+def _roles_by_first_rows(
+    heading: Heading, options: ReadOptions, settled: Settled | None
+) -> tuple[FirstRows, list[int]]:
+    """Correct the roles that the names give. Return the first rows with them, and the counters."""
+    columns, header, folders, metadata = heading
+    first = FirstRows(columns, header.in_file, _roles_by_name(heading, options))
+    if metadata:
+        return first, []
+    counters = find_counters(first, options, settled.counters if settled else None)
+    is_size = options.count is None and _count_is_the_size_of_the_run(first, folders)
+    if is_size or {*first.roles.state} & {*counters}:
+        options = replace(options, count="") if is_size else options
+        first = FirstRows(columns, header.in_file, assign_roles(header, folders, options, counters))
+    return first, counters
+
+
+def _count_is_the_size_of_the_run(first: FirstRows, folders: Sequence[Folder]) -> bool:
+    """Say whether a folder such as count=1000/ holds draws that repeat, unlike a table's part."""
+    column = first.roles.count_column
+    if column is None or column < first.in_file or folders[column - first.in_file].varies:
+        return False
+    return first.states is not None and repeats(first.states) > 0
+
+
+def _inputs_give_beta(
+    temperatures: Sequence[TemperatureColumn], roles: Roles, header: ColumnNames
 ) -> bool:
-    """Whether count=1000/ is around draws that repeat, and so no partition of a table."""
-    column = roles.count_column
-    if options.count is not None or column is None or column < first.in_file:
-        return False
-    if folders[column - first.in_file].varies:
-        return False
-    return (states := first.states(roles)) is not None and repeats(states) > 0
+    """Say whether the inputs give β outside a scan: in kelvin, or as the key of each group."""
+    return any(
+        gives_beta(stated, header.names[stated.column])
+        for stated in temperatures
+        if stated.is_in_kelvin or stated.column in roles.by
+    )
 
 
-def _counters(
-    columns: Sequence[Column],
-    first: FirstRows,
+def _excluded(
+    heading: Heading,
     roles: Roles,
+    temperatures: Sequence[TemperatureColumn],
+    counters: Sequence[int],
     options: ReadOptions,
     settled: Settled | None,
-) -> list[int]:
-    """In a chain, any of them. In other samples, only those that a glob took for the state."""
-    named = {folded_name(name) for name in options.state}
-    globbed = [
-        i for i in roles.state if len(roles.state) > 1 and folded_name(columns[i].name) not in named
-    ]
-    taken = {*roles.taken, roles.mass}
-    others = [i for i in range(len(columns)) if i not in taken] if options.chain else []
-
-    def counts_steps(i: int, looked_at: bool) -> bool:
-        name = folded_name(columns[i].name)
-        if settled and name in settled.counters:
-            return settled.counters[name]
-        if options.chain and is_counter_name(name):
-            return is_surely_a_counter(name) or not wanders(i, first, roles)
-        return looked_at and not settled and step_of(i, first, roles) is not None
-
-    return [i for i in globbed if counts_steps(i, is_counter_name(columns[i].name))] + [
-        i
-        for n, i in enumerate(others)
-        if counts_steps(i, n < MOST_LOOKED_AT and columns[i].kind == "number")
-    ]
+) -> Excluded:
+    """Collect the columns that are no observables by default."""
+    header, metadata = heading.header, heading.metadata
+    with_roles, set_aside = roles.taken, set(counters if options.chain else ())
+    if metadata:
+        bookkeeping = (*(metadata.spreads or {}).values(), *metadata.visit_columns)
+        with_roles |= {header.names.index(name) for name in bookkeeping}
+    for stated in temperatures:
+        name = folded_name(header.names[stated.column])
+        if options.scan or not (stated.in_doubt or (settled and name in settled.observables)):
+            with_roles.add(stated.column)
+    if options.scan:
+        with_roles.update(header.all_of((*BETA_NAMES, *TEMPERATURE_NAMES)))
+        other_masses = [name for name in MASS_NAMES if name != "energy" or options.logp is None]
+        set_aside |= set(header.all_of(other_masses)) - with_roles
+    if roles.mass_kind == "energy" and not roles.formula:
+        set_aside.discard(roles.mass)
+    return Excluded(with_roles, set_aside)
 
 
-def _mass(namespace: Namespace, roles: Roles) -> Expression | None:
-    if roles.formula:
-        return namespace.expression(roles.formula, f"--{roles.mass_kind}")
-    return Cell(roles.mass) if roles.mass >= namespace.header.in_file else None
+def _bind_mass(
+    inputs: FormulaInputs,
+    first: FirstRows,
+    mass_formula: Formula | None,
+    metadata: Metadata | None,
+    options: ReadOptions,
+) -> Expression | None:
+    """Return the expression for the mass, and give `inputs` the names that stand for the mass."""
+    roles = inputs.roles
+    if metadata:  # its log p still answers to the name that it had in the original inputs
+        for name in filter(None, (metadata.mass_name, options.logp)):
+            inputs.built_in[folded_name(name)] = Cell(roles.mass)
+    mass: Expression | None = None
+    if mass_formula and (metadata or roles.formula):
+        mass = inputs.expression(mass_formula, roles.mass_kind)
+    elif options.scan and metadata:
+        mass = merged_energy(inputs.header, first, metadata, options)
+    elif roles.formula:
+        mass = inputs.expression(roles.formula, roles.mass_kind)
+    elif roles.mass >= inputs.header.in_file:
+        mass = Cell(roles.mass)
+
+    if roles.mass_kind == "energy" and (options.scan or roles.formula):
+        inputs.computed_energy = mass or Cell(roles.mass)
+    elif roles.mass_kind == "energy":
+        inputs.built_in["energy"] = Cell(roles.mass)
+    for name, kind in MASS_NAMES.items():
+        if kind != "energy" and not options.scan:
+            inputs.built_in[name] = RowMass(log=kind == "logp")
+    return mass
 
 
-def _refuse_formulas(observables: Observables, options: ReadOptions, header: ColumnNames) -> None:
-    plain = (
+def _refuse_formulas_of_means(
+    observables: Observables, options: ReadOptions, header: ColumnNames
+) -> None:
+    """Refuse to compute anything from a merged file whose observables vary within a state."""
+    are_columns = all(
         isinstance(expression, Cell) and expression.column < header.in_file
         for expression in observables.expressions.values()
     )
-    if options.derive or options.histogram or options.target or options.scan or not all(plain):
+    if options.derive or options.histogram or options.target or options.scan or not are_columns:
+        user = "scan" if options.scan else "formula or histogram"
         raise UsageError(
-            f"{header.source} was merged with --varying-f, and keeps only each observable's mean "
-            f"and spread within a state, so no {'scan' if options.scan else 'formula or histogram'}"
-            " can use it. Read the originals."
+            f"{header.source} was merged with {switch('varying_f')}, and keeps only each "
+            f"observable's mean and spread within a state, so no {user} can use it. Read the "
+            "originals."
         )

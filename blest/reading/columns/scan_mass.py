@@ -1,6 +1,6 @@
 """The mass of a scan, as a formula that the analysis can evaluate in any ensemble."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,22 +18,36 @@ from blest.reading.roles import Roles
 from blest.records.columns import folded_name
 
 
-def stated_mass(header: ColumnNames, roles: Roles, options: ReadOptions, merged: bool) -> Formula:
-    """Return a scan's energy or log p as the user gave it, even if that is just a column."""
-    if not merged:
-        return roles.formula or column_formula(header.names[roles.mass])
-    kind, text = ("logp", options.logp) if options.logp else ("energy", options.energy or "energy")
-    formula = as_formula(text, f"--{kind}") if header.find(text) is None else None
-    return formula or column_formula(text)
+def formula_per_point(
+    header: ColumnNames,
+    roles: Roles,
+    temperatures: Sequence[TemperatureColumn],
+    options: ReadOptions,
+    merged: bool,
+) -> Formula | None:
+    """Return a scan's mass as a formula of the state's columns and the parameters.
+
+    Return None for an energy that reads no parameter. The rows then carry it as an observable.
+    """
+    if merged:
+        kind = "energy" if options.logp is None else "logp"
+        text = getattr(options, kind) or "energy"
+        formula = as_formula(text, kind) if header.find(text) is None else None
+    else:
+        text, formula = header.names[roles.mass], roles.formula
+    formula = _in_terms_of_beta(formula or column_formula(text), header, temperatures)
+    parameters = {folded_name(header.names[i]) for i in roles.parameters}
+    reads_parameter = any(folded_name(name) in parameters for name in formula.columns)
+    return formula if options.logp is not None or formula.uses_beta or reads_parameter else None
 
 
-def in_terms_of_beta(
+def _in_terms_of_beta(
     formula: Formula, header: ColumnNames, temperatures: Sequence[TemperatureColumn]
 ) -> Formula:
     """Replace each name of a temperature column, since the ensembles are keyed by β alone."""
     replacements: dict[str, Program] = {}
     for temperature in temperatures:
-        divided = (Number(1 / temperature.boltzmann), BETA, Apply("/", 2))
+        divided = (Number(1 / (temperature.boltzmann or 1.0)), BETA, Apply("/", 2))
         name = folded_name(header.names[temperature.column])
         replacements[name] = (BETA,) if temperature.is_beta else divided
     program: Program = ()
@@ -43,20 +57,14 @@ def in_terms_of_beta(
     return Formula(formula.text, program)
 
 
-def reads_parameters(formula: Formula, parameters: Collection[str]) -> bool:
-    """Say whether a formula reads β, or one of the parameters with these names."""
-    names = set(map(folded_name, parameters))
-    return formula.uses_beta or any(folded_name(name) in names for name in formula.columns)
-
-
 def merged_energy(
-    header: ColumnNames, first: FirstRows, roles: Roles, metadata: Metadata, options: ReadOptions
+    header: ColumnNames, first: FirstRows, metadata: Metadata, options: ReadOptions
 ) -> Expression:
     """Find a merged file's energy: the column that its log p came from, or else −log p / β."""
     for column in header.all_of(filter(None, (options.energy, "energy"))):
         if not metadata.beta:
             return Cell(column)
-        energy, log_p = first.numbers(column), first.numbers(roles.mass)
+        energy, log_p = first.numbers(column), first.numbers(first.roles.mass)
         if len(energy) == len(log_p) and np.allclose(-metadata.beta * energy, log_p, rtol=1e-4):
             return Cell(column)
     if metadata.beta == 0:
@@ -64,4 +72,4 @@ def merged_energy(
             f"{header.source} was merged at β = 0 without its energy, which a scan needs.\n"
             f"Merge it again, and let {option('f')} name the energy too."
         )
-    return Unscaled(Cell(roles.mass))
+    return Unscaled(Cell(first.roles.mass))

@@ -1,4 +1,4 @@
-"""Each row's temperature in a scan, and the guard against several of them in any other sample."""
+"""The columns and folders that state a temperature, and what they must agree with."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,85 +7,125 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays.numeric import Bools, Floats, Ints
+from blest.arrays.numeric import Bools, Floats
 from blest.errors import InputError
+from blest.messages.parts import command, option
 from blest.messages.wording import quote
-from blest.options.stages import ReadOptions
+from blest.options.stages import BOLTZMANN, ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.count_patterns import is_function_of, repeats
 from blest.reading.columns.expressions import TemperatureColumn
-from blest.reading.columns.first_rows import FirstRows, number_in
-from blest.reading.roles import Column, Roles
+from blest.reading.columns.first_rows import FirstRows, comes_in_blocks, repeats
+from blest.reading.columns.known_names import BETA_NAMES as BETA_NAMES
+from blest.reading.columns.known_names import SHORT_TEMPERATURE_NAMES
+from blest.reading.columns.known_names import TEMPERATURE_NAMES as TEMPERATURE_NAMES
+from blest.reading.numbers import number_in
+from blest.reading.roles import Column
 from blest.records.columns import folded_name
-
-BETA_NAMES = ("beta", "β", "inverse_temperature", "inv_temp")
-TEMPERATURE_NAMES = ("temperature", "temp")
-_FOLDER_NAMES = ("T", "kT")  # in unknown units, and as columns more often something else
 
 _SAME = 1e-6  # a float32's rounding
 _MOST_ROUNDING = 0.005
-# Boltzmann's constant for each kelvin, in J, J/mol, kJ/mol, kcal/mol, eV, meV, Ry and hartree.
-_BOLTZMANN = (1.381e-23, 8.314, 8.314e-3, 1.987e-3, 8.617e-5, 0.08617, 6.334e-6, 3.167e-6)
-
-
-def differ(values: Floats | float, other: float) -> Bools:
-    return np.asarray(np.abs(values - other) > _SAME * abs(other))
-
-
-def pool_them(name: str) -> str:
-    return (
-        "Runs at different temperatures are no one sample: pool them with blest scan. "
-        f"If {quote(name)} is no temperature, name it with --f."
-    )
+# Boltzmann's constant per kelvin in the units that have a name, and in J/mol, meV and rydberg.
+_USUAL_BOLTZMANN = (*BOLTZMANN.values(), 8.314, 0.08617, 6.334e-6)
 
 
 def find_temperature_columns(
-    header: ColumnNames,
-    roles: Roles,
-    options: ReadOptions,
-    first: FirstRows,
-    merged: bool,
-    given_beta: float | None,
+    header: ColumnNames, first: FirstRows, options: ReadOptions, merged: bool, has_beta: bool
 ) -> list[TemperatureColumn]:
-    """Return the columns that state the temperature, and then the folders that do."""
-    boltzmann = options.kb or 1.0
-    named = options.beta_column or options.temperature_column
-    if options.scan and named is not None and not (merged and header.find(named) is None):
-        flag = "--beta-column" if options.beta_column else "--temperature-column"
-        column = header.require(named, flag)
-        return [TemperatureColumn(column, bool(options.beta_column), boltzmann=boltzmann)]
-    claimed = {folded_name(name) for name in options.f if not options.scan}
-    taken = roles.taken - {*roles.by}
-    short_names = _FOLDER_NAMES if not options.scan else ("T",) if options.kb else ()
-    found = []
-    for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *short_names):
-        match header.positions.get(folded_name(name)):
-            case [i] if i not in taken and folded_name(name) not in claimed:
-                is_label = i >= header.in_file or (name == "T" and bool(options.kb))
-                if name not in _FOLDER_NAMES or (is_label and header.names[i] == name):
-                    found.append(TemperatureColumn(i, name in BETA_NAMES, boltzmann=boltzmann))
-    has_energy = roles.mass_kind == "energy" or "energy" in header.positions
+    """Return the columns that state the temperature, and then the folders that do.
 
-    def is_set(one: TemperatureColumn) -> bool:
-        if one.column >= header.in_file or one.column in roles.by:
+    Args:
+        header: The input's column names.
+        first: Its first rows, which tell a temperature from an observable of that name.
+        options: The options, which may name the column.
+        merged: The input is a merged file, whose columns are observables.
+        has_beta: The user gave β for this input.
+    """
+    for keyword in ("beta_column", "temperature_column") if options.scan else ():
+        name = getattr(options, keyword)
+        if name is not None and not (merged and header.find(name) is None):
+            column = header.require(name, keyword)
+            return [TemperatureColumn(column, keyword == "beta_column", options.kb)]
+    has_energy = first.roles.mass_kind == "energy" or "energy" in header.positions
+    is_thermal = has_energy or has_beta or options.scan or options.kb is not None
+    named = _named_like_temperatures(header, first, options)
+    settings = []
+    for candidate in named:
+        column, is_beta = candidate.column, candidate.is_beta
+        if column >= header.in_file or column in first.roles.by or (options.scan and is_beta):
+            settings.append(candidate)
+        elif not merged:
+            verdict = _is_a_setting(candidate, first, is_thermal, options.chain)
+            if verdict is not False:
+                settings.append(candidate._replace(in_doubt=verdict is None))
+    if options.scan and not has_beta and not settings:
+        settings = named  # with no other source of β, even many values are a ladder
+    return sorted(settings, key=lambda setting: setting.column >= header.in_file)
+
+
+def _named_like_temperatures(
+    header: ColumnNames, first: FirstRows, options: ReadOptions
+) -> list[TemperatureColumn]:
+    observables = set() if options.scan else set(map(folded_name, options.f))
+    taken = first.roles.taken - {*first.roles.by}
+    candidates = []
+    for name in (*BETA_NAMES, *TEMPERATURE_NAMES, *SHORT_TEMPERATURE_NAMES):
+        columns = header.positions.get(folded_name(name), [])
+        if len(columns) != 1 or columns[0] in taken or folded_name(name) in observables:
+            continue
+        if name in SHORT_TEMPERATURE_NAMES:
+            is_in_kelvin = name == "T" and options.kb is not None
+            is_only_checked = columns[0] >= header.in_file and not options.scan
+            if header.names[columns[0]] != name or not (is_in_kelvin or is_only_checked):
+                continue
+        boltzmann = None if name == "kT" else options.kb
+        candidates.append(TemperatureColumn(columns[0], name in BETA_NAMES, boltzmann))
+    return candidates
+
+
+def _is_a_setting(
+    candidate: TemperatureColumn, first: FirstRows, is_thermal: bool, is_chain: bool
+) -> bool | None:
+    """Say whether a column is a setting of the run, and not a measurement or a coefficient.
+
+    Return None if it is constant so far, but may be an observable by which the rows were sorted.
+    `is_thermal` says that there is an energy or a β, which makes a setting likely.
+    """
+    values = first.numbers(candidate.column)
+    stated = values[~np.isnan(values)]
+    distinct = len(np.unique(stated))
+    if is_thermal:
+        has_few_values = candidate.is_beta or distinct <= max(10, len(stated) / 2)
+    else:
+        has_few_values = distinct <= max(1, len(stated) / 4) and bool((stated > 0).all())
+    if not distinct or not has_few_values:
+        return False
+    in_blocks = comes_in_blocks(stated)
+    in_turn = distinct > 1 and np.array_equal(stated[distinct:], stated[:-distinct])
+    follows_state = first.follows_state(candidate.column)
+    if follows_state is False or ((is_thermal or is_chain) and (in_blocks or in_turn)):
+        return True
+    if first.states is None or follows_state is None:
+        # No state repeats. In a table of counts, their check would show several temperatures.
+        if is_thermal or first.roles.count_column is None:
             return True
-        if options.scan and one.is_beta:
-            return True
-        return not merged and _is_a_setting(one, first, roles, has_energy or options.scan)
-
-    settings = list(filter(is_set, found))
-    # A scan with no other source of β takes a column of many temperatures at its word.
-    if settings or not options.scan or given_beta is not None:
-        found = settings
-    return sorted(found, key=lambda one: one.column >= header.in_file)
+    elif in_turn or not (in_blocks or _follows_state_beyond_chance(values, first)):
+        return True
+    return None if distinct == 1 else False
 
 
-def gives_beta(
-    temperatures: Sequence[TemperatureColumn], roles: Roles, options: ReadOptions
-) -> bool:
-    """Say whether the inputs themselves give β outside a scan: in kelvin, or as a group's key."""
-    in_kelvin = bool(options.kb) and any(not one.is_beta for one in temperatures)
-    return in_kelvin or any(one.column in roles.by for one in temperatures)
+def _follows_state_beyond_chance(values: Floats, first: FirstRows) -> bool:
+    """Say whether states recur at most values, and not just at the coldest of several runs."""
+    states, distinct = first.states, len(np.unique(values))
+    assert states is not None
+    recurs, moves = np.bincount(states)[states] > 1, np.diff(states) != 0
+    chance_to_stay = max(1 / distinct, np.sum(np.diff(values)[moves] == 0) / max(moves.sum(), 1))
+    is_unlikely = chance_to_stay ** repeats(states) < 1e-3
+    return bool(is_unlikely and 2 * len(np.unique(values[recurs])) > distinct)
+
+
+def gives_beta(temperature: TemperatureColumn, name: str) -> bool:
+    """Say whether β follows from a column of this name. The units of a bare `T` are unknown."""
+    return temperature.is_in_kelvin or name not in SHORT_TEMPERATURE_NAMES
 
 
 def beta_of_group(key: Mapping[str, float], kb: float | None) -> float | None:
@@ -99,72 +139,62 @@ def beta_of_group(key: Mapping[str, float], kb: float | None) -> float | None:
     return None
 
 
-def _is_a_setting(one: TemperatureColumn, first: FirstRows, roles: Roles, has_energy: bool) -> bool:
-    """And not a coefficient or a measurement, by its first rows."""
-    values = np.array([number_in(cell) for cell in first.cells(one.column)], np.float64)
-    stated = values[~np.isnan(values)]
-    distinct = len(np.unique(stated))
-    if has_energy:
-        few = distinct > 0 and (one.is_beta or distinct <= max(10, len(stated) / 2))
-    else:
-        few = 0 < distinct <= max(1, len(stated) / 4) and bool(stated.min() > 0)
-    in_blocks = np.count_nonzero(np.diff(stated)) < distinct
-    if not few or in_blocks or np.array_equal(stated[distinct:], stated[:-distinct]):
-        return few  # one run after another, or a ladder of them in turn
-    if (states := first.states(roles)) is None or len(states) != len(stated):
-        return True
-    if not repeats(states):  # the check of a table's counts would show several temperatures
-        return has_energy or roles.count_column is None
-    return not _goes_with_the_state(stated, states)
-
-
-def _goes_with_the_state(values: Floats, states: Ints) -> bool:
-    """Beyond chance, and not just at the coldest of several temperatures, where states recur."""
-    distinct, recurs = len(np.unique(values)), np.bincount(states)[states] > 1
-    moves = np.diff(states) != 0
-    chance = max(1 / distinct, np.sum(np.diff(values)[moves] == 0) / max(moves.sum(), 1))
-    telling = chance ** repeats(states) < 1e-3 and 2 * len(np.unique(values[recurs])) > distinct
-    return bool(telling) and is_function_of(values, states)
-
-
 class StatedTemperature(NamedTuple):
-    """What a column's first number, or a folder, says."""
+    """The temperature or the β that a folder, or a column's first number, states."""
 
     value: float
     is_beta: bool
     name: str
-    place: str  # in words
-    boltzmann: float = 1.0
+    place: str  # where it stands, in words
+    boltzmann: float | None = None
 
     @property
     def beta(self) -> float:
+        """The β that follows from it. Adding 0.0 turns −0.0 into 0.0."""
         if self.is_beta:
             return self.value + 0.0
-        return 1 / (self.boltzmann * self.value) + 0.0 if self.value else math.inf
+        return 1 / ((self.boltzmann or 1.0) * self.value) + 0.0 if self.value else math.inf
 
     def contradicts(self, beta: float) -> bool:
-        """By more than the digits that were written: T = 2.27 may be β = 0.4407."""
-        has_units = self.boltzmann != 1
-        if (self.name in _FOLDER_NAMES and not has_units) or math.isnan(self.value):
+        """Say whether β differs by more than the digits written: T = 2.27 may be β = 0.4407."""
+        has_units = self.is_beta or self.boltzmann is not None
+        if math.isnan(self.value) or (self.name in SHORT_TEMPERATURE_NAMES and not has_units):
             return False
-        last = Decimal(repr(self.value)).as_tuple().exponent
-        rounding = 0.5 * 10.0**last / abs(self.value) if isinstance(last, int) and self.value else 0
-        slack = max(_SAME, min(rounding, _MOST_ROUNDING))
-        units = () if self.is_beta or has_units else _BOLTZMANN
-        in_kelvin = any(math.isclose(self.beta / k, beta, rel_tol=0.01) for k in units)
-        return not (math.isclose(self.beta, beta, rel_tol=slack) or in_kelvin)
+        rounding = 0.0
+        if math.isfinite(self.value) and self.value:
+            last_place = int(Decimal(repr(self.value)).as_tuple().exponent)
+            rounding = 0.5 * 10.0**last_place / abs(self.value)
+        if math.isclose(self.beta, beta, rel_tol=max(_SAME, min(rounding, _MOST_ROUNDING))):
+            return False
+        in_kelvin = any(math.isclose(self.beta / k, beta, rel_tol=0.01) for k in _USUAL_BOLTZMANN)
+        return has_units or not in_kelvin
 
 
 def stated_in(
-    one: TemperatureColumn, columns: Sequence[Column], in_file: int, source: str
+    temperature: TemperatureColumn, columns: Sequence[Column], in_file: int, source: str
 ) -> StatedTemperature:
-    column = columns[one.column]
+    """Read the first number in a column of temperatures. The columns from `in_file` are folders."""
+    column = columns[temperature.column]
     cells = column.first_cells()
     value = next((value for value in map(number_in, cells) if not math.isnan(value)), math.nan)
     place = f"the column {quote(column.name)} of {source}"
-    if one.column >= in_file:
+    if temperature.column >= in_file:
         place = f"the folder {quote(f'{column.name}={cells[0]}')} of {source}"
-    return StatedTemperature(value, one.is_beta, column.name, place, one.boltzmann)
+    return StatedTemperature(value, temperature.is_beta, column.name, place, temperature.boltzmann)
+
+
+def differ(values: Floats | float, other: float) -> Bools:
+    """Say which values differ from another by more than a float32's rounding."""
+    return np.asarray(np.abs(values - other) > _SAME * abs(other))
+
+
+def advice_on_temperatures(name: str) -> str:
+    """Return the remedy for a column or a folder that holds several temperatures."""
+    return (
+        f"Runs at different temperatures are no one sample: pool them with {command('scan')}, or "
+        f"keep them apart with {option('by', name)}. If {quote(name)} is no temperature, name it "
+        f"with {option('f')}."
+    )
 
 
 class OneTemperature:
@@ -174,43 +204,51 @@ class OneTemperature:
         self._first: dict[bool, StatedTemperature] = {}  # of β, and of T, whose units may differ
 
     def known(self, is_beta: bool) -> StatedTemperature | None:
+        """Return the first β, or the first temperature, that an input has stated."""
         return self._first.get(is_beta)
 
-    def admit(self, stated: StatedTemperature, given: float | None) -> None:
+    def admit(self, stated: StatedTemperature, beta: float | None) -> None:
+        """Refuse a temperature that differs from the first, or from the `beta` of the mass."""
         if math.isnan(stated.value):
             return
         first = self._first.setdefault(stated.is_beta, stated)
         if stated.value != first.value and differ(stated.value, first.value):
             raise InputError(
                 f"There are several temperatures: {first.place} says {first.value:.7g}, and "
-                f"{stated.place} says {stated.value:.7g}.\n{pool_them(stated.name)}"
+                f"{stated.place} says {stated.value:.7g}.\n{advice_on_temperatures(stated.name)}"
             )
-        if given is not None and stated.contradicts(given):
+        if beta is not None and stated.contradicts(beta):
             raise InputError(
-                f"{_contradiction(stated, given)}\nMend --beta, or pool several temperatures with "
-                "blest scan. If the units differ, give the mass as --logp '-B*energy'."
+                f"{_contradiction(stated, beta)}\nMend {option('beta')}, or pool several "
+                f"temperatures with {command('scan')}. If the units differ, give {option('kb')}, "
+                f"or give the mass as {option('logp', '-B*energy')}."
             )
+
+
+def beta_of_file(stated: StatedTemperature | None, given: float | None, source: str) -> float:
+    """Return the β of an input with one temperature: the `given` one, or else the `stated` one."""
+    if given is not None:
+        if stated and stated.contradicts(given):
+            raise InputError(
+                f"{_contradiction(stated, given)}\nMend {option('beta')}, or leave it out."
+            )
+        return given + 0.0
+    if stated is None:
+        raise InputError(
+            f"{source} does not say at which temperature it was drawn.\nGive {option('beta')}, "
+            "once or for each input; or a column or folder named beta or temperature, such as "
+            f"beta=0.44/; or name another with {option('beta_column')} or "
+            f"{option('temperature_column')}."
+        )
+    if not math.isfinite(stated.beta):
+        raise InputError(
+            f"There is no finite β in {stated.place}. Mend it, or give {option('beta')}."
+        )
+    return stated.beta
 
 
 def _contradiction(stated: StatedTemperature, given: float) -> str:
     return (
-        f"The temperatures disagree: --beta is {given:.7g}, but {stated.place} says "
+        f"The temperatures disagree: {option('beta')} is {given:.7g}, but {stated.place} says "
         f"β = {stated.beta:.7g}."
     )
-
-
-def beta_of_file(stated: StatedTemperature | None, given: float | None, source: str) -> float:
-    """In a scan, for an input with one temperature."""
-    if given is not None:
-        if stated and stated.contradicts(given):
-            raise InputError(f"{_contradiction(stated, given)}\nMend --beta, or leave it out.")
-        return given + 0.0
-    if stated is None:
-        raise InputError(
-            f"{source} does not say at which temperature it was drawn.\nGive --beta, once or for "
-            "each input; or a column or folder named beta or temperature, such as beta=0.44/; "
-            "or name another with --beta-column or --temperature-column."
-        )
-    if not math.isfinite(stated.beta):
-        raise InputError(f"There is no finite β in {stated.place}. Mend it, or give --beta.")
-    return stated.beta

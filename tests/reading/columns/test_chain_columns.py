@@ -35,11 +35,11 @@ def test_equal_labels_give_equal_numbers(read, given, labels):
     assert list(found.f) == ["m"]
 
 
-def test_a_label_is_one_in_every_batch_and_spelling(read, write):
-    labels = ["1", "2"] * 2000 + ["1.0", " 2", "x", "2e0"] * 1000
+def test_labels_are_text_in_every_batch(read, write):
+    labels = ["1", "4711.1"] * 2000 + ["01", " 1", "4711.10", "1.0", "4711.1"] * 1000
     lines = (f"{label},{i % 3},0\n" for i, label in enumerate(labels))
     found = read(write("chain,state,logp\n" + "".join(lines)), piece=2**12, chain=True)
-    assert same_partition(found.rows.chain, [1, 2] * 2000 + [1, 2, "x", 2] * 1000)
+    assert same_partition(found.rows.chain, [label.strip() for label in labels])
 
 
 def test_walkers_of_several_ensembles_are_chains_of_their_own(read):

@@ -123,3 +123,29 @@ def test_a_measured_temperature_is_no_parameter(read):
     rng = np.random.default_rng(0)
     data = {"state": np.arange(50), "energy": rng.random(50), "temperature": 2 + rng.random(50)}
     assert set(read(data, scan=True, betas=(0.4,)).betas) == {0.4}
+
+
+def test_a_column_of_the_target_may_be_minus_infinity(read, given):
+    data = RUN | {"logq": [1.0, 2.0, 3.0], "logp": [0.0, -np.inf, 1.0]}
+    found = read(given(data), logp="logq", target="logp")
+    assert np.exp(found.f["logp"]).tolist() == [1, 0, np.e]
+    assert found.columns.hidden == {"logp"}
+
+
+def test_a_merged_file_knows_its_mass_by_its_old_name(read, write, merge, tmp_path):
+    data = RUN | {"logq": [1.0, 1.0, 1.0]}
+    merge(data, tmp_path / "a.parquet", logp="logq")
+    assert read(tmp_path / "a.parquet", target="logq+m").f["logq"] == [1, 1, 1]
+    assert read([write(data), tmp_path / "a.parquet"], scan=True, logp="logq").f["logq"] == [1] * 6
+
+
+def test_a_column_may_not_hide_the_label_of_a_parameter(read, write):
+    path = write(RUN | {"H": [1, 2, 3]}, "beta=1_h=0.1/a.parquet")
+    with pytest.raises(blest.InputError, match=r"'H' hides the folder 'h=0\.1'"):
+        read(path, scan=True, parameter="h", energy="H-h*m")
+
+
+def test_a_counter_that_would_be_left_out_is_not_read(read):
+    data = {"step": [1, 2, 3], "state": [1, 2, 1], "logp": [0.0] * 3, "m": [1, 2, 1]}
+    assert read(data).f["step"] == [0, 0, 0]
+    assert "column-varies" in [warning.code for warning in blest.estimate(data).warnings]

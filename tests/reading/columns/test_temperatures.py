@@ -131,3 +131,21 @@ def test_a_scalar_beside_the_arrays_states_the_temperature(read, tmp_path):
         read(paths[1], beta=0.5)
     with pytest.raises(blest.InputError, match="several temperatures"):
         read(paths, beta=0.5)
+
+
+def test_a_stated_temperature_is_no_observable(read, write, merge, tmp_path):
+    data = RUN | {"beta": [0.5] * 3}
+    assert list(read(data, beta=0.5).f) == ["energy", "m"]
+    merge(data, tmp_path / "a.parquet", beta=0.5, f=["energy", "m", "beta"])
+    assert read([write(data), tmp_path / "a.parquet"], beta=0.5).rows.size == 6
+    assert read([tmp_path / "a.parquet", write(data)], beta=0.5).rows.size == 6
+
+
+@pytest.mark.parametrize("name", ["beta", "temp"])
+@pytest.mark.parametrize("rows", [150, 3000])
+@pytest.mark.parametrize("key", ["state", "value"])
+def test_an_observable_by_which_the_rows_are_sorted(read, name, rows, key):
+    state = np.random.default_rng(0).integers(60, size=rows)
+    state = state[np.argsort(state if key == "state" else state // 20, kind="stable")]
+    data = {"state": state, "logp": -state / 60, name: 1 + state // 20}
+    assert read(data).f[name] == data[name].tolist()
