@@ -22,6 +22,7 @@ from blest.records.summary import MOST_DRAWS
 
 CHAIN_COLUMN = "(chain)"  # where a batch keeps its chains' labels
 
+_LARGEST_COUNT = MOST_DRAWS >> 32  # of a single draw, so that their sum cannot overflow
 _SCALARS = (float, int, np.floating, np.integer, np.bool_)
 
 # The name and size of each observable; None for a scalar.
@@ -190,13 +191,17 @@ def single_table(
 class Singles:
     """Single draws of one shape, gathered in Python lists until they are worth an array."""
 
-    def __init__(self, f: Mapping[Any, Any], order: list[int], hashed: bool) -> None:
+    def __init__(
+        self, f: Mapping[Any, Any], order: list[int], hashed: bool, evaluated: bool = False
+    ) -> None:
         """Prepare for draws with observables like `f`, which are those of an accepted draw.
 
         `order` puts their values in the sample's order. With `hashed`, states become digests.
+        With `evaluated`, a count may be 0.
         """
         self._shape, _ = _flattened(f)
         self._order, self._hashed = [0, *(i + 1 for i in order)], hashed
+        self._least_count = 0 if evaluated else 1
         self._keys: list[bytes] = []
         self._counts: list[int] = []
         self._values: list[float] = []
@@ -209,10 +214,11 @@ class Singles:
         except OverflowError:
             return False
         count = 1 if count is None else count
-        good = shape == self._shape and isinstance(count, int | np.integer)
-        if not (good and 0 < count < MOST_DRAWS >> 32 and abs(log_p) <= LARGEST_LOG_P):
+        if shape != self._shape or not isinstance(count, int | np.integer):
             return False
-        if not math.isfinite(sum(values)):
+        if not self._least_count <= count < _LARGEST_COUNT:
+            return False
+        if not (abs(log_p) <= LARGEST_LOG_P and math.isfinite(sum(values))):
             return False
         key = key_of(state)
         self._keys.append(key)
