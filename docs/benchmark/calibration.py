@@ -1,7 +1,7 @@
 """False alarms and coverage over many valid samples: the tables of checks.md and varying-f.md.
 
 Usage: python docs/benchmark/calibration.py [RUNS [TABLE...]]
-The tables are independent, systems and binned.
+The tables are independent, systems, indicators and binned.
 """
 
 import sys
@@ -112,21 +112,64 @@ def systems(runs):
         print(f"| {name} | {draws:,} | {len(alarms):,} | {shares} |", flush=True)
 
 
+def indicator_chains(log_odds, chains, steps, rng):
+    """Metropolis chains in equilibrium over independent indicators, with a row for each stay."""
+    size, stays = len(log_odds), []
+    for chain in range(chains):
+        included = rng.random(size) < 1 / (1 + np.exp(-log_odds))
+        sites = rng.integers(size, size=steps)
+        # Flipping an indicator to its likelier value is always accepted.
+        to_rarer = np.log(rng.random(steps)) < -np.abs(log_odds[sites])
+        is_rare = (included != (log_odds > 0)).tolist()
+        stays.append((chain, 0, included.copy()))
+        for step, (site, allowed) in enumerate(zip(sites.tolist(), to_rarer.tolist(), strict=True)):
+            if step and (is_rare[site] or allowed):
+                is_rare[site] = not is_rare[site]
+                included[site] ^= True
+                stays.append((chain, step, included.copy()))
+    chain, step, g = map(np.array, zip(*stays, strict=True))
+    count = np.diff(chain * steps + step, append=chains * steps)
+    return {"g": g.astype(np.int8), "logp": g @ log_odds, "count": count, "chain": chain}
+
+
+def indicators(runs):
+    """Variable selection: of 100 indicators, 95 are rarely 1 and 4 are rarely 0."""
+    print("| chains | runs | false alarms | indicators | log Z |")
+    for chains, steps in ((4, 20_000), (128, 600)):
+        alarms, of_f, of_z = [], [], []
+        for seed in range(runs // 2):
+            rng = np.random.default_rng(seed)
+            log_odds = np.append(rng.normal(-5.2, 0.6, 95), [-0.5, 5, 5, 8, 8])
+            data = indicator_chains(log_odds, chains, steps, rng)
+            result = blest.estimate(data, chain=True, state="g", f="g")
+            alarms.append(not result.trusted)
+            means = 1 / (1 + np.exp(-log_odds))
+            of_f += misses(result, dict(zip(result.estimates, means, strict=True)))
+            of_z.append(misses_z(result, np.logaddexp(0, log_odds).sum()))
+            if not result.trusted:
+                print(chains, seed, *(w.message for w in result.warnings), file=sys.stderr)
+        shares = " | ".join(map(share, (alarms, of_f, of_z)))
+        print(f"| {chains} of {steps:,} steps | {len(alarms):,} | {shares} |", flush=True)
+
+
 def binned(runs):
     print("| cell width | gain | coverage |")
     for width in (0.01, 0.05, 0.5):
-        rng, found = np.random.default_rng(0), []
+        rng, estimates = np.random.default_rng(0), []
         for _ in range(runs):
             x = rng.exponential(size=2000)
             cell = np.floor(x / width).astype(int)
             data = {"state": cell, "logp": -width * cell, "f": np.sin(3 * x)}
-            found.append(blest.estimate(data, varying_f=True).estimates["f"])
-        blue, ours = np.mean([((e.blue - 0.3) ** 2, (e.value - 0.3) ** 2) for e in found], axis=0)
-        print(f"| {width} | {blue / ours:.3g} | {share([e.low <= 0.3 <= e.high for e in found])} |")
+            estimates.append(blest.estimate(data, varying_f=True).estimates["f"])
+        blue, ours = np.mean(
+            [((e.blue - 0.3) ** 2, (e.value - 0.3) ** 2) for e in estimates], axis=0
+        )
+        coverage = share([e.low <= 0.3 <= e.high for e in estimates])
+        print(f"| {width} | {blue / ours:.3g} | {coverage} |")
 
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
-    for table in (independent, systems, binned):
+    for table in (independent, systems, indicators, binned):
         if table.__name__ in sys.argv[2:] or not sys.argv[2:]:
             table(count)
