@@ -335,8 +335,10 @@ class Schema:
             for name, expression in expressions.items()
         }
         absent = [name for name in wanted if name not in expressions]
-        # A merged file may hold a constant β as an observable, which in its inputs is none.
-        extra = [name for name in expressions if not (name in known or is_temperature_name(name))]
+        extra = [name for name in expressions if name not in known]
+        if not self.columns.from_accumulator:
+            # A merged file may hold a constant β as an observable, which in its inputs is none.
+            extra = [name for name in extra if not is_temperature_name(name)]
         self._refuse_unshared(absent, lacking=table.name, having=str(self.first))
         self._refuse_unshared(extra, lacking=str(self.first), having=table.name)
         return {name: expression for name, expression in expressions.items() if name in known}

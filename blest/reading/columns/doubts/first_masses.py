@@ -14,7 +14,7 @@ class FirstMasses:
     def __init__(self, first: FirstRows, layout: Layout) -> None:
         self._first, self._beta = first, np.asarray(np.nan if layout.beta is None else layout.beta)
         settings = [*layout.parts.parameters, *layout.parts.by]
-        if layout.beta is None and (temperature := layout.temperature) and not temperature.only:
+        if layout.beta is None and layout.has_beta and (temperature := layout.temperature):
             stated, kb = first.numbers(temperature.column), temperature.boltzmann or 1.0
             with np.errstate(all="ignore"):
                 self._beta = stated if temperature.is_beta else 1 / (kb * stated)

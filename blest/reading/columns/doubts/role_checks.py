@@ -146,6 +146,7 @@ class _RoleChecks:
                 yield Finding(SUSPECT_COUNT, name)
         if (
             options.count is None
+            and not options.evaluated  # whose counts are mostly 0 and 1, like an indicator
             and count_column is not None
             and folded_name(self._name(count_column)) == "c"
             and count_columns.is_an_observable(first, count_column, log_p, options.chain)
