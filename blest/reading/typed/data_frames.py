@@ -9,7 +9,7 @@ import pyarrow as pa
 from blest.errors import InputError
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
-from blest.reading.roles import STATE_NAMES
+from blest.reading.columns.known_names import STATE_NAMES
 from blest.reading.typed.arrow_streams import streamed
 from blest.reading.typed.ndarrays.array_names import is_spelt_out
 from blest.reading.typed.python_values import as_array, from_list
@@ -62,7 +62,11 @@ def polars_contents(frame: Any, piece: int) -> Contents:
 
     def parts() -> Iterator[Any]:
         if hasattr(frame, "collect_batches"):
-            yield from frame.collect_batches()
+            batches = frame.collect_batches()
+            yield from batches
+            # Up to version 1.36 at least, a query that fails just ends, and keeps its error here.
+            if (query := getattr(batches, "_fut", None)) is not None:
+                query.result()
         else:
             yield frame.collect() if hasattr(frame, "collect") else frame
 

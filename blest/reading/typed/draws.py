@@ -222,7 +222,7 @@ class Singles:
             return False
         key = key_of(state)
         self._keys.append(key)
-        self._counts.append(count)
+        self._counts.append(int(count))
         self._values.append(log_p)
         self._values += values
         self.nbytes += len(key) + 32 * (3 + len(values))

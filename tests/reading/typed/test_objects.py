@@ -130,6 +130,15 @@ def test_another_library_s_exception_does_not_leak():
         blest.estimate(pl.LazyFrame(PLAIN).select("absent"))
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_query_that_fails_late_is_not_cut_short(write):
+    import polars as pl
+
+    path = write("state,logp\n" + "1,0\n" * 500_000 + "x,0\n")
+    with pytest.raises(blest.InputError, match="LazyFrame"):
+        blest.estimate(pl.scan_csv(path))
+
+
 def test_polars(tmp_path, read):
     import polars as pl
 

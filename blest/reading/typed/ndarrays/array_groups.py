@@ -15,7 +15,7 @@ from blest.messages.parts import option, placeholder
 from blest.messages.warning_table import Finding
 from blest.messages.wording import listing, quote
 from blest.options.stages import ReadOptions
-from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
+from blest.reading.columns.known_names import BETA_NAMES, TEMPERATURE_NAMES
 from blest.reading.files.folders import folders_of
 from blest.reading.typed.ndarrays.array_columns import (
     ArrayColumns,

@@ -9,9 +9,13 @@ from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 
 from blest.options.stages import ReadOptions
-from blest.reading.columns.masses import MASS_NAMES
-from blest.reading.columns.temperature_columns import BETA_NAMES, TEMPERATURE_NAMES
-from blest.reading.roles import CHAIN_NAMES, COUNT_NAMES, STATE_NAMES
+from blest.reading.columns.known_names import (
+    CHAIN_NAMES,
+    COUNT_NAMES,
+    MASS_NAMES,
+    STATE_NAMES,
+    is_temperature_name,
+)
 from blest.records.columns import folded_name
 
 
@@ -81,9 +85,7 @@ def is_state(name: str, options: ReadOptions) -> bool:
 
 def is_temperature(name: str, options: ReadOptions) -> bool:
     """Say whether this is a usual name for β or for the temperature."""
-    if name == "T" and options.kb:
-        return True
-    return folded_name(name) in (*BETA_NAMES, *TEMPERATURE_NAMES)
+    return is_temperature_name(name) or (name == "T" and bool(options.kb))
 
 
 def is_setting(name: str, options: ReadOptions) -> bool:

@@ -16,9 +16,13 @@ from blest.errors import InputError, UsageError
 from blest.messages.parts import command, option, switch
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
-from blest.reading.columns.counters import is_counter_name, is_surely_a_counter
+from blest.reading.columns.known_names import (
+    CHAIN_NAMES,
+    SHORT_TEMPERATURE_NAMES,
+    is_counter_name,
+    is_surely_a_counter,
+)
 from blest.reading.columns.temperature_columns import differ
-from blest.reading.roles import CHAIN_NAMES
 from blest.reading.typed.ndarrays.array_names import (
     given_mass,
     is_setting,
@@ -213,7 +217,7 @@ def _settings_along(
     settings = {}
     for name, array in arrays.items():
         # T may as well be a time, unless another axis is that.
-        is_short_name = name in ("T", "kT") and array.axes == (name,) and time is not None
+        is_short_name = name in SHORT_TEMPERATURE_NAMES and array.axes == (name,) and bool(time)
         axes = dict(zip(array.axes, array.shape, strict=True))
         fits = axes and axes.items() < lengths.items() and time not in axes
         if fits and (is_short_name or is_setting(name, options)):
