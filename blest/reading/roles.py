@@ -13,10 +13,13 @@ from blest.messages.parts import option, placeholder
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
 from blest.reading.column_names import COMPLEX_PARTS, ColumnNames, natural_order
-from blest.reading.columns.known_names import CHAIN_NAMES as CHAIN_NAMES
-from blest.reading.columns.known_names import COUNT_NAMES as COUNT_NAMES
-from blest.reading.columns.known_names import MASS_NAMES, TEMPERATURE_NAMES
-from blest.reading.columns.known_names import STATE_NAMES as STATE_NAMES
+from blest.reading.columns.known_names import (
+    CHAIN_NAMES,
+    COUNT_NAMES,
+    MASS_NAMES,
+    STATE_NAMES,
+    TEMPERATURE_NAMES,
+)
 from blest.reading.columns.masses import find_mass
 from blest.reading.files.folders import Folder
 from blest.reading.numbers import boolean, is_complex, is_number, stands_for_number

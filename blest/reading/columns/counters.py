@@ -7,9 +7,7 @@ import numpy as np
 from blest.arrays.numeric import Ints
 from blest.options.stages import ReadOptions
 from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows, is_function_of
-from blest.reading.columns.known_names import Named, is_named
-from blest.reading.columns.known_names import is_counter_name as is_counter_name
-from blest.reading.columns.known_names import is_surely_a_counter as is_surely_a_counter
+from blest.reading.columns.known_names import Named, is_counter_name, is_named, is_surely_a_counter
 from blest.records.columns import folded_name
 
 _FEWEST_STEPS = 8  # an observable may rise evenly for a few
@@ -36,7 +34,8 @@ def find_counters(
     globbed = [i for i in roles.state if folded_name(columns[i].name) not in named]
     counters = []
     if len(roles.state) > 1:
-        counters += [i for i in globbed if is_counter(i, is_counter_name(columns[i].name))]
+        suspects = (Named.STEP, Named.CLOCK, Named.ROW_NUMBER)
+        counters += [i for i in globbed if is_counter(i, is_named(columns[i].name, *suspects))]
     if options.chain:
         for place, column in enumerate(sorted({*range(len(columns))} - roles.taken - {roles.mass})):
             if is_counter(column, place < MOST_LOOKED_AT and columns[column].kind == "number"):

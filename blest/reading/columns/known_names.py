@@ -22,6 +22,7 @@ class Named(Enum):
     """What a name merely suggests. Each value is a regular expression for the whole name."""
 
     ROW_INDEX = r"|unnamed: ?\d+(\.\d+)?|__index_level_\d+__|\.\.\.1"  # of pandas or R
+    ROW_NUMBER = r"index|level_0|row([ _]?(id|nr|no|number))?"  # or a part of the state
     STEP = _COUNTER.format("step|timestep|draw|iter|iteration|sweep|mcs")
     # A time or a cycle may count the steps, or be a variable of the model.
     CLOCK = _COUNTER.format("time|gen|generation|sample|cycle|epoch|frame")

@@ -15,9 +15,7 @@ from blest.options.stages import BOLTZMANN, ReadOptions
 from blest.reading.column_names import ColumnNames
 from blest.reading.columns.expressions import TemperatureColumn
 from blest.reading.columns.first_rows import FirstRows, comes_in_blocks, repeats
-from blest.reading.columns.known_names import BETA_NAMES as BETA_NAMES
-from blest.reading.columns.known_names import SHORT_TEMPERATURE_NAMES
-from blest.reading.columns.known_names import TEMPERATURE_NAMES as TEMPERATURE_NAMES
+from blest.reading.columns.known_names import BETA_NAMES, SHORT_TEMPERATURE_NAMES, TEMPERATURE_NAMES
 from blest.reading.numbers import number_in
 from blest.reading.roles import Column
 from blest.records.columns import folded_name

@@ -87,6 +87,12 @@ def test_states_that_are_numbered_in_order(read):
     assert not read(PLAIN | {"state": range(5)}).findings
 
 
+def test_a_row_number_that_a_glob_catches_is_no_part_of_the_state(read):
+    frame = pd.DataFrame({"x": [0, 1] * 10, "y": 1, "logp": 0.0})
+    assert read(frame.reset_index(), state="*").states == ["0,1", "1,1"] * 10
+    assert read(frame.assign(index=[3, 4] * 10), state="*").states[0] == "3,0,1"
+
+
 def test_a_counter_that_a_glob_catches_is_no_part_of_the_state(read):
     data = {"step": np.arange(20), "s0": [0, 1] * 10, "s1": [1] * 20, "logp": [0.0] * 20}
     assert read(data, state="s*").states == ["0,1", "1,1"] * 10
