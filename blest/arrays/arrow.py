@@ -33,7 +33,12 @@ def kernel(name: str, *arguments: pa.Array) -> pa.Array:
 
 
 def cast(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    return array if array.type == kind else call_function("cast", [array], CastOptions.safe(kind))
+    """Convert an array to another type. A first real cast makes Arrow spend 20 ms on its tables."""
+    if array.type == kind:
+        return array
+    if (array.type, kind) == (pa.large_string(), pa.large_binary()):
+        return array.view(kind)
+    return call_function("cast", [array], CastOptions.safe(kind))
 
 
 def to_numpy(array: pa.Array) -> NDArray[Any]:

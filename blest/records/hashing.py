@@ -1,6 +1,6 @@
-"""Finding equal keys, and a hash that is the same for every spelling of a key, in every process.
+"""Group equal keys, and hash them alike in every process and for every spelling of a key.
 
-The hash only picks a partition. Equality is always on the whole key.
+A hash only picks a partition or a slot. Equality is always tested on the whole key.
 """
 
 from collections.abc import Sequence
@@ -17,21 +17,28 @@ from blest.arrays.numeric import Bytes, Ints, differs, gather, stretches
 from blest.records.keys import same_as_next, take_keys
 
 Words = NDArray[np.uint64]
+Columns = Sequence[NDArray[np.unsignedinteger[Any]]]  # equally long
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _STIR = np.uint64(0xD6E8FEB86659FD93)
 _HALF = np.uint64(32)
 _MOST_DIGITS = 20
-MANY_ROWS = 2**16  # enough to repay a look at a sample of them
-_FEWEST_SAMPLED, _MOST_SAMPLED = 2**12, 2**15
-_PROBE, _IN_RUNS = 2**12, 0.5  # if more of the first keys repeat the last, each run is hashed once
+_MANY_KEYS = 2**16  # enough to repay a look at a sample of them
+_FEWEST_SAMPLED, _MOST_SAMPLED = 2**12, 2**15  # rows
+_SPARSER = 64  # the other columns are compared at one in so many of the sampled rows
+# If more than this share of the first keys repeat the one before, each run is hashed only once.
+_FIRST_KEYS, _SHARE_IN_RUNS = 2**12, 0.5
 
 
 def group(keys: pa.Array) -> tuple[Ints, Ints]:
-    """One row for each distinct key, and every row's position among those."""
+    """Find which keys are equal.
+
+    Returns `(chosen, index)`. `chosen` has one row for each distinct key, and `index` has each
+    row's position in `chosen`, so that `keys[chosen][index]` equals `keys`.
+    """
     if pa.types.is_integer(keys.type):
         return _group_words(to_numpy(keys).view(np.uint64))
-    if len(keys) > _PROBE and same_as_next(keys[:_PROBE]).mean() > _IN_RUNS:
+    if len(keys) > _FIRST_KEYS and same_as_next(keys[:_FIRST_KEYS]).mean() > _SHARE_IN_RUNS:
         starts = np.append(0, np.flatnonzero(~same_as_next(keys)) + 1)
         chosen, index = _group_text(take_keys(keys, starts))
         return starts.take(chosen), np.repeat(index, np.diff(starts, append=len(keys)))
@@ -39,13 +46,15 @@ def group(keys: pa.Array) -> tuple[Ints, Ints]:
 
 
 def _group_text(keys: pa.Array) -> tuple[Ints, Ints]:
+    """Group keys of one length by their hashes, if none collide. Leave all others to Arrow."""
     if (cells := fixed_width(keys)) is not None:
         chosen, index = _group_words(_multilinear(cells))
-        wide = cells.view(np.uint64) if cells.shape[1] % 8 == 0 else cells
         leaders = gather(chosen, index)
-        led = np.flatnonzero(leaders != np.arange(len(keys)))
-        if np.array_equal(wide.take(gather(leaders, led), axis=0), wide.take(led, axis=0)):
-            return chosen, index  # unless two keys share a hash
+        repeats = np.flatnonzero(leaders != np.arange(len(keys)))
+        originals = gather(leaders, repeats)
+        wide = cells.view(np.uint64) if cells.shape[1] % 8 == 0 else cells
+        if np.array_equal(wide.take(originals, axis=0), wide.take(repeats, axis=0)):
+            return chosen, index
     encoded = kernel("dictionary_encode", keys)
     index = to_numpy(encoded.indices).astype(np.int64)
     chosen = np.empty(len(encoded.dictionary), np.int64)
@@ -53,16 +62,82 @@ def _group_text(keys: pa.Array) -> tuple[Ints, Ints]:
     return chosen, index
 
 
+def _group_words(words: Words) -> tuple[Ints, Ints]:
+    groups = group_recurring([words], key=[0]) if len(words) >= _MANY_KEYS else None
+    return groups or _group_evenly(words)
+
+
+def group_recurring(columns: Columns, key: Sequence[int]) -> tuple[Ints, Ints] | None:
+    """Group equal rows as `group` does, or return None if a sample shows that few of them recur.
+
+    Rows are grouped by their `key`, the positions of some columns. A row that differs from its
+    group in any column then stands alone. So equal rows may be left apart, unless the key is the
+    only column, but unequal ones are never joined.
+    """
+    frequent = _frequent_rows(columns, key)
+    if frequent is None:
+        return None
+    chosen, index = _group_around(_combined([columns[i] for i in key]), frequent)
+    unverified = [column for i, column in enumerate(columns) if [i] != list(key)]
+    if not unverified:
+        return chosen, index
+    is_odd = np.zeros(len(index), np.bool_)
+    for column in unverified:
+        of_groups = column.take(chosen)
+        is_constant = of_groups.min() == of_groups.max()
+        is_odd |= column != of_groups[0] if is_constant else differs(column, of_groups, index)
+    alone = np.flatnonzero(is_odd)
+    index[alone] = len(chosen) + np.arange(len(alone))
+    return np.append(chosen, alone), index
+
+
+def _frequent_rows(columns: Columns, key: Sequence[int]) -> Ints | None:
+    """Return a row for each key in a sample, if most of the sample's rows repeat those."""
+    size = len(columns[0])
+    if size < 2 * _FEWEST_SAMPLED:
+        return None
+    sample = _scattered(size)
+    distinct, index = _group_evenly(_combined([columns[i].take(sample) for i in key]))
+    if 2 * len(distinct) >= len(sample):
+        return None
+    # Keys recur, but a column such as a time may still set every row apart.
+    frequent = sample.take(distinct)
+    rows, leaders = sample[::_SPARSER], frequent.take(index[::_SPARSER])
+    is_odd = np.any([column.take(rows) != column.take(leaders) for column in columns], axis=0)
+    return frequent if is_odd.mean() + len(frequent) / len(sample) <= 0.5 else None
+
+
+def _group_around(words: Words, frequent: Ints) -> tuple[Ints, Ints]:
+    """Group as `group` does, given some rows whose words make up most of all rows.
+
+    Those words are looked up in a table that fits the cache. If two of them share a slot, the later
+    keeps it, and the other is grouped with the rare words.
+    """
+    bits = len(frequent).bit_length() + 4
+    slots, table = _slots(words.take(frequent), bits), np.zeros(1 << bits, np.int64)
+    table[slots] = frequent
+    keeps_slot = table.take(slots) == frequent
+    frequent, slots = frequent[keeps_slot], slots[keeps_slot]
+    table[slots] = np.arange(len(frequent))
+    index = np.empty(len(words), np.int64)
+    for part in stretches(len(words)):
+        table.take(_slots(words[part], bits), mode="clip", out=index[part])
+    rare = np.flatnonzero(differs(words, words.take(frequent), index))
+    chosen, among_rare = _group_evenly(_mixed(words.take(rare)))
+    index[rare] = len(frequent) + among_rare
+    return np.append(frequent, rare.take(chosen)), index
+
+
 @lru_cache(maxsize=4)
-def scattered(rows: int) -> Ints:
-    """A sample at no fixed step: rows may be sorted, and chains' labels take turns."""
+def _scattered(rows: int) -> Ints:
+    """Return a sample of positions at no fixed step, since chains or ensembles may take turns."""
     size = min(max(rows // 32, _FEWEST_SAMPLED), _MOST_SAMPLED)
     turns = np.arange(size)
     return np.asarray(((turns << 17) + turns * 81_007 % 2**17) * rows // (size << 17))
 
 
-def combined(columns: Sequence[NDArray[Any]]) -> Words:
-    """A word for each row of unsigned integers. Of one column, equal words mean equal rows."""
+def _combined(columns: Columns) -> Words:
+    """Hash each row of some columns. One column is returned as it is."""
     words = columns[0].astype(np.uint64, copy=False)
     for column in columns[1:]:
         words = words * _STIR
@@ -71,22 +146,14 @@ def combined(columns: Sequence[NDArray[Any]]) -> Words:
 
 
 def _slots(words: Words, bits: int) -> Ints:
+    """Return each word's slot in a hash table of 2**bits slots."""
     slots = words * _GOLDEN
     slots >>= np.uint64(64 - bits)
     return slots.view(np.int64)
 
 
-def _group_words(words: Words) -> tuple[Ints, Ints]:
-    if len(words) >= MANY_ROWS:
-        sample = scattered(len(words))
-        common, _ = _group_evenly(words.take(sample))
-        if 2 * len(common) < len(sample):
-            return group_around(words, sample.take(common))
-    return _group_evenly(words)
-
-
 def _group_evenly(words: Words) -> tuple[Ints, Ints]:
-    """The groups stand in the order of their last rows, so the commonest tend to come last."""
+    """Group as `group` does, in the order of each group's last row: the frequent come late."""
     rows = np.arange(len(words))
     leader = _leaders(words, rows)
     chosen = np.flatnonzero(leader == rows)
@@ -94,31 +161,12 @@ def _group_evenly(words: Words) -> tuple[Ints, Ints]:
     return chosen, gather(rows, leader)
 
 
-def group_around(words: Words, common: Ints) -> tuple[Ints, Ints]:
-    """Where the keys of a few rows make up most, look those up in a table that fits the cache.
-
-    Of common keys that share a slot, the last keeps it.
-    """
-    bits = len(common).bit_length() + 4
-    slots, table = _slots(words.take(common), bits), np.zeros(1 << bits, np.int64)
-    table[slots] = common
-    keeps = table.take(slots) == common
-    common, slots = common[keeps], slots[keeps]
-    table[slots] = np.arange(len(common))
-    index = np.empty(len(words), np.int64)
-    for part in stretches(len(words)):
-        table.take(_slots(words[part], bits), mode="clip", out=index[part])
-    others = np.flatnonzero(differs(words, words.take(common), index))
-    chosen, among_others = _group_evenly(_mixed(words.take(others)))
-    index[others] = len(common) + among_others
-    return np.append(common, others.take(chosen)), index
-
-
 def _leaders(words: Words, rows: Ints) -> Ints:
-    """For each row, the one row that stands for all those equal to it.
+    """Return for each row the one row that stands for all those with its word.
 
-    A hash table, a round at a time: every row writes its number to its slot, and those equal to
-    the slot's winner are done. With many distinct keys this is several times faster than Arrow's.
+    This is a hash table filled a round at a time: every row writes its number to its slot, and the
+    rows equal to the slot's winner are done. With many distinct keys it is several times faster
+    than Arrow's.
     """
     bits = len(words).bit_length() + 1
     slots = _slots(words, bits)
@@ -133,7 +181,7 @@ def _leaders(words: Words, rows: Ints) -> Ints:
 
 
 def _mixed(words: Words) -> Words:
-    """A one-to-one scramble, whose top bits depend on all of a word."""
+    """Scramble words one to one, so that the top bits depend on all of a word."""
     mixed = words >> _HALF
     mixed ^= words
     mixed *= _STIR
@@ -141,7 +189,11 @@ def _mixed(words: Words) -> Words:
 
 
 def hashes(keys: pa.Array, level: int) -> Words:
-    """Use the top bits. Each level has its own hash, the same for an integer and its digits."""
+    """Return a 64-bit hash of each key, the same for an integer as for its digits.
+
+    Use its top bits. Each `level`, from 0, gives another hash. Merged files store fingerprints made
+    of these, so they must never change.
+    """
     words = _as_words(keys)
     for _ in range(level + 1):
         words = _mixed(words)
@@ -149,6 +201,7 @@ def hashes(keys: pa.Array, level: int) -> Words:
 
 
 def _as_words(keys: pa.Array) -> Words:
+    """Return a word for each key. Keys that differ in length are taken a length at a time."""
     if pa.types.is_integer(keys.type):
         return to_numpy(keys).view(np.uint64)
     if (cells := fixed_width(keys)) is not None:
@@ -163,6 +216,7 @@ def _as_words(keys: pa.Array) -> Words:
 
 
 def _multilinear(text: Bytes) -> Words:
+    """Hash each row of a matrix of bytes, as a weighted sum of its 32-bit parts."""
     rows, length = text.shape
     padded = text
     if length % 4 or not length:
@@ -174,7 +228,7 @@ def _multilinear(text: Bytes) -> Words:
 
 
 def _words(text: Bytes) -> Words:
-    """For keys of one length: the integer that each spells, or else a multilinear hash of it."""
+    """Return for keys of one length the integer that each spells, or else a hash of it."""
     words, length = _multilinear(text), text.shape[1]
     if 0 < length <= _MOST_DIGITS:
         digits, negative = text - ord("0"), text[:, 0] == ord("-")
@@ -189,4 +243,5 @@ def _words(text: Bytes) -> Words:
 
 @lru_cache(maxsize=64)
 def _multipliers(n: int) -> Words:
+    """Return the fixed odd weights of `_multilinear`."""
     return _mixed(_mixed(np.arange(1, n + 1, dtype=np.uint64) * _GOLDEN)) | np.uint64(1)

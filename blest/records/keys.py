@@ -9,14 +9,26 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pyarrow as pa
 
-from blest.arrays.arrow import cast, fixed_width, from_matrix, kernel, to_arrow, to_bools, to_numpy
+from blest.arrays.arrow import (
+    cast,
+    fixed_width,
+    from_bytes,
+    from_matrix,
+    kernel,
+    to_arrow,
+    to_bools,
+    to_numpy,
+)
 from blest.arrays.numeric import Bools, Ints, gather
 
+_FEW_KEYS = 2**10  # which Python writes out sooner than Arrow is ready to
 _TYPES = (pa.int64(), pa.uint64(), pa.large_string(), pa.large_binary())
 
 
 def as_bytes(keys: pa.Array) -> pa.Array:
     """Integers as their digits, and any text or binary, as large binary."""
+    if pa.types.is_integer(keys.type) and len(keys) <= _FEW_KEYS and not keys.null_count:
+        return from_bytes([b"%d" % key for key in to_numpy(keys).tolist()])
     if pa.types.is_integer(keys.type) or pa.types.is_decimal(keys.type):
         keys = cast(keys, pa.large_string())
     return cast(keys, pa.large_binary())

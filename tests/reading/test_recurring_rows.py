@@ -39,11 +39,17 @@ def both_ways(monkeypatch):
     def results(call):
         stored_once = call()
         with monkeypatch.context() as patch:
-            patch.setattr(line_filter, "_PROBE", 2**40)
-            patch.setattr(recurring_rows, "MANY_ROWS", 2**40)
+            patch.setattr(line_filter, "_PROBE_BYTES", 2**40)
+            patch.setattr(recurring_rows, "group_recurring", lambda *_, **__: None)
             return stored_once, call()
 
     return results
+
+
+def batches_of(path, memory, **options):
+    schema = Schema(parse_options(**options).reading)
+    sources = Inputs(path).row_sources(schema, Resources(1, memory, None))
+    return [batch for source in sources for piece in source.pieces for batch in piece()]
 
 
 def changed(name, row, value):
@@ -53,9 +59,7 @@ def changed(name, row, value):
 
 
 def test_each_row_is_stored_once_and_comes_back_in_its_place(file_of):
-    schema = Schema(parse_options().reading)
-    sources = Inputs(file_of(DRAWS)).row_sources(schema, Resources(1, 2**30, None))
-    (batch,) = (batch for source in sources for piece in source.pieces for batch in piece())
+    (batch,) = batches_of(file_of(DRAWS), 2**30)
     assert (batch.stored.size, batch.size, batch.draws) == (60, ROWS, ROWS)
     assert batch.rows.values.tolist() == [DRAWS["logp"].tolist(), DRAWS["f"].tolist()]
     counted = batch.unordered()
@@ -90,6 +94,55 @@ def test_the_result_is_that_of_all_rows(columns, options, warned, file_of, both_
     assert_alike(ours.checks, plain.checks, 1e-6, observables=scores)
     assert ours.warnings == plain.warnings
     assert warned <= codes(ours)
+
+
+@pytest.mark.parametrize("delimiter", [",", " ", "\t"])
+@pytest.mark.parametrize("place", [0, 1, 3])
+def test_lines_that_differ_only_in_an_unused_counter_are_stored_once(delimiter, place, write):
+    def line(*cells, step):
+        return delimiter.join(map(str, [*cells[:place], step, *cells[place:]])) + "\n"
+
+    states = DRAWS["state"][:20_000].tolist()
+    # The counter grows to nine digits, and the short comments have fewer cells than a row.
+    rows = (
+        line(state, -state, state + 10, step=99_990_000 + i) + "# 1\n" * (i % 999 == 0)
+        for i, state in enumerate(states)
+    )
+    path = write(line("state", "logp", "f", step="step") + "".join(rows))
+    (batch,) = batches_of(path, 2**30, f="f")
+    assert batch.stored.size <= 2 * len(set(states))
+    assert batch.rows.values.tolist() == [[-s for s in states], [s + 10 for s in states]]
+    assert [int(key) for key in batch.rows.keys.to_pylist()] == states
+    (batch,) = batches_of(path, 2**30, f="step", varying_f=True)
+    assert batch.rows.values[1].tolist() == [99_990_000 + i for i in range(len(states))]
+
+
+WIDE = DRAWS | {f"g{n}": np.cos(n * DRAWS["state"]) for n in range(12)}
+
+
+def test_a_wide_row_group_is_read_a_column_at_a_time(tmp_path):
+    pyarrow.parquet.write_table(pa.table(WIDE), tmp_path / "wide.parquet")
+    batches = batches_of(tmp_path / "wide.parquet", 2**25)
+    assert len(batches) > 1
+    assert all(batch.stored.size <= 60 and batch.unordered().counts.all() for batch in batches)
+    values = np.concatenate([batch.rows.values for batch in batches], axis=1)
+    expected = [WIDE[name] for name in WIDE if name not in ("state", "count")]
+    assert np.array_equal(values, expected)
+
+
+@pytest.mark.parametrize("row", [0, 69_999])
+def test_a_wide_row_group_keeps_a_row_that_disagrees(row, write):
+    column = WIDE["g7"].copy()
+    column[row] = -0.125
+    with pytest.raises(blest.InputError, match=r"-0\.125"):
+        blest.estimate(write(WIDE | {"g7": column}, "wide.parquet"), f="g*", memory="64M")
+
+
+def test_a_fault_in_a_wide_row_group_has_its_row(write):
+    rare = {name: np.append(column, 99 if name == "state" else 1) for name, column in WIDE.items()}
+    rare["g7"][-1] = np.inf
+    with pytest.raises(blest.InputError, match="row 70001"):
+        blest.estimate(write(rare, "wide.parquet"), memory="64M")
 
 
 def test_a_scan_is_that_of_all_rows(file_of, both_ways):

@@ -1,28 +1,30 @@
-"""Open each source as what its content says it is."""
+"""Open each source with the reader that its content calls for.
+
+A reader is imported only when a file needs it, since imports are most of a small run's time.
+"""
 
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import pyarrow as pa
 
 from blest.errors import InputError
 from blest.machine.resources import Resources
 from blest.options.stages import ReadOptions
+from blest.reading.files import magic
 from blest.reading.files.byte_stream import decompressed, raw_stream, refuse_foreign
 from blest.reading.files.changes import Watch
 from blest.reading.files.sources import STDIN, Source, cannot_read
 from blest.reading.files.spooling import spooled
 from blest.reading.schema import Table
-from blest.reading.text.text_file import TextFile
-from blest.reading.typed import arrow_ipc, json_records, parquet
-from blest.reading.typed.hdf5 import hdf5_tree
 from blest.reading.typed.hdf5.hdf5_file import find_superblock
-from blest.reading.typed.ndarrays import numpy_files
-from blest.reading.typed.typed_table import Contents, TypedTable, damage
+
+if TYPE_CHECKING:
+    from blest.reading.typed.typed_table import Contents
 
 _SMALL_FILE = 2**18  # so small that it is quicker to read whole
 
@@ -65,50 +67,66 @@ class _Content:
         self._streamed = True
 
     def table(self, options: ReadOptions, watch: Watch, share: tuple[int, int]) -> Table:
-        name, resources = self._source.name, self._resources
-        if self._stream.starts(parquet.MAGIC):
-            return parquet.ParquetFile(self._native, name, resources, watch.check, share)
-        if superblock := find_superblock(self._stream.peek):
+        """Open the content with the reader of its format. Whatever is not recognised is text."""
+        name, resources, stream = self._source.name, self._resources, self._stream
+        if stream.starts(magic.PARQUET):
+            from blest.reading.typed.parquet import ParquetFile
+
+            return ParquetFile(self._native, name, resources, watch.check, share)
+        if superblock := find_superblock(stream.peek):
             if superblock.swmr_writing:
                 watch.stop()  # such a writer changes its file in place, in a way that is safe
-            return TypedTable(name, partial(self._hdf5, options), damage(name, "an HDF5 file"))
-        if found := self._typed(options):
-            what, read = found
-            return TypedTable(name, read, damage(name, what))
-        refuse_foreign(self._stream, name)
-        return TextFile(self._stream, name, options, resources.piece)
+            return self._typed("an HDF5 file", partial(self._hdf5, options))
+        for signature, description, read in (
+            (magic.NPY, "a NumPy file", self._npy),
+            (magic.NPZ, "a NumPy archive", self._npz),
+            (magic.ARROW_FILE, "an Arrow file", self._arrow_file),
+            (magic.ARROW_STREAM, "an Arrow stream", self._arrow_stream),
+            (magic.JSON, "a JSON file", self._json),
+        ):
+            if stream.starts(signature):
+                return self._typed(description, partial(read, options))
+        refuse_foreign(stream, name)
+        from blest.reading.text.text_file import TextFile
 
-    def _hdf5(self, options: ReadOptions) -> Contents:
+        return TextFile(stream, name, options, resources.piece)
+
+    def _typed(self, description: str, read: Callable[[], "Contents"]) -> Table:
+        from blest.reading.typed.typed_table import TypedTable, damage
+
+        return TypedTable(self._source.name, read, damage(self._source.name, description))
+
+    def _hdf5(self, options: ReadOptions) -> "Contents":
+        from blest.reading.typed.hdf5.hdf5_tree import hdf5_contents
+
         name, piece = self._source.name, self._resources.piece
-        return hdf5_tree.hdf5_contents(self._seekable(), name, options, piece, self._stack)
+        return hdf5_contents(self._seekable(), name, options, piece, self._stack)
 
-    def _typed(self, options: ReadOptions) -> tuple[str, Callable[[], Contents]] | None:
-        """What to call the format and how to read it, unless it is delimited text."""
-        stream, name, stack = self._stream, self._source.name, self._stack
-        resources, piece = self._resources, self._resources.piece
-        formats: dict[bytes, tuple[str, Callable[[], Contents]]] = {
-            numpy_files.NPY_MAGIC: (
-                "a NumPy file",
-                lambda: numpy_files.npy_contents(stream, name, options, resources, stack),
-            ),
-            numpy_files.NPZ_MAGIC: (
-                "a NumPy archive",
-                lambda: numpy_files.npz_contents(self._seekable(), name, options, resources, stack),
-            ),
-            arrow_ipc.FILE_MAGIC: (
-                "an Arrow file",
-                lambda: arrow_ipc.ipc_file(self._native(), name, piece),
-            ),
-            arrow_ipc.STREAM_MAGIC: (
-                "an Arrow stream",
-                lambda: arrow_ipc.ipc_stream(stream, name, piece),
-            ),
-            json_records.MAGIC: (
-                "a JSON file",
-                lambda: json_records.json_contents(stream, name, options, piece),
-            ),
-        }
-        return next((found for magic, found in formats.items() if stream.starts(magic)), None)
+    def _npy(self, options: ReadOptions) -> "Contents":
+        from blest.reading.typed.ndarrays.numpy_files import npy_contents
+
+        return npy_contents(self._stream, self._source.name, options, self._resources, self._stack)
+
+    def _npz(self, options: ReadOptions) -> "Contents":
+        from blest.reading.typed.ndarrays.numpy_files import npz_contents
+
+        file = self._seekable()
+        return npz_contents(file, self._source.name, options, self._resources, self._stack)
+
+    def _arrow_file(self, _options: ReadOptions) -> "Contents":
+        from blest.reading.typed.arrow_ipc import ipc_file
+
+        return ipc_file(self._native(), self._source.name, self._resources.piece)
+
+    def _arrow_stream(self, _options: ReadOptions) -> "Contents":
+        from blest.reading.typed.arrow_ipc import ipc_stream
+
+        return ipc_stream(self._stream, self._source.name, self._resources.piece)
+
+    def _json(self, options: ReadOptions) -> "Contents":
+        from blest.reading.typed.json_records import json_contents
+
+        return json_contents(self._stream, self._source.name, options, self._resources.piece)
 
     def _seekable(self) -> IO[bytes]:
         self._streamed = False
@@ -127,6 +145,6 @@ class _Content:
         return pa.OSFile(os.fsencode(self._source.path))
 
     def position(self, table: Table) -> int:
-        if self._streamed or not isinstance(table, TypedTable):
+        if self._streamed:
             return self._raw.position
-        return int(table.done * (self._source.size or self._raw.position))
+        return int(getattr(table, "done", 0) * (self._source.size or self._raw.position))

@@ -8,11 +8,10 @@ import pyarrow as pa
 from blest.errors import InputError
 from blest.merged.metadata import KEY
 from blest.options.stages import Path
+from blest.reading.files import magic
 from blest.reading.files.byte_stream import decompressed, raw_stream
 from blest.reading.files.reports import is_text_report
 from blest.reading.files.sources import Source
-from blest.reading.typed import parquet
-from blest.reading.typed.parquet.footer import read_footer
 
 _LAST_COLUMNS_OF_WEIGHTS = ["state", "count", "logp", "weight"]
 
@@ -45,10 +44,12 @@ def without_outputs(sources: Sequence[Source], outputs: Iterable[Path | None]) -
 
 def _is_by_blest(source: Source) -> bool:
     """Return whether a file is empty, a merged file, a table of weights or a text report."""
+    from blest.reading.typed.parquet.footer import read_footer
+
     try:
         with open(source.path, "rb") as file:  # noqa: PTH123
             stream = decompressed(raw_stream(file, source.name), source.name)
-            if stream.starts(parquet.MAGIC):
+            if stream.starts(magic.PARQUET):
                 footer = read_footer(pa.PythonFile(file, mode="r"), source.name)
                 is_merged = KEY in (footer.metadata.metadata or {})
                 return is_merged or footer.schema.names[-4:] == _LAST_COLUMNS_OF_WEIGHTS

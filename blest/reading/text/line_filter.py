@@ -10,10 +10,12 @@ from blest.arrays.numeric import Ints, stretches
 from blest.reading.text.chunks import Chunk, decode
 from blest.reading.text.dialect import Dialect
 from blest.reading.text.line_parser import LineParser
+from blest.reading.text.unused_counters import Counters
 
 _NEWLINE, _SPACE, _TAB = b"\n \t"
 _BLIND = bytes.maketrans(b"123456789abcdef", b"0" * 15)
-_PROBE, _STEP = 2**17, 2**19  # bytes
+_PROBE_BYTES, _PROBE_LINES = 2**17, 2**10  # the larger of these shows whether lines recur
+_SCAN_BYTES = 2**19
 
 
 class Lines(NamedTuple):
@@ -21,18 +23,31 @@ class Lines(NamedTuple):
     order: Ints | None = None  # where each is given once: which of them each line was
 
 
-def once_each(data: bytes) -> Lines:
-    """The distinct lines, if finding them costs less than parsing them all."""
-    probe = data[:_PROBE].split(b"\n") if len(data) >= 2 * _PROBE else []
-    if 2 * len(set(probe)) >= len(probe):
+def once_each(data: bytes, counters: Counters) -> Lines:
+    """Return the distinct lines, if finding them costs less than parsing them all.
+
+    Lines that differ only in the `counters` count as one.
+    """
+    if len(data) < 2 * _PROBE_BYTES:
         return Lines(data)
-    lines, order = _distinct(from_text_buffers(_edges(data), data))
-    return Lines(_text_of(lines), order.astype(np.int64))
+    line_bytes = _PROBE_BYTES // (data.count(b"\n", 0, _PROBE_BYTES) + 1)
+    probe_end = data.rfind(b"\n", 0, max(_PROBE_BYTES, _PROBE_LINES * line_bytes)) + 1
+    distinct, order = _distinct(_as_lines(data[:probe_end], counters))
+    if 2 * len(distinct) >= len(order):
+        return Lines(data)
+    distinct, order = _distinct(_as_lines(data, counters))
+    return Lines(_text_of(distinct), order.astype(np.int64))
+
+
+def _as_lines(data: bytes, counters: Counters) -> pa.Array:
+    edges = _edges(data)
+    return from_text_buffers(edges, counters.zeroed(data, edges))
 
 
 def _edges(data: bytes) -> Ints:
+    """Return where each line starts, and then where the last one ends."""
     view = np.frombuffer(data, np.uint8)
-    parts = stretches(len(view), _STEP)
+    parts = stretches(len(view), _SCAN_BYTES)
     ends = (np.flatnonzero(view[part] == _NEWLINE) + (part.start + 1) for part in parts)
     return np.concatenate([[0], *ends])
 

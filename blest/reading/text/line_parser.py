@@ -11,7 +11,7 @@ from blest.messages.warning_table import Finding
 from blest.messages.wording import counted, listing, quote
 from blest.options.stages import ReadOptions
 from blest.reading.cells import Cells, Layout, cells_of
-from blest.reading.columns.masses import MASS_NAMES
+from blest.reading.columns.known_names import MASS_NAMES
 from blest.reading.faults import Fault
 from blest.reading.numbers import is_number, stands_for_number
 from blest.reading.text import grammar

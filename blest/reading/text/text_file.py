@@ -19,6 +19,7 @@ from blest.reading.text import arrow_parser, line_filter
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks
 from blest.reading.text.dialect import Dialect, content_of, find_dialect
 from blest.reading.text.line_parser import LineParser
+from blest.reading.text.unused_counters import find_counters
 from blest.reading.text.warm_up import WarmUp
 from blest.records.rows import Batch, Piece
 
@@ -113,6 +114,7 @@ class ChunkParser:
     def __init__(self, dialect: Dialect, layout: Layout, options: ReadOptions, name: str) -> None:
         self._dialect, self._layout, self._name = dialect, layout, name
         self._line_parser = LineParser(dialect, layout, options, name)
+        self._counters = find_counters(dialect, layout)
 
     def batches(self, chunk: Chunk, findings: tuple[Finding, ...]) -> Iterator[Batch]:
         for batch in self._batches(chunk):
@@ -132,7 +134,7 @@ class ChunkParser:
     def by_arrow(self, chunk: Chunk) -> Batch | None:
         if len(self._dialect.columns) > arrow_parser.WIDEST:
             return None
-        lines = line_filter.once_each(chunk.data)
+        lines = line_filter.once_each(chunk.data, self._counters)
         plain = not line_filter.has_comments(lines.data, self._dialect.comments)
         cells = self._cells(lines) if plain else None
         if cells is None:

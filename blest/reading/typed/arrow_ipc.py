@@ -14,9 +14,6 @@ from blest.reading.typed.flatbuffer import end_of_blocks
 from blest.reading.typed.record_batches import RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
 
-FILE_MAGIC = rb"ARROW1(\0\0|\0?\Z)"
-STREAM_MAGIC = rb"\xff{4}...\0"
-
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 _MOST_PADDING = 128  # bytes between a file's last batch and its footer
 

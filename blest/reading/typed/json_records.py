@@ -16,14 +16,12 @@ from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
 from blest.reading.faults import Fault, judge
 from blest.reading.files.byte_stream import Stream
+from blest.reading.files.magic import BYTE_ORDER_MARK
 from blest.reading.text.chunks import LONGEST_LINE, Chunk, chunks, utf8_blocks
 from blest.reading.typed.ndarrays.array_names import is_needed
 from blest.reading.typed.python_values import from_list
 from blest.reading.typed.record_batches import SAMPLE_ROWS, RecordBatch
 from blest.reading.typed.typed_table import Contents, Run
-
-_MARK = rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?"  # a byte order mark. UTF-16 also has zeros
-MAGIC = _MARK + rb'[\s\0]*(\[[\s\0]*)?\{[\s\0]*"[^"\n]*"[\s\0]*:'
 
 _LARGEST_CHUNK, _SAMPLE_BYTES = 2**21, 2**20
 _LONGEST_INTEGER = 600  # digits. Python may refuse to convert a longer one
@@ -37,7 +35,7 @@ Numbered = tuple[int, dict[str, Any] | str]
 def json_contents(stream: Stream, name: str, options: ReadOptions, piece: int) -> Contents:
     """Make a table whose columns are the keys of the first records."""
     size = min(piece // 16, _LARGEST_CHUNK)  # Python's objects take many times their text
-    in_array = stream.starts(_MARK + rb"[\s\0]*\[")
+    in_array = stream.starts(BYTE_ORDER_MARK + rb"[\s\0]*\[")
     if stream.starts(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
     parts: Iterator[Any] = chunks(stream, size, None, name)

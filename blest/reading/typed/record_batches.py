@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from blest.arrays.arrow import NUMBER_ARRAYS
+from blest.arrays.numeric import Ints
 from blest.errors import InputError
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
@@ -30,6 +31,7 @@ class RecordBatch(NamedTuple):
     positions: Sequence[int]  # of each row, as a message gives it
     faults: Sequence[Fault] = ()  # one for each row that could not be read at all
     findings: tuple[Finding, ...] = ()
+    order: Ints | None = None  # if `arrays` has recurring rows only once: which of them each row is
 
 
 def describe(name: str, sample: pa.Array) -> Column:
@@ -53,7 +55,9 @@ def checked(
     for i, array in arrays.items():
         if not isinstance(array, NUMBER_ARRAYS) or layout.columns[i].width:
             _check_type(array, i, layout, source)
-    arrays, order = once_each(arrays, layout.roles.state)
+    order = found.order
+    if order is None:
+        arrays, order = once_each(arrays, layout.roles.state)
     cells = cells_of(arrays.__getitem__, layout, None)._replace(order=order)
     cells = cells._replace(state=[part for array in cells.state for part in state_parts(array)])
     batch, faults, bad = convert(cells, layout)

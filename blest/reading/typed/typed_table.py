@@ -131,13 +131,13 @@ class TypedTable:
 
     def pieces(self, layout: Layout) -> Iterator[Piece]:
         with self._explained():
-            for run in self._contents.runs(self._stored(layout)):
+            for run in self._contents.runs(self._stored(layout.used)):
                 yield partial(self._batches, run, layout)
                 self.done = run.done
 
     def shard(self, layout: Layout) -> Shard | None:
         with self._explained():
-            arrays = None if self.metadata else self._contents.at_once(self._stored(layout))
+            arrays = None if self.metadata else self._contents.at_once(self._stored(layout.used))
             if not arrays:
                 return None
             size, types = sum(map(decoded_bytes, arrays)), [array.type for array in arrays]
@@ -153,15 +153,15 @@ class TypedTable:
         except InputError:
             return None
 
-    def _stored(self, layout: Layout) -> list[int]:
-        return sorted({self._origins[i].stored for i in layout.used})
+    def _stored(self, columns: Iterable[int]) -> list[int]:
+        return sorted({self._origins[i].stored for i in columns})
 
     def _found(self, run: Run) -> Iterator[RecordBatch]:
         with self._explained():
             yield from run.read()
 
     def _batches(self, run: Run, layout: Layout) -> Iterator[Batch]:
-        stored, origins = self._stored(layout), {i: self._origins[i] for i in layout.used}
+        stored, origins = self._stored(layout.used), {i: self._origins[i] for i in layout.used}
         for found in self._found(run):
             by_place = dict(zip(stored, found.arrays, strict=True))
             with self._explained(_LATE_ERRORS):

@@ -57,15 +57,18 @@ def outcome(read, path, **options):
 
 
 def test_arrow_and_the_line_parser_agree(read, write, monkeypatch):
-    monkeypatch.setattr("blest.reading.text.line_filter._PROBE", 64)
+    monkeypatch.setattr("blest.reading.text.line_filter._PROBE_BYTES", 64)
     for seed in range(5 * len(ODD)):
         rng = random.Random(seed)
         lines = rng.choices(LINES[: rng.choice([2, 30])], k=30)
+        if counted := seed % 3 == 0:  # f becomes a counter that nothing reads
+            lines = [f"{line.rpartition(',')[0]},{i}" for i, line in enumerate(lines)]
         for odd in [ODD[seed % len(ODD)], *rng.sample(ODD, rng.randrange(3))]:
             lines.insert(rng.randrange(1, len(lines) + 1), odd)
         text = "\n".join([rng.choice(["", "% "]) + HEADER, *lines, ""])
         path = write(text.replace(",", rng.choice(",,\t ")))
         options = {"skip_bad_rows": rng.random() < 0.5, "no_comments": rng.random() < 0.2}
+        options |= {"f": "logp"} if counted else {}
         quick = outcome(read, path, **options)
         with monkeypatch.context() as patch:
             patch.setattr(arrow_parser, "WIDEST", 0)

@@ -31,9 +31,6 @@ from blest.reading.typed.ndarrays.named_array import (
 )
 from blest.reading.typed.typed_table import Contents
 
-NPY_MAGIC = rb"\x93NUMPY"
-NPZ_MAGIC = rb"PK\x03\x04.{26}[^\0]{1,400}?\.npy"  # a zip archive whose first member is an array
-
 _LONGEST_HEADER = 2**22
 _MOST_MAPPED = 2**24  # bytes at a time
 

@@ -1,5 +1,5 @@
-"""Parquet files."""
+"""The reader of Parquet files."""
 
-from blest.reading.typed.parquet.parquet_file import MAGIC, ParquetFile
+from blest.reading.typed.parquet.parquet_file import ParquetFile
 
-__all__ = ["MAGIC", "ParquetFile"]
+__all__ = ["ParquetFile"]

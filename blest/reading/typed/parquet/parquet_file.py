@@ -7,18 +7,21 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays.arrow import to_arrow
+from blest.arrays.numeric import Ints, stretches
 from blest.machine.resources import Resources
+from blest.reading.cells import Layout
 from blest.reading.typed.arrow_streams import ArrowColumns, numbered, runs_of
 from blest.reading.typed.arrow_types import concatenated, decoded_bytes, is_numeric, wide_integers
 from blest.reading.typed.parquet import wide_parquet
 from blest.reading.typed.parquet.footer import open_reader, read_footer
 from blest.reading.typed.parquet.group_sizes import GroupSize, constant, group_size
 from blest.reading.typed.record_batches import BATCH_ROWS, SAMPLE_ROWS, RecordBatch
+from blest.reading.typed.recurring_rows import among, once_each_by_column
 from blest.reading.typed.typed_table import Contents, Run, TypedTable
-
-MAGIC = rb"PAR1(.{0,15}[\x00-\x08\x0e-\x1f]|\Z)"  # text may start with a column named PAR1
+from blest.records.rows import Piece
 
 _MOST_RUN_ROWS = 2**20
+_COLUMN_ROWS = 2**16  # of one column, which stay in the cache
 _UNEVEN_ROWS = 2**12  # read at a time where the next rows may be far longer than the last
 _MANY_ROWS = 2**14  # from here on, a look at the statistics costs less than it may save
 _SAMPLE_COLUMNS = 16  # open at once, each with a page and a dictionary
@@ -36,6 +39,12 @@ def _explain(name: str, cause: str) -> str:
     )
 
 
+def _recurring(arrays: Sequence[pa.Array], order: Ints, first_row: int) -> Iterator[RecordBatch]:
+    """Yield the batch whose rows are those of `arrays`, in the given order."""
+    present, order = among(arrays, order)
+    yield RecordBatch(present, range(first_row, first_row + len(order)), order=order)
+
+
 class ParquetFile(TypedTable):
     def __init__(
         self,
@@ -50,8 +59,13 @@ class ParquetFile(TypedTable):
         Threads may read on after the source is closed, so they `check` that it is unchanged.
         """
         self._resources, self._check, self._share = resources, check, share
+        self._state_to_group_by: Sequence[int] = []
         self._repeated = lru_cache(maxsize=2)(lambda rows, value: to_arrow(np.full(rows, value)))
         super().__init__(name, partial(self._open, open_file), partial(_explain, name))
+
+    def pieces(self, layout: Layout) -> Iterator[Piece]:
+        self._state_to_group_by = self._stored(layout.roles.state)
+        return super().pieces(layout)
 
     def _open(self, open_file: Callable[[], pa.NativeFile]) -> Contents:
         self._file = open_file()
@@ -116,9 +130,15 @@ class ParquetFile(TypedTable):
             if found.size <= piece:
                 read = partial(self._whole, groups, columns, step, row, found.rows)
                 yield Run(read, (row - 1 + found.rows) / total)
+            elif distinct := self._by_column(groups, columns, found):
+                # A fault or a chain makes a batch put all its rows back, so each must fit a piece.
+                arrays, order = distinct
+                for part in stretches(found.rows, 2 * step):
+                    read = partial(_recurring, arrays, order[part], row + part.start)
+                    yield Run(read, (row - 1 + min(part.stop, found.rows)) / total)
             else:  # too large for one piece, so it is decoded here and handed out in parts
                 parts = self._in_parts(groups, columns, step, found)
-                yield from runs_of(self._checked(parts), piece // 4, row, total)
+                yield from runs_of(self._checked(parts), room, row, total)
             row += found.rows
 
     def _bundles(self, groups: range, leaves: Sequence[int]) -> Iterator[tuple[range, GroupSize]]:
@@ -149,11 +169,32 @@ class ParquetFile(TypedTable):
             read, rows = iter(arrays), len(arrays[0])
             yield [same[i][:rows] if i in same else next(read) for i in columns]
 
+    def _by_column(
+        self, groups: range, columns: Sequence[int], size: GroupSize
+    ) -> tuple[list[pa.Array], Ints] | None:
+        """Return the distinct rows of a wide row group of numbers, and the order of all its rows.
+
+        After one failure the rest of the file is not tried, since an attempt may decode it all.
+        """
+        state = self._state_to_group_by
+        if not (state and size.even) or 8 * size.rows * (len(state) + 1) > self._resources.piece:
+            return None
+
+        def read(column: int) -> Iterator[pa.Array]:
+            return (array for (array,) in self._checked(self._read(groups, [column], _COLUMN_ROWS)))
+
+        distinct = once_each_by_column(read, columns, state, self._resources)
+        if distinct is None:
+            self._state_to_group_by = []
+        return distinct
+
     def _in_parts(
         self, groups: range, columns: Sequence[int], step: int, found: GroupSize
     ) -> Iterator[ArrowColumns]:
         piece = self._resources.piece
-        width = wide_parquet.columns_at_once(found.rows, 2 * piece)
+        width = wide_parquet.columns_at_once(
+            found.rows, max(2 * piece, self._resources.memory // 8)
+        )
         if len(columns) > width:
             starts = range(0, len(columns), width)
             parts = (self._read(groups, columns[i : i + width], step) for i in starts)
