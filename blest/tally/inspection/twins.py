@@ -12,7 +12,6 @@ from itertools import combinations
 
 import numpy as np
 
-from blest.arrays.arrow import to_arrow
 from blest.arrays.numeric import Bools, Floats, Ints
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote, shorten
@@ -59,7 +58,7 @@ def input_states_of(
     times = np.bincount(state_of_row, visits)
     values = batch.stored.values[:_COMPARED_VALUES].take(stored.take(distinct), axis=1)
     heaviest = np.argsort(-values[0], kind="stable")[:MOST_STATES]
-    names = as_bytes(keys.take(to_arrow(distinct.take(heaviest)))).to_pylist()
+    names = as_bytes(take_keys(keys, distinct.take(heaviest))).to_pylist()
     seen = map(
         SeenState, map(tuple, values.T[heaviest].tolist()), map(int, times[heaviest].tolist())
     )

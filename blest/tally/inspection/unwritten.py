@@ -24,6 +24,7 @@ from blest.tally.inspection.order import Order
 
 _FALSE_ALARM = 2e-4  # the chance below which final stays are reported
 _EXAMINED_ROWS = 2**14  # before the final stay of a batch
+_FEWEST_STAYS = 30  # to compare with. A very cold chain makes fewer, at any times.
 _FROZEN = 8  # A stay that fills a chain counts if it is this many times as long as any other.
 
 
@@ -130,9 +131,10 @@ def _unexplained_stays(summary: RowSummary, false_alarm: float) -> Ints:
         ends, is_final, fills_chain = record.inputs, stays["ends_input"], lengths < 0
 
     other_draws = record.draws - int(lengths[is_final].sum())
-    if other_draws <= record.arranged_draws:  # Too little of the order is known.
+    other_stays = record.moves - int(is_final.sum())
+    if other_draws <= record.arranged_draws or other_stays < _FEWEST_STAYS:
         return np.zeros(0, np.int64)
-    mean_stay = other_draws / max(record.moves - int(is_final.sum()), 1)
+    mean_stay = other_draws / other_stays
     longest = max(mean_stay, lengths[~is_final].max(initial=1))
     # A short, cold chain may well never leave its first state.
     frozen = fills_chain & (lengths < _FROZEN * longest)
