@@ -20,7 +20,7 @@ _MOST_CHUNKS = 512  # in one read. HDF5 takes several kilobytes for each, howeve
 
 def text_attribute(member: Any, name: str) -> str:
     """Return an attribute of a group or a dataset as text, which is empty if there is none."""
-    value = member.attrs.get(name, "")
+    value = member.attrs[name] if name in member.attrs else ""  # noqa: SIM401, as `get` is slow
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
@@ -29,13 +29,12 @@ def as_named_array(
 ) -> NamedArray:
     """Describe an `h5py.Dataset`.
 
-    The array does not hold the dataset open, since each keeps a cache of megabytes, and a ladder
-    has thousands. It calls `reopen` for every read.
+    The array does not hold the dataset open, since each keeps a cache of chunks, and a ladder has
+    thousands. It calls `reopen` for every read.
     """
     place = f"In {source}, {quote(dataset.name)}"
-    conventions = {
-        name: dataset.attrs[name] for name in netcdf.CONVENTIONS if name in dataset.attrs
-    }
+    attributes = dataset.attrs
+    conventions = {name: attributes[name] for name in attributes if name in netcdf.CONVENTIONS}
     axes, kind = _axes(dataset), dataset.dtype.kind
     fill = dataset.fillvalue.item() if kind in "iuf" else 0
     default_fill = netcdf.default_fill(dataset.dtype)
@@ -48,7 +47,7 @@ def as_named_array(
         fill = 0  # such cells are refused as missing
     return NamedArray(
         dataset.shape,
-        partial(_read, reopen, dataset.shape, conventions, place),
+        partial(_read, reopen, dataset.shape, conventions, _missing_filter(dataset), place),
         dataset.dtype,
         axes,
         auxiliary=dataset.is_scale,
@@ -95,14 +94,14 @@ def _read(
     reopen: Callable[[], Any],
     shape: tuple[int, ...],
     conventions: dict[str, Any],
+    missing_filter: str | None,
     place: str,
     index: Index,
 ) -> Any:
+    """Read a slice, as text or as the numbers that the NetCDF `conventions` make of it."""
     import h5py
 
-    with may_hang(holds_gil=True):
-        dataset = reopen()
-        missing_filter = _missing_filter(dataset)
+    dataset = reopen()
     is_text = h5py.check_string_dtype(dataset.dtype) and dataset.dtype != "S1"
     index = completed(index, shape)
     try:

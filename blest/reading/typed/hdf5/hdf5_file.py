@@ -16,6 +16,7 @@ _SUPERBLOCK_BYTES = 128  # enough for the fields that are read here
 _SMALLEST_USER_BLOCK = 512
 _SWMR_WRITING = 0b100  # among the file consistency flags
 _SEARCHED_AT_ONCE = 2**20
+_CHUNK_CACHE = 2**20  # bytes for each open dataset
 _METADATA_CACHE = 2**20  # as stored. In memory, the index of a dataset's chunks takes far more
 
 ReadAt = Callable[[int, int], bytes]  # given an offset and a size
@@ -72,12 +73,12 @@ def open_hdf5(file: IO[bytes], name: str) -> Any:
                 f"{name} is an HDF5 file that is open for SWMR writing, and so can be read only "
                 "in place.\nName the file itself, without a pipe or compression."
             )
-        root = h5py.File(path, "r", swmr=True, locking=False)
+        root = h5py.File(path, "r", swmr=True, locking=False, rdcc_nbytes=_CHUNK_CACHE)
     else:
         if superblock:
             _refuse_joined_files(read_at, superblock.end, name)
         # Given a file and not its path, HDF5 takes no lock, and minds none that a writer left.
-        root = h5py.File(file, "r")
+        root = h5py.File(file, "r", rdcc_nbytes=_CHUNK_CACHE)
     cache = root.id.get_mdc_config()
     cache.set_initial_size = True
     cache.min_size = cache.initial_size = cache.max_size = _METADATA_CACHE

@@ -2,7 +2,7 @@
 
 import os
 from contextlib import ExitStack
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,6 +27,7 @@ from blest.reading.typed.ndarrays.array_names import (
 from blest.reading.typed.ndarrays.named_array import NamedArray
 from blest.reading.typed.typed_table import Contents
 
+_KEPT_OPEN = 16  # groups and datasets
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 # NetCDF puts this before a variable that is named like a dimension, and is not its coordinate.
 _NOT_A_COORDINATE = "_nc4_non_coord_"
@@ -72,18 +73,20 @@ class _Tree:
 
         self._root, self._source, self._options = root, source, options
         self._seen: set[Any] = set()  # groups, since links may run in a circle
-        self._is_growing = root.file.swmr_mode
+        self._open = lru_cache(_KEPT_OPEN)(self._open_anew)
+        file = root.file
+        self._is_growing = file.swmr_mode
         # In a file that Python has opened, HDF5 would take that same file for every link's target.
-        self._finds_links = path is not None or root.file.driver != "fileobj"
+        self._finds_links = path is not None or file.driver != "fileobj"
         self._links = None
-        if root.file.driver == "fileobj":
+        if file.driver == "fileobj":
             access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
             access.set_file_locking(False, ignore_when_disabled=True)
             self._links = h5py.h5p.create(h5py.h5p.LINK_ACCESS)
             self._links.set_elink_fapl(access)
             self._links.set_elink_prefix(os.fsencode(path.parent if path else os.devnull))
 
-    def _open(self, group: Any, key: str) -> Any:
+    def _open_anew(self, group: Any, key: str) -> Any:
         """Return a group or a dataset, or None for a named type. Raise KeyError as h5py does."""
         import h5py
 

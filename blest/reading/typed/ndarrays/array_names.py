@@ -7,6 +7,7 @@ them. The final choice of each column's role is made later, in `reading/roles.py
 import re
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
+from functools import lru_cache
 
 from blest.options.stages import ReadOptions
 from blest.reading.columns.known_names import (
@@ -29,6 +30,7 @@ def mentions(texts: Iterable[str | None], name: str, whole: bool = False) -> boo
     return any(word.search(text) or fnmatchcase(name, text) for text in folded)
 
 
+@lru_cache(maxsize=1024)
 def _word(name: str, whole: bool = False) -> re.Pattern[str]:
     """Return a pattern that finds an array's name in a folded formula."""
     end = r"(?![\w\[])" if whole else r"(?!\w)"
