@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from blest.arrays.numeric import Bools, Ints
+from blest.arrays.numeric import Bools, Floats, Ints
 from blest.messages.warning_table import Finding
 from blest.messages.wording import counted
 from blest.records.hashing import hashes
@@ -140,18 +140,22 @@ def _unexplained_stays(summary: RowSummary, false_alarm: float) -> Ints:
     frozen = fills_chain & (lengths < _FROZEN * longest)
     longest = max(longest, lengths[frozen].max(initial=1))
     final = np.sort(lengths[is_final & ~frozen])[::-1]
-    if not len(final):
-        return final
 
-    # Any end falls at log p = 0 about as often as any other draw does. It falls in the k-th longest
-    # of all those stays about k·longest/N of the time. The last factor is a tail that is heavier
-    # than a Markov chain's, since the state may be only a part of what the sampler remembers.
-    rank = np.arange(1, len(final) + 1)
-    share = record.zero_draws / record.draws
-    outlier = np.minimum(rank * longest / record.draws, share) * (longest / final) ** 2
-    log_chances = np.log(np.where(final >= 2 * longest, outlier, share))
-    log_choices = np.log(np.maximum(ends - rank + 1, 1) / rank)  # They add up to log C(ends, k).
-    together = np.cumsum(log_chances + log_choices)
-    if together.min() > math.log(false_alarm):
-        return final[:0]
-    return final[: together.argmin() + 1]
+    # An end falls in the k-th longest stay at log p = 0 about k·longest/N of the time. The last
+    # factor is a tail that is heavier than a Markov chain's, since the state may be only a part of
+    # what the sampler remembers.
+    outliers = final[final >= 2 * longest]
+    rank = np.arange(1, len(outliers) + 1)
+    chances = np.minimum(rank * longest / record.draws, 1) * (longest / outliers) ** 2
+    if _are_unlikely(chances, ends, false_alarm):
+        return np.asarray(outliers)
+    # However short its stay, an end falls at log p = 0 only as often as any other draw does.
+    chances = np.full(len(final), record.zero_draws / record.draws)
+    return np.asarray(final if _are_unlikely(chances, ends, false_alarm) else final[:0])
+
+
+def _are_unlikely(chances: Floats, ends: int, false_alarm: float) -> bool:
+    """Tell whether, for some k, it is unlikely that k of the ends have the first k chances."""
+    k = np.arange(1, len(chances) + 1)
+    log_ways = np.log(np.maximum(ends - k + 1, 1) / k)  # These add up to log C(ends, k).
+    return bool((np.cumsum(np.log(chances) + log_ways) < math.log(false_alarm)).any())
