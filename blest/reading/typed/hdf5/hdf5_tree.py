@@ -1,6 +1,7 @@
 """The groups of an HDF5 or NetCDF-4 file, with their datasets as named arrays."""
 
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import lru_cache, partial
 from pathlib import Path
@@ -65,39 +66,46 @@ def group_contents(
         )
 
 
-class _Tree:
-    """Opens the members of one file's groups, and those to which its links lead."""
+def _opener(root: Any, path: Path | None) -> Callable[[Any, str], Any]:
+    """Return a function that opens a group's member by its key, also through links.
 
-    def __init__(self, root: Any, source: str, options: ReadOptions, path: Path | None) -> None:
-        import h5py
+    It gives a group, a dataset, or None for a named type, and raises KeyError as h5py does.
+    `path` is that of the file to which `root` belongs.
+    """
+    import h5py
 
-        self._root, self._source, self._options = root, source, options
-        self._seen: set[Any] = set()  # groups, since links may run in a circle
-        self._open = lru_cache(_KEPT_OPEN)(self._open_anew)
-        file = root.file
-        self._is_growing = file.swmr_mode
-        # In a file that Python has opened, HDF5 would take that same file for every link's target.
-        self._finds_links = path is not None or file.driver != "fileobj"
-        self._links = None
-        if file.driver == "fileobj":
-            access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-            access.set_file_locking(False, ignore_when_disabled=True)
-            self._links = h5py.h5p.create(h5py.h5p.LINK_ACCESS)
-            self._links.set_elink_fapl(access)
-            self._links.set_elink_prefix(os.fsencode(path.parent if path else os.devnull))
+    # In a file that Python has opened, HDF5 would take that same file for every link's target.
+    links = None
+    if root.file.driver == "fileobj":
+        access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+        access.set_file_locking(False, ignore_when_disabled=True)
+        links = h5py.h5p.create(h5py.h5p.LINK_ACCESS)
+        links.set_elink_fapl(access)
+        links.set_elink_prefix(os.fsencode(path.parent if path else os.devnull))
+    first_file = root.id.fileno
 
-    def _open_anew(self, group: Any, key: str) -> Any:
-        """Return a group or a dataset, or None for a named type. Raise KeyError as h5py does."""
-        import h5py
-
-        in_first_file = group.id.fileno == self._root.id.fileno
+    @lru_cache(_KEPT_OPEN)
+    def open_member(group: Any, key: str) -> Any:
         encoded = key.encode(errors="surrogateescape")
-        member = h5py.h5o.open(group.id, encoded, lapl=self._links if in_first_file else None)
-        if member.fileno != self._root.id.fileno and not self._finds_links:
-            raise KeyError(key)
+        link_access = links if group.id.fileno == first_file else None
+        member = h5py.h5o.open(group.id, encoded, lapl=link_access)
+        if links is not None and path is None and member.fileno != first_file:
+            raise KeyError(key)  # HDF5 has guessed where the target of a piped file lies
         if isinstance(member, h5py.h5d.DatasetID):
             return h5py.Dataset(member, readonly=True)
         return h5py.Group(member) if isinstance(member, h5py.h5g.GroupID) else None
+
+    return open_member
+
+
+class _Tree:
+    """Describes the groups of one file, and those to which its links lead."""
+
+    def __init__(self, root: Any, source: str, options: ReadOptions, path: Path | None) -> None:
+        self._root, self._source, self._options = root, source, options
+        self._open = _opener(root, path)
+        self._seen: set[Any] = set()  # groups, since links may run in a circle
+        self._is_growing = root.file.swmr_mode
 
     def _array(self, group: Any, key: str, dataset: Any) -> NamedArray:
         holds_states = is_state(key.removeprefix(_NOT_A_COORDINATE), self._options)
