@@ -27,6 +27,7 @@ _FEWEST_DRAWS = 32  # in a batch that is looked at
 _SAMPLED_ROWS = 1024
 _COMPARED_VALUES = 8
 _WELL_SEEN = 5  # visits, after which a state would hardly be missing from a second run
+_MANY_VISITS = 30
 _FEWEST_TWINS, _FEWEST_LEVELS = 3, 8  # The levels are distinct values of log p.
 _NEARLY_ALL = 0.9
 
@@ -109,6 +110,20 @@ def twin_inputs(summary: RowSummary, varying: bool) -> Iterator[Finding]:
             return
 
 
+def are_shards(summary: RowSummary) -> bool:
+    """Tell whether the draws of one ensemble seem to have been divided among inputs by their state.
+
+    The sign is two inputs with no heavy state in common, although both would have drawn some.
+    """
+    for first, second in combinations(summary.inputs.values(), 2):
+        if not first.shared_with(second):
+            missed = [first.states[key].times for key in _missed_by(second, first)]
+            missed += [second.states[key].times for key in _missed_by(first, second)]
+            if sum(missed) >= _MANY_VISITS:
+                return True
+    return False
+
+
 def _shown(key: bytes) -> str:
     """Quote a key, in hexadecimal if it is a digest or other raw bytes."""
     return quote(key if key.decode(errors="ignore").encode() == key else key.hex())
@@ -147,7 +162,7 @@ def _missed_by(other: InputStates, one: InputStates) -> list[bytes]:
     floor = -math.inf
     if len(other.states) >= MOST_STATES:
         floor = min(state.values[0] for state in other.states.values()) + 1e-3
-    fewest = _WELL_SEEN * max(1, one.draws / other.draws)
+    fewest = _WELL_SEEN * max(1, one.draws / max(other.draws, 1))
     return [
         key
         for key, state in one.states.items()
