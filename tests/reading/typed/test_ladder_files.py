@@ -146,6 +146,23 @@ def test_a_file_for_each_temperature_may_state_it_as_an_attribute(expected, tmp_
     assert numbers(paths) == expected
 
 
+def test_an_attribute_gives_way_to_what_is_nearer_the_draws(expected, tmp_path):
+    groups = {f"temperature={1 / b}": arrays(s) for b, s in zip(BETAS, STATES, strict=True)}
+    assert numbers(save_groups(tmp_path / "a.h5", groups, {"/": {"beta": 9.0}})) == expected
+    for beta, states in zip(BETAS, STATES, strict=True):
+        (folder := tmp_path / "runs" / f"beta={beta}").mkdir(parents=True)
+        save_groups(folder / "a.h5", {"run": arrays(states)}, {"/": {"temperature": 300 / beta}})
+    assert numbers(tmp_path / "runs") == expected
+
+
+def test_a_group_inherits_the_coordinates_above_it(expected, tmp_path):
+    root = xarray.Dataset(coords={"beta": BETAS})
+    tree = xarray.DataTree.from_dict({"/": root, "run": dataset()})
+    tree.to_netcdf(path := tmp_path / "a.nc", engine="h5netcdf")
+    assert numbers(path) == expected
+    assert numbers(tree["run"]) == expected
+
+
 def test_one_group_can_be_chosen_by_its_path(tmp_path):
     groups = {f"beta={beta}": arrays(states) for beta, states in zip(BETAS, STATES, strict=True)}
     path = save_groups(tmp_path / "a.h5", groups)

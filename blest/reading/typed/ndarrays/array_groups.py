@@ -83,12 +83,15 @@ def tree_contents(
 
 def lineage_contents(lineage: Lineage, options: ReadOptions, piece: int, source: str) -> Contents:
     """Make a table of the last group's arrays, with the settings that the user's options need."""
-    # Any other run ignores an attribute named temperature, whose meaning and units are unknown.
-    seeks_beta = (options.scan or options.kb) and options.beta is None and not options.betas
+    # An attribute named temperature may mean anything, so it counts only if nothing else gives β.
+    folders = (folder.name for folder in getattr(options, "folders", ()))
+    is_stated = any(is_temperature(name, options) for name in (*lineage[-1].arrays, *folders))
+    is_given = options.beta is not None or bool(options.betas)
+    seeks_beta = bool(options.scan or options.kb) and not (is_stated or is_given)
 
     def is_wanted(name: str) -> bool:
         if is_temperature(name, options):
-            return bool(seeks_beta) or mentions((*options.by, *options.f), name)
+            return seeks_beta or mentions((*named_settings(options), *options.f), name)
         return _is_constant_asked_for(name, options)
 
     arrays = _with_constants(lineage, _constants(lineage, options, is_wanted))
@@ -145,7 +148,7 @@ def _constants(
     An inner group wins over an outer one. Within a group, a dataset wins over an attribute, and
     that over the group's name, which may be rounded.
     """
-    constants = {}
+    constants: dict[str, tuple[str, Any]] = {}  # each name and value, by the folded name
     for group in lineage:
         stated = dict(_labels_in(group.name, options))
         for name in filter(is_wanted, group.attributes):
@@ -153,9 +156,11 @@ def _constants(
         for name, array in group.arrays.items():
             if math.prod(array.shape) == 1 and is_wanted(name):
                 stated[name] = array.whole()
+        stated = {n: value for n, value in stated.items() if is_wanted(n) and np.size(value) == 1}
+        if any(is_temperature(name, options) for name in stated):  # under whichever name
+            constants = {k: v for k, v in constants.items() if not is_temperature(v[0], options)}
         for name, value in stated.items():
-            if is_wanted(name) and np.size(value) == 1:
-                constants[folded_name(name)] = name, _as_value(np.ravel(value).tolist()[0])
+            constants[folded_name(name)] = name, _as_value(np.ravel(value).tolist()[0])
     return dict(constants.values())
 
 
@@ -183,7 +188,13 @@ def _as_value(value: Any) -> Any:
 
 
 def _with_constants(lineage: Lineage, constants: Mapping[str, Any]) -> dict[str, NamedArray]:
+    """Return the last group's arrays, with these constants and the coordinates that it inherits."""
     arrays = dict(lineage[-1].arrays)
+    axes = {axis for array in arrays.values() for axis in array.axes}
+    for group in reversed(lineage[:-1]):
+        for name, array in group.arrays.items():
+            if name in axes and array.axes == (name,) and not has_role_by_default(name):
+                arrays.setdefault(name, array)
     present = set(map(folded_name, arrays))
     for name, value in constants.items():
         if folded_name(name) not in present:
