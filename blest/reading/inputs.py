@@ -19,7 +19,6 @@ from blest.reading.files.sources import Source, find_sources, without_markers
 from blest.reading.roles import in_folders
 from blest.reading.schema import Schema, Table
 from blest.reading.totals import warning_only_at_the_end
-from blest.reading.typed.in_memory import MemoryTable, is_records
 from blest.records.rows import Piece, RowSource
 
 # It is called with the bytes read so far, and with their total unless an input is a pipe.
@@ -43,9 +42,16 @@ def row_source(table: Table, layout: Layout) -> RowSource:
     return RowSource(table.name, pieces, layout.varying, summary, earlier_groups=groups)
 
 
+def _is_records(items: Sequence[object]) -> bool:
+    # The readers of data in memory are imported late, since a run on files should start quickly.
+    from blest.reading.typed.in_memory import is_records
+
+    return is_records(items)
+
+
 def _is_table(item: object) -> bool:
     if isinstance(item, list | tuple):
-        return is_records(item)
+        return _is_records(item)
     return not isinstance(item, str | bytes | os.PathLike | Number | None)
 
 
@@ -62,7 +68,7 @@ def _paths_or_tables(data: object) -> tuple[list[str], list[object]]:
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         names = [os.fsdecode(path) for path in items]
         return without_markers(sorted(names) if isinstance(data, set | frozenset) else names), []
-    if is_records(items):
+    if _is_records(items):
         return [], [items]
     if items and all(map(_is_table, items)):
         return [], items
@@ -134,6 +140,8 @@ class Inputs:
     ) -> Iterator[tuple[Table, Source | None, int]]:
         """Yield each open table, its file, and its position among those that the user named."""
         for named, data in enumerate(self._data):
+            from blest.reading.typed.in_memory import MemoryTable
+
             name = self.name if len(self._data) == 1 else f"table {named + 1} of the data"
             yield MemoryTable(data, resources.piece, name, options=options), None, named
         sizes = [source.size for source in self.sources]

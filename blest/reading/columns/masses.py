@@ -11,7 +11,7 @@ from blest.messages.parts import option
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
 from blest.reading.column_names import ColumnNames
-from blest.reading.columns.known_names import MASS_NAMES as MASS_NAMES
+from blest.reading.columns.known_names import MASS_NAMES
 from blest.records.columns import folded_name, split_component
 
 _ARITHMETIC = re.compile(r"[-+/%^()<>=`]|\*[^*]*[\w.]")
