@@ -1,4 +1,4 @@
-"""Views between Arrow and NumPy.
+"""View Arrow's arrays as NumPy's, and the other way round.
 
 pyarrow's own conversions import pandas, which would double the time of a small run.
 """
@@ -85,22 +85,23 @@ def fixed_width(text: pa.Array) -> Bytes | None:
 
 
 def from_matrix(cells: Bytes) -> pa.Array:
-    """The inverse of `fixed_width`, as large binary."""
+    """Return a matrix of bytes as large binary, with a cell for each row."""
     return from_text_buffers(_even_offsets(*cells.shape), cells.reshape(-1))
 
 
 def _even_offsets(cells: int, width: int) -> Ints:
+    """Return the offsets of so many cells that are each `width` bytes long."""
     return _multiples(width, max(cells.bit_length(), 12))[: cells + 1]
 
 
 @lru_cache(maxsize=8)
 def _multiples(width: int, bits: int) -> Ints:
-    """Shared by all arrays of one width, of whose memory they would take a fifth or more."""
+    """Return offsets that all arrays of one width share, which saves a fifth of their memory."""
     return np.arange(0, width << bits, width)
 
 
 def from_text_buffers(offsets: Ints, data: Bytes | bytes) -> pa.Array:
-    """The inverse of `text_buffers`, as large binary."""
+    """Return large binary whose cell i is `data[offsets[i]:offsets[i + 1]]`, with no copy."""
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_binary(), len(offsets) - 1, buffers)
 

@@ -1,4 +1,4 @@
-"""`map` on threads, in order, with no more work in flight than they can use."""
+"""Map a function over items on threads, in order, with no more work in flight than they can use."""
 
 import os
 import threading
@@ -18,7 +18,10 @@ _users: Counter[tuple[int, ...]] = Counter()
 
 @contextmanager
 def _pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """Maps that one thread runs side by side share theirs: each thread hoards what it frees."""
+    """Lend a pool of threads. Maps that one thread runs side by side share theirs.
+
+    Further threads would cost memory, since each keeps what it frees.
+    """
     owner = os.getpid(), threading.get_ident(), workers
     pool = _pools.setdefault(owner, ThreadPoolExecutor(workers))
     _users[owner] += 1
@@ -32,6 +35,11 @@ def _pool(workers: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def map_on_threads(function: Callable[[A], B], items: Iterable[A], workers: int) -> Iterator[B]:
+    """Yield `function` of each item, in order, computed on up to `workers` threads.
+
+    Items are drawn only as threads become free. A single item, or a single worker, starts no
+    thread.
+    """
     items = iter(items)
     first = list(islice(items, min(workers, 2)))
     if len(first) < 2:

@@ -1,7 +1,7 @@
-"""Arrays of keys, each of which stands for a state.
+"""Convert, pick and join arrays of keys, each of which stands for a state.
 
-A key is a string of bytes. An array of them is large binary or, for speed, uint64 or int64, where
-a number stands for its decimal digits.
+A key is a string of bytes. An array of them is large binary or, for speed, uint64 or int64, where a
+number stands for its decimal digits.
 """
 
 from collections.abc import Iterable, Sequence
@@ -26,7 +26,7 @@ _TYPES = (pa.int64(), pa.uint64(), pa.large_string(), pa.large_binary())
 
 
 def as_bytes(keys: pa.Array) -> pa.Array:
-    """Integers as their digits, and any text or binary, as large binary."""
+    """Return keys as large binary, with integers written out as their digits."""
     if pa.types.is_integer(keys.type) and len(keys) <= _FEW_KEYS and not keys.null_count:
         return from_bytes([b"%d" % key for key in to_numpy(keys).tolist()])
     if pa.types.is_integer(keys.type) or pa.types.is_decimal(keys.type):
@@ -35,6 +35,7 @@ def as_bytes(keys: pa.Array) -> pa.Array:
 
 
 def take_keys(keys: pa.Array, index: Ints) -> pa.Array:
+    """Return the keys at the positions in `index`, which must be within bounds."""
     if pa.types.is_integer(keys.type):
         return to_arrow(gather(to_numpy(keys), index))
     if len(index) * 16 < len(keys) or (cells := fixed_width(keys)) is None:
@@ -53,6 +54,7 @@ def concat_keys(parts: Sequence[pa.Array]) -> pa.Array:
 
 
 def same_as_next(keys: pa.Array) -> Bools:
+    """Return for each key but the last whether the next one equals it."""
     if pa.types.is_integer(keys.type):
         values = to_numpy(keys)
         return np.asarray(values[1:] == values[:-1])
@@ -60,7 +62,7 @@ def same_as_next(keys: pa.Array) -> Bools:
 
 
 def types_holding(keys: pa.Array) -> set[pa.DataType]:
-    """The types in which these keys can be written, and read back as the same."""
+    """Return the types in which these keys can be written, and read back as the same."""
     if pa.types.is_integer(keys.type):
         values = to_numpy(keys)
         fits = int(values.max()) < 2**63, int(values.min()) >= 0, True, True
@@ -73,7 +75,12 @@ def types_holding(keys: pa.Array) -> set[pa.DataType]:
 
 
 def plainest_type(holding: Iterable[set[pa.DataType]], hashed: bool) -> pa.DataType:
-    """The type for an output file, given `types_holding` of each part of it."""
+    """Return the type of the states in an output file.
+
+    Args:
+        holding: `types_holding` of each part of the file.
+        hashed: whether the keys are digests, which are always written as bytes.
+    """
     if hashed:
         return pa.large_binary()
     possible = set(_TYPES).intersection(*holding)
@@ -81,4 +88,5 @@ def plainest_type(holding: Iterable[set[pa.DataType]], hashed: bool) -> pa.DataT
 
 
 def typed_keys(keys: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Return keys in a type that `plainest_type` chose for them."""
     return (keys if pa.types.is_integer(kind) else as_bytes(keys)).view(kind)

@@ -1,4 +1,4 @@
-"""Reducing rows to one for each state. The result does not depend on how they were grouped."""
+"""Reduce rows to one for each state. The result does not depend on how they were batched."""
 
 import numpy as np
 
@@ -9,9 +9,11 @@ from blest.records.keys import take_keys
 from blest.records.rows import Rows, counts_of, highs_of, sigma_of
 from blest.stats.frame import unit_of
 
+_MANY_ROWS = 2**12  # enough to repay a loop over the values, which needs no large temporaries
+
 
 def group_rows(rows: Rows) -> tuple[Ints, Ints]:
-    """As `group`. In a scan, a state has a group for each ensemble in which it was seen."""
+    """Group rows as `hashing.group` does. In a scan, a state has a group for each ensemble."""
     chosen, index = group(rows.keys)
     if rows.ensemble is None or len(chosen) == rows.size:
         return chosen, index
@@ -20,25 +22,39 @@ def group_rows(rows: Rows) -> tuple[Ints, Ints]:
 
 
 def reduce(rows: Rows, varying: bool) -> Rows:
+    """Return a row for each state, or in a scan for each state in each ensemble."""
     return reduce_groups(rows, *group_rows(rows), varying)
 
 
 def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
-    """Add the counts, and keep the range of values that should agree. `varying` averages f."""
+    """Return a row for each group, with its counts added and the range of its values kept.
+
+    A state's values should agree. If they do not, the least and the greatest are kept, and the
+    conflict is judged once all rows are in.
+
+    Args:
+        rows: the rows to reduce.
+        chosen: one row of each group.
+        index: each row's group, as a position in `chosen`.
+        varying: whether to average the observables, and keep the range of log p alone.
+    """
     if rows.counts is None:
         counts = np.bincount(index, minlength=len(chosen))
     else:
         counts = np.zeros(len(chosen), np.int64)
         np.add.at(counts, index, rows.counts)
     values, highs, sigma = rows.values.take(chosen, axis=1), None, None
-    fixed = slice(1 if varying else None)
+    fixed = slice(1 if varying else None)  # the values that should agree within a state
     if varying:
         sigma = _average(rows, index, counts, values[1:])
-    if rows.highs is not None or _differ(values[fixed], index, rows.values[fixed]):
+    differing = set(_differing(values[fixed], index, rows.values[fixed]).tolist())
+    if rows.highs is not None:
+        differing.update(np.flatnonzero((rows.highs != rows.values)[fixed].any(axis=1)).tolist())
+    if differing or rows.highs is not None:
         highs = values.copy()
-        cells = _cells(index, values[fixed])
-        np.minimum.at(values[fixed].reshape(-1), cells, rows.values[fixed].reshape(-1))
-        np.maximum.at(highs[fixed].reshape(-1), cells, highs_of(rows)[fixed].reshape(-1))
+        for i in differing:
+            np.minimum.at(values[i], index, rows.values[i])
+            np.maximum.at(highs[i], index, highs_of(rows)[i])
     visits = None
     if rows.visits is not None:
         visits = rows.visits.take(chosen, axis=1)
@@ -49,20 +65,21 @@ def reduce_groups(rows: Rows, chosen: Ints, index: Ints, varying: bool) -> Rows:
     return Rows(keys, counts, values, highs, sigma, visits, ensemble=ensemble)
 
 
-def _differ(of_states: Floats, index: Ints, of_rows: Floats) -> bool:
-    if len(index) < 2**12:
-        return not np.array_equal(of_states.take(index, axis=1), of_rows)
-    # A value at a time is faster, where there are rows enough to repay the loop.
-    return any(differs(b, a, index).any() for a, b in zip(of_states, of_rows, strict=True))
+def _differing(of_states: Floats, index: Ints, of_rows: Floats) -> Ints:
+    """Return the positions of the values in which some row differs from its state."""
+    if len(index) < _MANY_ROWS:
+        return np.flatnonzero((of_states.take(index, axis=1) != of_rows).any(axis=1))
+    pairs = zip(of_rows, of_states, strict=True)
+    return np.flatnonzero([differs(values, known, index).any() for values, known in pairs])
 
 
 def _cells(index: Ints, table: Floats) -> Ints:
-    """Each value's place in the flattened table of states."""
+    """Return each value's place in the flattened table, which has a column for each state."""
     return np.ravel(index + table.shape[1] * np.arange(len(table))[:, None])
 
 
 def _average(rows: Rows, index: Ints, counts: Ints, f: Floats) -> Floats:
-    """Turn f, one value seen for each state, into the state's mean. Return the RMS deviation."""
+    """Turn `f`, one value seen for each state, into the state's mean. Return the RMS deviation."""
     cells, share = _cells(index, f), counts_of(rows) / counts.take(index)
 
     def mean(values: Floats) -> Floats:

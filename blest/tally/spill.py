@@ -1,4 +1,4 @@
-"""Rows on disk, as the bytes of their arrays."""
+"""Keep rows on disk, as the bytes of their arrays."""
 
 import os
 import weakref
@@ -15,13 +15,15 @@ from blest.records.rows import Rows
 
 
 class _Place(NamedTuple):
+    """Where an array is in the file, and how to read it back."""
+
     offset: int
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
 
 
 class SpillFile:
-    """Its space is given back when the last `Spilled` that points into it is dropped."""
+    """A scratch file of rows. It is closed once no `Spilled` points into it."""
 
     def __init__(self, folder: str | None) -> None:
         self._folder, self._file = folder, scratch_file(folder)
@@ -29,8 +31,9 @@ class SpillFile:
         weakref.finalize(self, self._file.close)
 
     def store(self, rows: Rows) -> "Spilled":
-        whole = pa.types.is_integer(rows.keys.type)
-        keys = [to_numpy(rows.keys)] if whole else text_buffers(rows.keys)
+        """Append rows to the file, and return what is needed to load them."""
+        are_integers = pa.types.is_integer(rows.keys.type)
+        keys = [to_numpy(rows.keys)] if are_integers else text_buffers(rows.keys)
         arrays = {
             field: self._write(array)
             for field, array in zip(Rows._fields[1:], rows[1:], strict=True)
@@ -45,6 +48,7 @@ class SpillFile:
         return place
 
     def read(self, place: _Place) -> NDArray[Any]:
+        """Read one array back. Several threads may do so at once."""
         array = np.empty(place.shape, place.dtype)
         buffer, done = array.reshape(-1).view(np.uint8).data, 0
         with scratch_errors(self._folder):
@@ -57,13 +61,15 @@ class SpillFile:
 
 
 class Spilled(NamedTuple):
+    """Rows that are in a `SpillFile`."""
+
     file: SpillFile
-    keys: tuple[_Place, ...]
+    keys: tuple[_Place, ...]  # integers, or else the offsets and the bytes of text
     arrays: Mapping[str, _Place]  # the other fields of the rows
     nbytes: int
 
     def load(self, whole: bool = True) -> Rows:
-        """Unless `whole`, without the keys and the observables, which no solver needs."""
+        """Read the rows back. Unless `whole`, skip the keys and observables, as a solver can."""
         read, places = self.file.read, dict(self.arrays)
         size = places["values"].shape[1]
         if whole:
@@ -73,5 +79,7 @@ class Spilled(NamedTuple):
             keys = pa.nulls(size)
             places = {name: places[name] for name in places.keys() - {"highs", "sigma"}}
             places["values"] = places["values"]._replace(shape=(1, size))
-        arrays: dict[str, Any] = {"counts": None} | {n: read(at) for n, at in places.items()}
+        arrays: dict[str, Any] = {"counts": None} | {
+            field: read(place) for field, place in places.items()
+        }
         return Rows(keys, **arrays)

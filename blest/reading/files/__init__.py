@@ -1,1 +1,1 @@
-"""From the names that the user gave to opened files."""
+"""Find the files behind the paths that the user gave, and open them."""

@@ -1,4 +1,4 @@
-"""A source's bytes: decompressed, and recognised by their content. Any may be a pipe."""
+"""Read a source's bytes, which may come from a pipe, and undo any compression."""
 
 import os
 import re
@@ -11,13 +11,14 @@ from typing import IO, Protocol
 import pyarrow as pa
 
 from blest.errors import InputError
+from blest.messages.parts import switch
 from blest.reading.files import inflate
 from blest.reading.files.sources import cannot_read, raise_if_out_of_memory
 
-_HEAD = 1024
-_BLOCK = 2**17
-_USUAL_LINE = 2**13  # bytes, at most
-_MOST_LAYERS = 3
+_HEAD_BYTES = 1024
+_BLOCK_BYTES = 2**17
+_LONGEST_USUAL_LINE = 2**13  # bytes
+_MOST_LAYERS = 3  # of compression, as in a.csv.gz.zst
 _FURTHEST_PEEK = 2**16 + 8  # bytes into a pipe
 
 _CODECS = {
@@ -42,22 +43,29 @@ def _compiled(pattern: bytes) -> re.Pattern[bytes]:
 
 
 class Readable(Protocol):
+    """Anything with a `read` method, such as a file or a `Stream`."""
+
     def read(self, size: int, /) -> bytes: ...
 
 
 class Stream:
-    """Bytes whose start can be looked at. A read is short only at the end."""
+    """A stream of bytes whose first kilobyte, `head`, can be examined before it is read.
 
-    closed = False  # pyarrow asks
+    `position` counts the bytes that have been read.
+    """
+
+    closed = False  # pyarrow reads this attribute of any file
 
     def __init__(self, inner: Readable, explain: Callable[[OSError], InputError]) -> None:
+        """Wrap `inner`. `explain` turns an error in reading it into the message for the user."""
         self._inner, self._explain = inner, explain
         self._ahead = b""
         self.position = 0
-        self.head = self._ahead = self.read(_HEAD)
+        self.head = self._ahead = self.read(_HEAD_BYTES)
         self.position = 0
 
     def read(self, size: int) -> bytes:
+        """Return the next `size` bytes, or fewer only at the end."""
         data, self._ahead = self._ahead[:size], self._ahead[size:]
         try:
             while len(data) < size and (more := self._inner.read(size - len(data))):
@@ -82,17 +90,19 @@ class Stream:
         return self._ahead[offset:end]
 
     def blocks(self, size: int) -> Iterator[bytes]:
+        """Yield the remaining bytes in blocks of at most `size`."""
         return iter(partial(self.read, size), b"")
 
     def close(self) -> None:
-        """The file belongs to whoever opened it."""
+        """Do nothing, since the file belongs to whoever opened it. Arrow calls this."""
 
     def starts(self, pattern: bytes) -> bool:
+        """Return whether a regular expression matches at the start of the bytes."""
         return bool(_compiled(pattern).match(self.head))
 
 
 class _FileStream(Stream):
-    """It looks ahead to end its blocks with a line, which spares a reader of lines a copy."""
+    """A stream over a regular file. Its blocks end with a line, which spares the reader a copy."""
 
     def __init__(self, file: IO[bytes], explain: Callable[[OSError], InputError]) -> None:
         self._descriptor, self._start = file.fileno(), file.tell()
@@ -109,7 +119,8 @@ class _FileStream(Stream):
         return takewhile(bool, (self.read(end - self.position) for end in ends))
 
     def _line_end_before(self, end: int) -> int:
-        start = max(end - _USUAL_LINE, self.position)
+        """Return the offset after the last line feed before `end`, or `end` if none is near."""
+        start = max(end - _LONGEST_USUAL_LINE, self.position)
         with suppress(OSError):  # which the read itself will report
             near = os.pread(self._descriptor, end - start, self._start + start)
             if after := near.rfind(b"\n") + 1:
@@ -118,11 +129,18 @@ class _FileStream(Stream):
 
 
 def raw_stream(file: IO[bytes], name: str, regular: bool = False) -> Stream:
+    """Return the bytes of an open file as they are stored.
+
+    Args:
+        file: open for reading bytes.
+        name: the file's name in messages.
+        regular: whether it is a regular file, in which one can look ahead.
+    """
     return (_FileStream if regular else Stream)(file, partial(cannot_read, name))
 
 
 def decompressed(stream: Stream, name: str) -> Stream:
-    """The stream with any compression undone: itself, if there is none."""
+    """Return the stream with any compression undone, or the same stream if it has none."""
     for _ in range(_MOST_LAYERS):
         codec = next((codec for codec, magic in _CODECS.items() if stream.starts(magic)), None)
         if codec is None:
@@ -132,13 +150,15 @@ def decompressed(stream: Stream, name: str) -> Stream:
 
 
 def refuse_foreign(stream: Stream, name: str) -> None:
-    """Refuse by name the formats that would otherwise be taken for text."""
-    for magic, what in _FOREIGN.items():
+    """Raise an error that names the format, if it is one that would be mistaken for text."""
+    for magic, format_and_remedy in _FOREIGN.items():
         if stream.starts(magic):
-            raise InputError(f"{name} is {what}")
+            raise InputError(f"{name} is {format_and_remedy}")
 
 
 def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
+    """Return the stream with one layer of compression by `codec` undone."""
+
     def explain(error: OSError) -> InputError:
         if "requires too much memory" in str(error):
             return InputError(
@@ -150,10 +170,11 @@ def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
         )
         return InputError(
             f"{name} is a {codec} archive that is {harm}.\n"
-            "Copy it again, or decompress what remains and read that with --skip-bad-rows."
+            "Copy it again, or decompress what remains and read that with "
+            f"{switch('skip_bad_rows')}."
         )
 
-    blocks = iter(partial(stream.read, _BLOCK), b"")
+    blocks = iter(partial(stream.read, _BLOCK_BYTES), b"")
     if codec == "gzip":
         return Stream(_Blocks(inflate.gunzip(blocks)), explain)
     if codec == "zstd" and (program := inflate.program_for_long_zstd(stream.head)):
@@ -162,14 +183,17 @@ def _one_layer(stream: Stream, codec: str, name: str) -> Stream:
 
 
 class _Blocks:
-    """Blocks of any length, none empty, as something to read."""
+    """A `Readable` over blocks of any length, none of which may be empty."""
 
     def __init__(self, blocks: Iterator[bytes]) -> None:
         self._blocks, self._rest = blocks, memoryview(b"")
 
     def read(self, size: int) -> bytes:
         parts = []
-        while size and (rest := self._rest or memoryview(next(self._blocks, b""))):
+        while size:
+            rest = self._rest or memoryview(next(self._blocks, b""))
+            if not rest:
+                break
             parts.append(rest[:size])
             self._rest, size = rest[size:], size - len(parts[-1])
         return b"".join(parts)

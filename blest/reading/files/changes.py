@@ -1,4 +1,4 @@
-"""A file must stay what it was while it is read. It may only grow, as a running job's does."""
+"""Notice a file that is rewritten while it is read. It may grow, as a running job's file does."""
 
 import os
 from typing import IO
@@ -6,10 +6,12 @@ from typing import IO
 from blest.errors import InputError
 from blest.reading.files.sources import STDIN, Source
 
-_EDGE = 4096
+_EDGE_BYTES = 4096
 
 
 class Watch:
+    """Remembers a file's size, time and outermost bytes as they were when it was opened."""
+
     def __init__(self, file: IO[bytes], source: Source) -> None:
         self._source, self._before = source, None
         self._path = 0 if source.path == STDIN else source.path
@@ -25,7 +27,7 @@ class Watch:
         self._before = None
 
     def check(self) -> None:
-        """Also after the file has been closed."""
+        """Raise an error if the file has shrunk or been replaced. The file may be closed by now."""
         if (before := self._before) is None:
             return
         path = self._path
@@ -34,12 +36,12 @@ class Watch:
             if (now.st_size, now.st_mtime_ns) == (before.st_size, before.st_mtime_ns):
                 return
             with open(path, "rb", closefd=path != 0) as file:
-                kept = _edges(file.fileno(), before.st_size) == self._edges
+                same_edges = _edges(file.fileno(), before.st_size) == self._edges
         except OSError:
             return  # a file that is moved or deleted stays whole for whoever has it open
         if now.st_size < before.st_size and now.st_ino == before.st_ino:
             raise self._changed("shrank")
-        if now.st_size == before.st_size or now.st_ino != before.st_ino or not kept:
+        if now.st_size == before.st_size or now.st_ino != before.st_ino or not same_edges:
             raise self._changed("was replaced")
 
     def _changed(self, how: str) -> InputError:
@@ -50,6 +52,6 @@ class Watch:
 
 
 def _edges(descriptor: int, size: int) -> tuple[bytes, bytes]:
-    """The first and the last of a file's first `size` bytes."""
-    edge = min(size, _EDGE)
+    """Return the first and the last few kilobytes of a file's first `size` bytes."""
+    edge = min(size, _EDGE_BYTES)
     return os.pread(descriptor, edge, 0), os.pread(descriptor, edge, size - edge)

@@ -1,27 +1,32 @@
-"""The sound archives that Arrow refuses: gzip padded with zeros, and zstd with a long window."""
+"""Decompress valid archives that Arrow refuses: gzip padded with zeros, and long-window zstd."""
 
 import os
 import zlib
 from collections.abc import Iterator
 
-_BLOCK = 2**20
-_ARROWS_WINDOW = 2**27
+_BLOCK_BYTES = 2**20
+_ARROWS_WINDOW = 2**27  # the longest window, in bytes, that Arrow's decoder accepts
 
 
 def gunzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """All members. Tapes and `dd` leave zeros after them."""
+    """Yield the content of all members of a gzip file, less any zeros that it is padded with."""
     member = None
     for data in blocks:
-        while data := data if member else data.lstrip(b"\0"):
-            member = member or zlib.decompressobj(16 + zlib.MAX_WBITS)
+        while data:
+            if member is None:
+                data = data.lstrip(b"\0")
+                if not data:
+                    break
+                member = zlib.decompressobj(16 + zlib.MAX_WBITS)
             try:
-                text = member.decompress(data, _BLOCK)
+                text = member.decompress(data, _BLOCK_BYTES)
             except zlib.error as error:
                 cause = "out of memory" if "Error -4 " in str(error) else str(error)
                 raise OSError(cause.rpartition(": ")[2]) from None
-            data, member = (
-                (member.unused_data, None) if member.eof else (member.unconsumed_tail, member)
-            )
+            if member.eof:
+                data, member = member.unused_data, None
+            else:
+                data = member.unconsumed_tail
             if text:
                 yield text
     if member:
@@ -29,7 +34,7 @@ def gunzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def program_for_long_zstd(head: bytes) -> str | None:
-    """The zstd program, if the first frame needs it and it is installed."""
+    """Return the path of the zstd program, if the frame in `head` needs it and it is installed."""
     if len(head) < 18 or head[0] != 0x28:
         return None
     flags = head[4]
@@ -46,6 +51,7 @@ def program_for_long_zstd(head: bytes) -> str | None:
 
 
 def through_zstd(program: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield the content of a zstd file by piping its blocks through the program."""
     from select import select
     from subprocess import PIPE, Popen
 
@@ -56,7 +62,7 @@ def through_zstd(program: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
         data = b""
         while True:
             if select([zstd.stdout], [] if zstd.stdin.closed else [zstd.stdin], [])[0]:
-                if not (text := zstd.stdout.read(_BLOCK)):
+                if not (text := zstd.stdout.read(_BLOCK_BYTES)):
                     break
                 yield text
             elif data := data or next(blocks, b""):

@@ -33,9 +33,15 @@ _SMALL_FILE = 2**18  # so small that it is quicker to read whole
 def open_source(
     source: Source, options: ReadOptions, resources: Resources, share: tuple[int, int] = (0, 1)
 ) -> Iterator[tuple[Table, Callable[[], int]]]:
-    """A table, and a way to ask how many of the source's bytes have been read.
+    """Open a source, and yield its table with a function that tells how many bytes have been read.
 
-    Its pieces stay usable afterwards. `share` applies to Parquet: see `ParquetFile`.
+    The table's pieces stay usable after the context ends.
+
+    Args:
+        source: the file or pipe.
+        options: how to read it.
+        resources: the size of a piece, and where scratch files go.
+        share: (i, n) reads only the ith of n runs of a Parquet file's row groups.
     """
     with ExitStack() as stack:
         try:
@@ -49,7 +55,7 @@ def open_source(
             table = content.table(options, watch, share)
             yield table, partial(content.position, table)
         except InputError:
-            watch.check()  # which would be the real cause
+            watch.check()  # a file that changed would be the real cause
             raise
         watch.check()
 
@@ -129,13 +135,14 @@ class _Content:
         return json_contents(self._stream, self._source.name, options, self._resources.piece)
 
     def _seekable(self) -> IO[bytes]:
+        """Return a Python file to seek in: the file itself, or else a copy in scratch space."""
         self._streamed = False
         if self._in_place:
             return self._file
         return self._stack.enter_context(spooled(self._stream, self._resources.scratch))
 
     def _native(self) -> pa.NativeFile:
-        """A file for Arrow to seek in, which stays open for as long as it is used."""
+        """Return a file for Arrow to seek in, which stays open for as long as it is used."""
         self._streamed = False
         if not self._in_place:
             return pa.PythonFile(spooled(self._stream, self._resources.scratch), mode="r")
@@ -145,6 +152,7 @@ class _Content:
         return pa.OSFile(os.fsencode(self._source.path))
 
     def position(self, table: Table) -> int:
+        """Return how many of the source's bytes have been read, judging by its rows if need be."""
         if self._streamed:
             return self._raw.position
         return int(getattr(table, "done", 0) * (self._source.size or self._raw.position))

@@ -1,4 +1,4 @@
-"""A copy in scratch space, for what cannot be read from front to back."""
+"""Copy a stream to scratch space, for formats that cannot be read from front to back."""
 
 from io import FileIO
 
@@ -7,6 +7,7 @@ from blest.reading.files.byte_stream import Readable
 
 
 def spooled(stream: Readable, scratch: str | None) -> FileIO:
+    """Return a nameless file with the rest of the stream. `scratch` is the user's folder."""
     file = scratch_file(scratch)
     try:
         while chunk := stream.read(2**20):

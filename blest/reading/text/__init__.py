@@ -1,1 +1,1 @@
-"""Delimited text: from bytes to cells."""
+"""The reader of delimited text: CSV, TSV, and columns separated by spaces."""

@@ -1,6 +1,7 @@
-"""The quick way from a chunk to cells: Arrow's CSV parser, for chunks of nothing but rows.
+"""Split text into cells with Arrow's CSV parser: the quick way, for chunks of nothing but rows.
 
-It only ever declines. Whatever it accepts, the line parser would split in the same way.
+It never reports a fault. It declines the chunk, and the line parser then finds the fault. Whatever
+it accepts, the line parser would split in the same way.
 """
 
 from typing import NamedTuple
@@ -21,12 +22,17 @@ _NEWLINE, _QUOTE, _SPACE, _TAB = b'\n" \t'
 
 
 class Plain(NamedTuple):
+    """Lines that Arrow can read, and whether any cell among them is in quotes."""
+
     data: bytes
     quoted: bool
 
 
 def plain_text(data: bytes, dialect: Dialect) -> Plain | None:
-    """Lines without comments as Arrow can read them. None for damage or odd quoting."""
+    """Rewrite lines without comments so that Arrow can read them.
+
+    Return None if they are damaged, are not UTF-8, or are quoted in an odd way.
+    """
     # One pass finds both NUL and what is not ASCII.
     lowest = np.frombuffer(data, np.int8).min(initial=1)
     if lowest <= 0 and (b"\0" in data or not _is_plain_utf8(data)):
@@ -43,6 +49,7 @@ def plain_text(data: bytes, dialect: Dialect) -> Plain | None:
 
 
 def _is_plain_utf8(data: bytes) -> bool:
+    """Return whether the bytes are valid UTF-8 with no byte order mark among them."""
     try:
         return "\ufeff" not in data.decode()
     except UnicodeDecodeError:
@@ -50,6 +57,7 @@ def _is_plain_utf8(data: bytes) -> bool:
 
 
 def _quotes_enclose_cells(data: bytes, delimiter: str) -> bool:
+    """Return whether every pair of quotes starts and ends at the edge of a cell."""
     view = np.frombuffer(data, np.uint8)
     quotes = np.flatnonzero(view == _QUOTE)
     outside = np.concatenate([view[quotes[::2] - 1], view[quotes[1::2] + 1]])
@@ -57,6 +65,7 @@ def _quotes_enclose_cells(data: bytes, delimiter: str) -> bool:
 
 
 def _single_spaces(data: bytes) -> bytes:
+    """Replace each run of spaces and tabs by one space, or by nothing at either end of a line."""
     view = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
     blank = view == _SPACE
     # A run of spaces keeps its last, unless that ends the line or the run began it.
@@ -67,13 +76,19 @@ def _single_spaces(data: bytes) -> bytes:
 def split(
     text: Plain, order: Ints | None, dialect: Dialect, layout: Layout, typed: bool
 ) -> Cells | None:
-    """The cells of plain text, whose lines stand for rows in the `order` given, if any.
+    """Return the cells of plain text, or None if Arrow declines it.
 
-    With `typed`, Arrow parses the numbers too, in its strict way.
+    Args:
+        text: the lines.
+        order: if recurring lines are given once, which of them each row is.
+        dialect: the file's delimiter, columns and decimal mark.
+        layout: which columns are needed, and for what.
+        typed: whether Arrow parses the numbers too, in its strict way. Otherwise they stay text.
     """
     (data, quoted), roles = text, layout.roles
     number = pa.float64() if typed else pa.large_string()
     types = {str(i): number for i in layout.used}
+    # A state that is also read as a number must be text. Any other is only bytes.
     if not set(roles.state).isdisjoint((*layout.f, roles.mass, roles.count_column)):
         types.update(dict.fromkeys(map(str, roles.state), pa.large_string()))
     else:
@@ -98,6 +113,7 @@ def split(
         )
     except pa.ArrowInvalid:
         return None
+    # Arrow skips empty lines and joins those inside quotes, which would put rows out of place.
     line_by_line = order is not None or quoted
     if not table.num_rows or (line_by_line and table.num_rows != count(data, b"\n")):
         return None
@@ -106,7 +122,7 @@ def split(
 
 
 def _lost_digits(cells: Cells, layout: Layout) -> bool:
-    """Whether a double may have been too coarse for a tiny p or a huge count."""
+    """Return whether a double may have been too coarse for a tiny p or a huge count."""
     p, counts = cells.mass if layout.roles.mass_kind == "p" else None, cells.counts
     if p is not None and p.type == pa.float64() and not to_numpy(p).min() > 1e-300:
         return True

@@ -1,4 +1,4 @@
-"""Text as chunks of whole lines, in UTF-8, each ended by a line feed."""
+"""Cut text into chunks of whole lines, in UTF-8, each line ended by a line feed."""
 
 import codecs
 from collections.abc import Iterator
@@ -8,37 +8,42 @@ import numpy as np
 
 from blest.arrays.numeric import stretches
 from blest.errors import InputError
+from blest.messages.parts import option
 from blest.reading.files.byte_stream import Stream
 
 LONGEST_LINE = 16 * 2**20
 MOST_CELL_LINES = 200  # that a quoted cell may span
 
-_MOST_LINES = 2**17  # in a chunk, about
-_MARKS = {
+_MOST_LINES = 2**17  # about the most in a chunk
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# UTF-16 without a mark shows by the zero bytes of its ASCII characters.
 _UNMARKED = {rb"([^\0]\0){4}": "utf-16-le", rb"(\0[^\0]){4}": "utf-16-be"}
 # Windows-1252, with Latin-1 for the five bytes that it leaves out: distinct bytes stay distinct.
 _LEGACY = {i: bytes([i]).decode("cp1252", errors="ignore") or chr(i) for i in range(128, 160)}
 
 
 class Chunk(NamedTuple):
+    """Some whole lines of a file, with their numbers, which start from 1."""
+
     data: bytes
     line: int  # the number of its first line
     last_line: int
     unterminated: bool = False  # the file ended without the last line feed
 
     def lines(self) -> tuple[list[str], set[int]]:
-        """Its lines as text, and the positions of those whose encoding had to be guessed."""
+        """Return the lines as text, and the positions of those whose encoding had to be guessed."""
         if self.data.isascii():
             return self.data[:-1].decode().split("\n"), set()
         decoded = list(map(decode, self.data[:-1].split(b"\n")))
         return [line for line, _ in decoded], {i for i, (_, guess) in enumerate(decoded) if guess}
 
     def from_line(self, line: int) -> "Chunk":
+        """Return the part of the chunk that starts at the line with this number."""
         if line <= self.line:
             return self
         start = 0
@@ -47,7 +52,7 @@ class Chunk(NamedTuple):
         return self._replace(data=self.data[start:], line=line)
 
     def split(self, size: int) -> Iterator["Chunk"]:
-        """Shorter chunks, of about `size` bytes."""
+        """Yield the same lines in shorter chunks, of about `size` bytes."""
         start, line = 0, self.line
         while start < len(self.data):
             end = self.data.find(b"\n", start + size) + 1 or len(self.data)
@@ -59,13 +64,13 @@ class Chunk(NamedTuple):
 
 
 def count(data: bytes, byte: bytes) -> int:
-    """`data.count`, faster and without holding the interpreter's lock."""
+    """Count a byte, faster than `data.count` does and without holding the interpreter's lock."""
     view, parts = np.frombuffer(data, np.uint8), stretches(len(data), 2**18)
     return sum(int(np.count_nonzero(view[part] == byte[0])) for part in parts)
 
 
 def decode(line: bytes) -> tuple[str, bool]:
-    """A line's text, and whether its encoding had to be guessed."""
+    """Return a line's text, and whether its encoding had to be guessed."""
     try:
         return line.decode().lstrip("\ufeff"), False
     except UnicodeDecodeError:
@@ -73,7 +78,7 @@ def decode(line: bytes) -> tuple[str, bool]:
 
 
 def _last_break(data: bytes) -> int:
-    """Where the last whole row ends: after a line feed, and if possible outside quotes."""
+    """Return where the last whole row ends: after a line feed, and if possible outside quotes."""
     last = end = data.rfind(b"\n") + 1
     quotes = count(data, b'"') - data.count(b'"', last) if b'"' in data else 0
     for _ in range(MOST_CELL_LINES):
@@ -86,8 +91,14 @@ def _last_break(data: bytes) -> int:
 
 
 def utf8_blocks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[bytes]:
-    """Chunks in UTF-8, except that a legacy code page nobody declared is left to `decode`."""
-    marked = next((codec for mark, codec in _MARKS.items() if stream.head.startswith(mark)), None)
+    """Yield a stream's bytes recoded as UTF-8, in blocks that may end anywhere.
+
+    A byte order mark wins over the `encoding` that the user gave. A legacy code page that nobody
+    declared is passed on as it is, for `decode` to guess.
+    """
+    marked = next(
+        (codec for mark, codec in _BYTE_ORDER_MARKS.items() if stream.head.startswith(mark)), None
+    )
     unmarked = next((codec for start, codec in _UNMARKED.items() if stream.starts(start)), None)
     encoding = marked or encoding or unmarked
     blocks = stream.blocks(size)
@@ -102,11 +113,19 @@ def utf8_blocks(stream: Stream, size: int, encoding: str | None, name: str) -> I
     except UnicodeError:
         raise InputError(
             f"{name} is not valid {encoding} text, or is cut in the middle of a character.\n"
-            "If it is in another encoding, name that with --encoding."
+            f"If it is in another encoding, name that with {option('encoding')}."
         ) from None
 
 
 def chunks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterator[Chunk]:
+    """Yield a stream's lines in chunks.
+
+    Args:
+        stream: the decompressed bytes.
+        size: about how many bytes a chunk should have.
+        encoding: the encoding that the user gave, if any.
+        name: the file's name in messages.
+    """
     rest, line, after_return = b"", 1, False
     for block in utf8_blocks(stream, size, encoding, name):
         if after_return:
@@ -135,12 +154,15 @@ def chunks(stream: Stream, size: int, encoding: str | None, name: str) -> Iterat
         yield from _bounded(Chunk(data, first, line - 1))
     if rest:
         unterminated = not rest.endswith(b"\n")
-        data = rest + b"\n" * unterminated
+        data = rest + b"\n" if unterminated else rest
         yield Chunk(data, line, line + count(data, b"\n") - 1, unterminated)
 
 
 def _bounded(chunk: Chunk) -> Iterator[Chunk]:
-    """Lines cost time and memory however short they are, and a signal waits for a whole chunk."""
+    """Yield a chunk in parts if it has very many lines.
+
+    Lines cost time and memory however short they are, and a signal waits for a whole chunk.
+    """
     lines = chunk.last_line - chunk.line + 1
     if lines <= _MOST_LINES:
         yield chunk

@@ -1,4 +1,4 @@
-"""What a single line of text can be, and how it falls into cells."""
+"""Classify a single line of text, and split it into cells."""
 
 import re
 from collections.abc import Iterable
@@ -17,28 +17,34 @@ _TUPLE = re.compile(r"\( *+([-+.\d][-+.\w]*+(?: *+, *+[-+.\d][-+.\w]*+)++) *+\)"
 
 
 def is_blank(line: str) -> bool:
-    """Empty, an empty row of a spreadsheet, or a rule of dashes."""
+    """Return whether a line is empty, an empty row of a spreadsheet, or a rule of dashes."""
     return bool(_BLANK.fullmatch(line))
 
 
 def is_comment(line: str, marks: tuple[str, ...] = ("#",)) -> bool:
+    """Return whether a line starts with one of the marks, after any indentation."""
     return line.lstrip().startswith(marks)
 
 
 def comment_marks(preamble: Iterable[str]) -> tuple[str, ...]:
-    """# and whichever other mark the header, or a line above it, stands behind."""
+    """Return # and whichever other comment mark the header, or a line above it, starts with."""
     used = {line.lstrip()[:1] for line in preamble}
     return "#", *sorted(used & {"%", "!", "@"})
 
 
 def uncomment(line: str) -> str | None:
-    """What follows #, %, !, @ or //. Unless the preamble has them, all but # may start a row."""
+    """Return what follows a leading #, %, !, @ or //, or None if the line has no such mark.
+
+    The line need not be a comment: unless the lines above the header use it, any mark but # may
+    also start a row.
+    """
     match = _COMMENT.match(line)
     return match and match[1] + line[match.end() :]
 
 
 @cache
 def _cell(delimiter: str, escaped: bool) -> re.Pattern[str]:
+    """Return a cell's pattern, with groups for a quoted cell, a bare one and the delimiter."""
     quoted = r'"((?:[^"]++|(?<=\\)")*)"' if escaped else r'"((?:[^"]++|"")*+)"'
     if delimiter == " ":
         return re.compile(rf'(?:{quoted}|([^ \t"][^ \t]*+))([ \t]+|\Z)')
@@ -47,7 +53,7 @@ def _cell(delimiter: str, escaped: bool) -> re.Pattern[str]:
 
 
 def split(line: str, delimiter: str, escaped: bool = False) -> list[str] | None:
-    """A line's cells, or None if a quote is left open. Past the limit on columns, it gives up.
+    """Return a line's cells, or None if a quote is left open. It stops past the limit on columns.
 
     If `escaped`, a quote inside quotes follows a backslash, as Spark and R write it. Other
     backslashes stay, so that a cell without a quote reads the same either way.
@@ -70,6 +76,7 @@ def split(line: str, delimiter: str, escaped: bool = False) -> list[str] | None:
 
 
 def without_trailing_blanks(cells: list[str], keep: int = 0) -> list[str]:
+    """Return the cells less the blank ones at their end, but at least the first `keep`."""
     end = len(cells)
     while end > keep and not cells[end - 1].strip(PADDING):
         end -= 1
@@ -77,42 +84,46 @@ def without_trailing_blanks(cells: list[str], keep: int = 0) -> list[str]:
 
 
 def header_names(line: str, delimiter: str) -> list[str]:
-    """The names that a line would give as a header."""
+    """Return the names that a line would give if it were a header."""
     cells = without_trailing_blanks(split(line, delimiter) or split(line, delimiter, True) or [])
     return [cell.strip(PADDING) for cell in cells]
 
 
 def row_cells(line: str, delimiter: str, width: int) -> list[str] | None:
-    """A row's cells. Standard CSV comes first, and other readings only if that does not fit."""
+    """Return a row's cells, or None if a quote is left open.
+
+    The line is read as standard CSV. Only if that does not give `width` cells are other readings
+    tried: quotes escaped by a backslash, and numbers in brackets.
+    """
     cells = _bare_cells(line, delimiter, width, escaped=False)
     if cells is not None and len(cells) == width:
         return cells
-    other = None
+    alternative = None
     if '\\"' in line:
-        other = _bare_cells(line, delimiter, width, escaped=True)
+        alternative = _bare_cells(line, delimiter, width, escaped=True)
     elif "(" in line:
-        other = _bare_cells(_TUPLE.sub(r'"\g<0>"', line), delimiter, width, escaped=False)
-        if " , " in line and (other is None or len(other) != width):
+        alternative = _bare_cells(_TUPLE.sub(r'"\g<0>"', line), delimiter, width, escaped=False)
+        if " , " in line and (alternative is None or len(alternative) != width):
             # Each component of a vector that Colvars wrote may have been given a name.
             spread = _TUPLE.sub(lambda vector: vector[1].replace(",", delimiter), line)
-            other = _bare_cells(spread, delimiter, width, escaped=False)
-    return other if cells is None or (other and len(other) == width) else cells
+            alternative = _bare_cells(spread, delimiter, width, escaped=False)
+    return alternative if cells is None or (alternative and len(alternative) == width) else cells
 
 
 def whole_rows(lines: list[str], delimiter: str, width: int) -> list[list[str]]:
-    """The cells of the lines that have so many. Most need no more than a split."""
+    """Return the cells of those lines that have `width` of them. Most need only a plain split."""
     text = "".join(lines)
     if '"' not in text and "#" not in text and text.isascii():
         mark = None if delimiter == " " else delimiter
         rows = [line.split(mark, width) for line in lines]
         if set(map(len, rows)) == {width}:
             return rows
-    found = (row_cells(line, delimiter, width) for line in lines)
-    return [row for row in found if row and len(row) == width]
+    split_lines = (row_cells(line, delimiter, width) for line in lines)
+    return [row for row in split_lines if row and len(row) == width]
 
 
 def _bare_cells(line: str, delimiter: str, width: int, escaped: bool) -> list[str] | None:
-    """Less a comment after them and any delimiters that trail them."""
+    """Return a line's cells, less any comment after them and any delimiters that trail them."""
     cells = split(line, delimiter, escaped)
     # The first # may be inside quotes. One that follows them all is not.
     for start in (line.rfind('"') + 1, 0) if "#" in line else ():
@@ -126,5 +137,5 @@ def _bare_cells(line: str, delimiter: str, width: int, escaped: bool) -> list[st
 
 
 def outline(line: str) -> str:
-    """A title less its numbers, by which the title of a later run is known."""
+    """Return a title with each number replaced by 0, so that a later run's title equals it."""
     return re.sub(r"\d+", "0", line.strip())

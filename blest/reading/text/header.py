@@ -1,4 +1,4 @@
-"""The lines that may be a text file's header, and what to say if there is none."""
+"""Find the lines that may be a text file's header, and say what is missing if there is none."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,6 +7,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from blest.errors import InputError
+from blest.messages.parts import option
 from blest.messages.wording import quote
 from blest.options.stages import ReadOptions
 from blest.reading.numbers import is_number, stands_for_number
@@ -18,16 +19,18 @@ _OPEN_CELL = re.compile(r'(?<![^\s,;|])"[^"]*\Z')
 
 
 class Header(NamedTuple):
+    """A line that may be the header, or the user's names in its place."""
+
     position: int  # of its last line among the lines; -1 if there is none
     names: list[str]
     roles: Roles
-    delimiters: Sequence[str]  # that the rows may have
+    delimiters: Sequence[str]  # those that the rows may have
     is_title: bool = False  # its last line does not hold the names
 
 
 @lru_cache(maxsize=4)  # the files of a job array all have the same
 def as_header(line: str, options: ReadOptions) -> tuple[list[str], Roles, str] | None:
-    """The names, roles and delimiter under which a line is a sample's header, if it is one."""
+    """Return the names, roles and delimiter under which a line is a sample's header, or None."""
     for delimiter in _delimiters(options):
         if delimiter in line or (delimiter == " " and "\t" in line):
             names = grammar.header_names(line, delimiter)
@@ -45,7 +48,10 @@ def _delimiters(options: ReadOptions) -> Sequence[str]:
 def headers(
     lines: list[str], content: list[int], options: ReadOptions, source: str
 ) -> Iterator[Header]:
-    """Lines that name a state and a mass. Of a run of comments, the last comes first."""
+    """Yield the lines that name a state and a mass. Of a run of comments, the last comes first.
+
+    The arguments are those of `dialect.find_dialect`.
+    """
     if options.names:
         yield from _given(lines, content, options, source)
         return
@@ -53,16 +59,16 @@ def headers(
         for i in range(min(end, len(lines) - 1), previous, -1):
             last, line = _unbroken(lines, i) if i == end else (i, lines[i])
             text = grammar.uncomment(line)
-            if found := (text and as_header(text, options)) or as_header(line, options):
-                names, roles, own = found
+            if reading := (text and as_header(text, options)) or as_header(line, options):
+                names, roles, delimiter = reading
                 # numpy.savetxt writes whatever header it is given, with any delimiter below it.
-                others = _delimiters(options) if own == " " or text else " "
-                delimiters = [own] if options.delimiter else [own, *others]
+                others = _delimiters(options) if delimiter == " " or text else " "
+                delimiters = [delimiter] if options.delimiter else [delimiter, *others]
                 yield Header(last, names, roles, delimiters, is_title=last > i)
 
 
 def _unbroken(lines: list[str], first: int) -> tuple[int, str]:
-    """The last line and the text of a header, with a space for each line break inside quotes."""
+    """Return the last line and the text of a header, with a space for each break inside quotes."""
     line = lines[first]
     if '"' not in line or line.count('"') % 2 == 0 or not _OPEN_CELL.search(line):
         return first, line
@@ -75,36 +81,38 @@ def _unbroken(lines: list[str], first: int) -> tuple[int, str]:
 def _given(
     lines: list[str], content: list[int], options: ReadOptions, source: str
 ) -> Iterator[Header]:
-    """The user's names, in place of whatever stands above the first row."""
+    """Yield the user's names as a header, in place of whatever stands above the first row."""
     names = list(options.names)
     roles, width = find_roles(names, options, source), len(names)
 
     def is_title(i: int, delimiter: str) -> bool:
-        """A damaged row is none: it must be refused, and not passed over."""
+        """Return whether a line is a title. A damaged row is not, since it must be refused."""
         line = _unbroken(lines, i)[1]
         cells = grammar.row_cells(line, delimiter, width) or line.split(delimiter)
         numbers = sum(map(is_number, cells))
         if grammar.uncomment(line) is not None:
             return len(cells) != width or numbers < width - 1 or cells[0].strip() == "@"
         if len(cells) != width:
-            return 2 * numbers <= len(cells) - (delimiter != " ") or not numbers
-        if [cell for cell in cells if cell] == list(map(str, range(width - (not cells[0])))):
+            most_numbers = len(cells) // 2 if delimiter == " " else (len(cells) - 1) // 2
+            return numbers <= most_numbers or not numbers
+        numbered_columns = width if cells[0] else width - 1  # the index has no number
+        if [cell for cell in cells if cell] == list(map(str, range(numbered_columns))):
             # pandas numbers the columns that have no names. Below them, masses are not whole.
             below = [grammar.row_cells(row, delimiter, width) or [] for row in lines[i + 1 :]]
             return all(set(row[roles.mass]) & {*".eE"} for row in below if len(row) == width)
         return 2 * numbers < width and not stands_for_number(cells[roles.mass])
 
-    found = False
+    any_delimiter_fits = False
     for delimiter in _delimiters(options):
         titles = list(takewhile(partial(is_title, delimiter=delimiter), content))
         # Under a wrong delimiter, all rows pass for titles. An empty shard ends in its header.
         wide = (i for i in titles if len(grammar.header_names(lines[i], delimiter)) == width)
         if len(titles) < len(content) or list(wide) == titles[-1:]:
-            found = True
+            any_delimiter_fits = True
             first_row = content[len(titles)] if len(titles) < len(content) else len(lines)
             last = _last_header_above(lines, max(titles, default=-1), first_row, options)
             yield Header(last, names, roles, [delimiter], is_title=True)
-    if not found:
+    if not any_delimiter_fits:
         yield Header(-1, names, roles, _delimiters(options))
 
 
@@ -123,6 +131,7 @@ def _last_header_above(
 
 
 def too_wide(source: str) -> InputError:
+    """Return the error for a file with more columns than the limit."""
     return InputError(
         f"{source} has more columns than the limit of {grammar.MOST_COLUMNS:,}.\n"
         "Write the state as one column, or use a list column in Parquet."
@@ -132,7 +141,14 @@ def too_wide(source: str) -> InputError:
 def no_header(
     content: list[str], comments: list[str], options: ReadOptions, source: str
 ) -> InputError:
-    """Say what is missing from the line most likely meant as the header."""
+    """Return an error that says what the line most likely meant as the header lacks.
+
+    Args:
+        content: the first lines that are neither blank nor comments.
+        comments: the lines above them.
+        options: how the file is read.
+        source: the file's name in messages.
+    """
     if any("\0" in line for line in content[:8]):
         return InputError(
             f"{source} is binary, in no format that blest reads.\n"
@@ -153,5 +169,5 @@ def no_header(
                 return error
     return InputError(
         f"{source} has no header that names a state and a mass. It starts {quote(content[0])}.\n"
-        "Name its columns with --names, such as --names state,count,p,f."
+        f"Name its columns, as in {option('names', 'state,count,p,f')}."
     )

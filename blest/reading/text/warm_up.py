@@ -1,7 +1,8 @@
-"""The comment with which Stan ends a saved warm-up. The rows above it are no draws."""
+"""Notice the comment with which Stan ends a saved warm-up. The rows above it are no draws."""
 
 import re
 
+from blest.messages.parts import option, switch
 from blest.messages.warning_table import Finding
 from blest.messages.wording import counted
 from blest.reading.text.chunks import Chunk
@@ -18,16 +19,19 @@ class WarmUp:
         self._rows: int | None = 0  # so far; None once the marker has been seen
 
     def findings(self, chunk: Chunk) -> tuple[Finding, ...]:
-        """A finding's `times` is the burn-in that the file needs."""
+        """Return a warning if the warm-up ends in this chunk. Its `times` is the burn-in that is
+        needed.
+        """
         if self._rows is None:
             return ()
-        at = chunk.data.find(_MARKER) if b"#" in chunk.data else -1
-        if at < 0:  # Stan writes nothing but rows above it
+        marker = chunk.data.find(_MARKER) if b"#" in chunk.data else -1
+        if marker < 0:  # Stan writes nothing but rows above it
             self._rows += chunk.last_line - chunk.line + 1
             return ()
-        rows, self._rows = self._rows + len(_ROW.findall(chunk.data, 0, at)), None
+        rows, self._rows = self._rows + len(_ROW.findall(chunk.data, 0, marker)), None
         message = (
             f"{self._source} starts with {counted(rows, 'row')} of warm-up, above '# Adaptation "
-            f"terminated', which are no draws from p. Give --chain and --burn-in {rows}."
+            f"terminated', which are no draws from p. Give {switch('chain')} and "
+            f"{option('burn_in', rows)}."
         )
         return (Finding("not-equilibrated", message, rows),) if rows else ()

@@ -1,4 +1,4 @@
-"""From typed arrays to checked rows."""
+"""Describe the columns of a typed input, and turn its arrays into checked rows."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -25,7 +25,7 @@ BATCH_ROWS = 2**20  # each batch takes some milliseconds, however few its rows
 
 
 class RecordBatch(NamedTuple):
-    """Some rows, as a reader found them."""
+    """Some rows as a reader decoded them, before their values are checked."""
 
     arrays: Sequence[pa.Array]  # one for each column that was asked for
     positions: Sequence[int]  # of each row, as a message gives it
@@ -35,7 +35,7 @@ class RecordBatch(NamedTuple):
 
 
 def describe(name: str, sample: pa.Array) -> Column:
-    """What a column holds, judging by its type and its first cells, which are decoded."""
+    """Return what a column holds, judging by its type and by `sample`, its first cells, decoded."""
     name = name.strip()
     kind: Kind = "other"
     if is_numeric(sample.type):
@@ -49,24 +49,42 @@ def describe(name: str, sample: pa.Array) -> Column:
 
 
 def checked(
-    found: RecordBatch, arrays: Mapping[int, pa.Array], layout: Layout, source: str, unit: str
+    record_batch: RecordBatch,
+    arrays: Mapping[int, pa.Array],
+    layout: Layout,
+    source: str,
+    unit: str,
 ) -> Batch:
-    """`arrays` has the layout's used columns, decoded. `unit` is what the positions count."""
+    """Return a batch's good rows. A bad row raises an error, unless bad rows are to be skipped.
+
+    Args:
+        record_batch: the rows' positions, and what their reader had to say of them.
+        arrays: the layout's used columns, decoded, by their positions in the input.
+        layout: how those columns become rows of the sample.
+        source: the input's name in messages.
+        unit: what the positions count, such as "row" or "line".
+    """
     for i, array in arrays.items():
         if not isinstance(array, NUMBER_ARRAYS) or layout.columns[i].width:
             _check_type(array, i, layout, source)
-    order = found.order
+    order = record_batch.order
     if order is None:
         arrays, order = once_each(arrays, layout.roles.state)
     cells = cells_of(arrays.__getitem__, layout, None)._replace(order=order)
     cells = cells._replace(state=[part for array in cells.state for part in state_parts(array)])
     batch, faults, bad = convert(cells, layout)
-    faults = [*found.faults, *(f._replace(position=found.positions[f.position]) for f in faults)]
-    skipped = judge(faults, bad + len(found.faults), f"{source}, {unit}", layout.skip_bad_rows)
-    return batch._replace(findings=batch.findings + found.findings + skipped)
+    faults = [
+        *record_batch.faults,
+        *(fault._replace(position=record_batch.positions[fault.position]) for fault in faults),
+    ]
+    skipped = judge(
+        faults, bad + len(record_batch.faults), f"{source}, {unit}", layout.skip_bad_rows
+    )
+    return batch._replace(findings=batch.findings + record_batch.findings + skipped)
 
 
 def _check_type(array: pa.Array, i: int, layout: Layout, source: str) -> None:
+    """Raise an error if the type of column `i` does not suit its part in the layout."""
     is_state, column = i in layout.roles.state, layout.columns[i]
     is_vector = column.width is not None and (i in layout.f or i in layout.spreads)
     if not _is_readable(array.type, is_state):
@@ -82,6 +100,7 @@ def _check_type(array: pa.Array, i: int, layout: Layout, source: str) -> None:
 
 
 def _is_readable(kind: pa.DataType, is_state: bool) -> bool:
+    """Return whether cells of this type can be read as a state, or else as numbers."""
     types = pa.types
     if hasattr(kind, "value_type"):  # lists, and what is still encoded within a struct
         return _is_readable(kind.value_type, is_state)

@@ -1,4 +1,4 @@
-"""What every typed input has in common. A format only has to give its `Contents`."""
+"""Read any input whose columns have types. A format only has to supply its `Contents`."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,7 +28,7 @@ from blest.reading.typed.arrow_types import (
 from blest.reading.typed.record_batches import RecordBatch, checked, describe
 from blest.records.rows import Batch, Piece
 
-# The message for what a library raised, given the library's own words.
+# Returns the message for what a library raised, given the library's own words.
 Explain = Callable[[str], str]
 
 # Damage may show only when the cells are used.
@@ -43,6 +43,8 @@ class Run(NamedTuple):
 
 
 class Contents(NamedTuple):
+    """What a format's reader tells of one input, and how to get its rows."""
+
     names: Sequence[str]
     sample: Sequence[pa.Array]  # each column's first cells
     has_rows: bool
@@ -62,6 +64,7 @@ class Contents(NamedTuple):
 
 
 def damage(name: str, what: str) -> Explain:
+    """Return the usual `Explain` for an input. `what` is its format, as in "a NumPy file"."""
     return lambda cause: (
         f"{name} is {what} that is damaged or cut short ({cause:.200}).\n"
         "Copy it again, or wait until it has been written."
@@ -72,7 +75,13 @@ def damage(name: str, what: str) -> Explain:
 def explained(
     name: str, explain: Explain, kinds: tuple[type[Exception], ...] = (Exception,)
 ) -> Iterator[None]:
-    """Turn what a library raises into one message. A fault of the machine is never damage."""
+    """Turn what a library raises into one message. A fault of the machine is never called damage.
+
+    Args:
+        name: the input's name in messages.
+        explain: makes the message from the library's words.
+        kinds: the exceptions to catch.
+    """
     try:
         yield
     except (BlestError, MemoryError):
@@ -86,18 +95,22 @@ def explained(
 
 
 class _Origin(NamedTuple):
-    """Where a column comes from. A complex one gives two."""
+    """Which stored column a column comes from. A complex one gives two, its parts 0 and 1."""
 
     stored: int
     part: int | None = None
 
     def of(self, array: pa.Array) -> pa.Array:
+        """Return this column's cells, given those of the stored column."""
         array = decoded(array)
         return array if self.part is None else complex_part(array, self.part)
 
 
 class TypedTable:
+    """An opened typed input, as a `schema.Table`."""
+
     def __init__(self, name: str, read: Callable[[], Contents], explain: Explain) -> None:
+        """Call `read` for the input's contents. `explain` words its library's errors."""
         self.name, self._explained = name, partial(explained, name, explain)
         self.done = 0.0  # the share of the rows handed out
         with self._explained():
@@ -130,12 +143,14 @@ class TypedTable:
             return list(origin.of(self._contents.first_cells(origin.stored)).to_pylist())
 
     def pieces(self, layout: Layout) -> Iterator[Piece]:
+        """Yield a piece for each run of rows. This reads the input, so call it once."""
         with self._explained():
             for run in self._contents.runs(self._stored(layout.used)):
                 yield partial(self._batches, run, layout)
                 self.done = run.done
 
     def shard(self, layout: Layout) -> Shard | None:
+        """Return all the input's rows as a shard, if they are few and it is no merged file."""
         with self._explained():
             arrays = None if self.metadata else self._contents.at_once(self._stored(layout.used))
             if not arrays:
@@ -144,6 +159,8 @@ class TypedTable:
         return Shard(arrays, len(arrays[0]), size, layout, types, partial(self._joined, layout))
 
     def _joined(self, layout: Layout, parts: Sequence[Sequence[pa.Array]]) -> Batch | None:
+        """Check the rows of several shards as one batch, or return None if any is bad."""
+
         def read() -> Iterator[RecordBatch]:
             arrays = concatenated(parts)
             yield RecordBatch(arrays, range(len(arrays[0])))
@@ -154,29 +171,34 @@ class TypedTable:
             return None
 
     def _stored(self, columns: Iterable[int]) -> list[int]:
+        """Return the positions of the stored columns that these columns come from."""
         return sorted({self._origins[i].stored for i in columns})
 
-    def _found(self, run: Run) -> Iterator[RecordBatch]:
+    def _record_batches(self, run: Run) -> Iterator[RecordBatch]:
         with self._explained():
             yield from run.read()
 
     def _batches(self, run: Run, layout: Layout) -> Iterator[Batch]:
         stored, origins = self._stored(layout.used), {i: self._origins[i] for i in layout.used}
-        for found in self._found(run):
-            by_place = dict(zip(stored, found.arrays, strict=True))
+        for record_batch in self._record_batches(run):
+            by_place = dict(zip(stored, record_batch.arrays, strict=True))
             with self._explained(_LATE_ERRORS):
                 arrays = {i: origin.of(by_place[origin.stored]) for i, origin in origins.items()}
                 for i in layout.roles.state:
                     self._check_fields(i, arrays[i])
                     self._check_nesting(i, by_place[origins[i].stored])
-                batch = checked(found, arrays, layout, self.name, self._contents.unit)
+                batch = checked(record_batch, arrays, layout, self.name, self._contents.unit)
             yield batch
 
     def _check_fields(self, column: int, array: pa.Array) -> None:
-        """Keys hold no names of fields, so {a: 1} would pass for {b: 1}."""
-        if (names := field_names(array.type)) and names != (
-            first := field_names(decoded(self._contents.sample[self._origins[column].stored]).type)
-        ):
+        """Refuse states whose parts change names. Keys hold no names, so {a: 1} would pass for {b:
+        1}.
+        """
+        names = field_names(array.type)
+        if not names:
+            return
+        first = field_names(decoded(self._contents.sample[self._origins[column].stored]).type)
+        if names != first:
             raise InputError(
                 f"{self.name}, column {quote(self.columns[column].name)}: some states have the "
                 f"parts {listing(names)}, and the first have {listing(first) or 'no named parts'}."
@@ -184,6 +206,7 @@ class TypedTable:
             )
 
     def _check_nesting(self, column: int, stored: pa.Array) -> None:
+        """Refuse nested lists that differ, but would give one key once they are flattened."""
         if pair := alike_when_flat(stored):
             first, second = (shorten(state, 80) for state in pair)
             raise InputError(

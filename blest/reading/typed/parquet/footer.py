@@ -1,4 +1,4 @@
-"""What a Parquet file's footer says, and whether it describes the file."""
+"""Read a Parquet file's footer, and check that it describes the file."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from blest.errors import InputError
-from blest.reading.typed.flatbuffer import wide_integer_columns
+from blest.messages.parts import command
 
 _BUFFER = 2**16
 _SCHEMA_KEY, _IGNORED_KEY = b"ARROW:schema", b"ARROW:unused"
 
 
 class Footer(NamedTuple):
+    """What the footer says. `metadata` is Arrow's `FileMetaData`."""
+
     metadata: Any
     schema: pa.Schema
     leaves: list[range]  # for each column, the Parquet columns that it is stored in
@@ -29,17 +31,22 @@ def _reader_class() -> Any:
     return ParquetReader
 
 
-def open_reader(file: pa.NativeFile, metadata: Any = None, **more: Any) -> Any:
-    """It picks columns by position, where `pyarrow.parquet.ParquetFile` would mistake `g.a`."""
+def open_reader(file: pa.NativeFile, metadata: Any = None, **further_options: Any) -> Any:
+    """Return a new reader of a file, which reads the footer unless its `metadata` is given.
+
+    It picks columns by position, where `pyarrow.parquet.ParquetFile` would mistake a name such as
+    `g.a` for a field of `g`.
+    """
     reader = _reader_class()()
     buffer = 0 if isinstance(file, pa.BufferReader) else _BUFFER
     # With `pre_buffer` the whole file would be held.
     options = {"pre_buffer": False, "buffer_size": buffer, "page_checksum_verification": True}
-    reader.open(file, metadata=metadata, **options, **more)
+    reader.open(file, metadata=metadata, **options, **further_options)
     return reader
 
 
 def read_footer(file: pa.NativeFile, name: str) -> Footer:
+    """Read and check the footer. `name` is the file's name in messages."""
     wide_integers = {}
     try:
         # Older merged files hold metadata beyond Thrift's default limit on a string.
@@ -48,6 +55,8 @@ def read_footer(file: pa.NativeFile, name: str) -> Footer:
     except pa.ArrowNotImplementedError:
         # Polars adds a schema with types that Arrow refuses. Parquet's own types do without it.
         from base64 import b64decode
+
+        from blest.reading.typed.flatbuffer import wide_integer_columns
 
         size = _footer_size(file) + 8
         footer = file.read_at(size, file.size() - size).replace(_SCHEMA_KEY, _IGNORED_KEY)
@@ -60,9 +69,11 @@ def read_footer(file: pa.NativeFile, name: str) -> Footer:
 
 
 def _check_chunks(metadata: Any, size: int) -> None:
-    """On a damaged entry, `row_group(i).column(j)` aborts the process, where a reader raises.
+    """Raise an error if the footer's entry for any column chunk is damaged.
 
-    With `pre_buffer`, a reader looks at all entries first. On a closed file, it stops there.
+    Asking for such an entry with `row_group(i).column(j)` aborts the process, whereas a reader
+    raises. A reader with `pre_buffer` looks at all entries before it reads, and on a closed file it
+    then stops, so this costs no reading.
     """
     nothing, reader = pa.BufferReader(pa.foreign_buffer(0, size)), _reader_class()()
     reader.open(nothing, metadata=metadata, pre_buffer=True)
@@ -79,9 +90,12 @@ def _footer_size(file: pa.NativeFile) -> int:
 
 
 def _leaves(schema: pa.Schema) -> Iterator[range]:
+    """Yield for each column the range of Parquet's leaf columns that it is stored in."""
     start = 0
     for kind in schema.types:
-        yield range(start, start := start + _leaf_count(kind))
+        stop = start + _leaf_count(kind)
+        yield range(start, stop)
+        start = stop
 
 
 def _leaf_count(kind: pa.DataType) -> int:
@@ -90,7 +104,10 @@ def _leaf_count(kind: pa.DataType) -> int:
 
 
 def _refuse_concatenation(file: pa.NativeFile, metadata: Any, name: str) -> None:
-    """The last footer would then describe the bytes of the first file."""
+    """Raise an error if several files were joined with cat.
+
+    The last footer would then describe the bytes of the first file.
+    """
     end = len(b"PAR1")
     if groups := metadata.num_row_groups:
         last = metadata.row_group(groups - 1)
@@ -103,5 +120,5 @@ def _refuse_concatenation(file: pa.NativeFile, metadata: Any, name: str) -> None
         if b"PAR1PAR1" in file.read_at(unexplained + 4 - start, start):
             raise InputError(
                 f"{name} holds several Parquet files in a row, which cannot be read as one.\n"
-                "Name each as its own input, or join them with blest merge."
+                f"Name each as its own input, or join them with {command('merge')}."
             )

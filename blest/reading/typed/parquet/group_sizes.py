@@ -1,4 +1,4 @@
-"""How much memory a row group takes once it is read, judged before it is."""
+"""Judge from a Parquet footer what a row group holds, before it is read."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +10,8 @@ from blest.reading.typed.parquet.footer import Footer, open_reader
 
 
 class GroupSize(NamedTuple):
+    """The size of one row group or several, once decoded."""
+
     rows: int
     size: int  # in bytes
     even: bool  # all rows are equally large
@@ -18,10 +20,19 @@ class GroupSize(NamedTuple):
 def group_size(
     file: pa.NativeFile, footer: Footer, group: int, leaves: Sequence[int], piece: int
 ) -> GroupSize:
-    found = footer.metadata.row_group(group)
-    rows, size, even = found.num_rows, 0, True
+    """Return about how much memory some columns of a row group take once they are decoded.
+
+    Args:
+        file: the open file, from which a dictionary of texts may have to be read.
+        footer: its footer.
+        group: the position of the row group.
+        leaves: the leaf columns that will be read.
+        piece: a size in bytes, below which a rough upper bound will do.
+    """
+    row_group = footer.metadata.row_group(group)
+    rows, size, even = row_group.num_rows, 0, True
     for leaf in leaves:
-        chunk = found.column(leaf)
+        chunk = row_group.column(leaf)
         values, kind = chunk.num_values, chunk.physical_type
         size += 8 * values
         even &= values == rows and kind != "BYTE_ARRAY"
@@ -41,7 +52,10 @@ def group_size(
 
 
 def _longest_shared(file: pa.NativeFile, footer: Footer, group: int, leaf: int) -> int:
-    """Read as a dictionary, one row brings all the entries of its chunk's dictionary with it."""
+    """Return the length of the longest text that several rows of a column chunk may share.
+
+    Read as a dictionary, one row brings all the entries of the chunk's dictionary with it.
+    """
     reader = open_reader(file, footer.metadata, read_dictionary=[leaf])
     try:
         first = next(reader.iter_batches(1, [group], [leaf], use_threads=False), None)
@@ -57,13 +71,17 @@ def _longest_shared(file: pa.NativeFile, footer: Footer, group: int, leaf: int) 
 
 
 def constant(footer: Footer, groups: range, column: int) -> int | None:
-    """The value of a column of integers that has but one, such as counts of 1."""
+    """Return the value of a column of integers, if the statistics show that it has only one."""
     if not pa.types.is_signed_integer(footer.schema.field(column).type):
         return None
     values = set()
     for group in groups:
-        known = footer.metadata.row_group(group).column(footer.leaves[column][0]).statistics
-        if known is None or not (known.has_min_max and known.has_null_count) or known.null_count:
+        statistics = footer.metadata.row_group(group).column(footer.leaves[column][0]).statistics
+        if (
+            statistics is None
+            or not (statistics.has_min_max and statistics.has_null_count)
+            or statistics.null_count
+        ):
             return None
-        values |= {known.min_raw, known.max_raw}
+        values |= {statistics.min_raw, statistics.max_raw}
     return values.pop() if len(values) == 1 else None

@@ -1,4 +1,4 @@
-"""A Parquet file, a few row groups at a time."""
+"""Read a Parquet file, a few row groups at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
@@ -28,6 +28,7 @@ _SAMPLE_COLUMNS = 16  # open at once, each with a page and a dictionary
 
 
 def _explain(name: str, cause: str) -> str:
+    """Return the message for an error of Arrow's, whose words are `cause`."""
     if "magic bytes" in cause or "file size is" in cause:
         return (
             f"{name} is a Parquet file without its footer: it was cut short, or is still "
@@ -46,6 +47,8 @@ def _recurring(arrays: Sequence[pa.Array], order: Ints, first_row: int) -> Itera
 
 
 class ParquetFile(TypedTable):
+    """An opened Parquet file, as a `schema.Table`."""
+
     def __init__(
         self,
         open_file: Callable[[], pa.NativeFile],
@@ -54,9 +57,15 @@ class ParquetFile(TypedTable):
         check: Callable[[], None],
         share: tuple[int, int] = (0, 1),
     ) -> None:
-        """`share` is (i, n), to read only the ith of n runs of row groups.
+        """Read the footer and the first rows.
 
-        Threads may read on after the source is closed, so they `check` that it is unchanged.
+        Args:
+            open_file: returns the file for Arrow to read.
+            name: the file's name in messages.
+            resources: the threads, the size of a piece and the scratch folder.
+            check: raises an error if the file has changed. Threads call it, since they may read on
+                after the source is closed.
+            share: (i, n) reads only the ith of n runs of row groups.
         """
         self._resources, self._check, self._share = resources, check, share
         self._state_to_group_by: Sequence[int] = []
@@ -77,7 +86,10 @@ class ParquetFile(TypedTable):
         return contents._replace(first_cells=self._head, at_once=self._at_once, file=self._file)
 
     def _sample(self) -> list[pa.Array]:
-        """Few rows of lists, as each may be huge. Text needs more, to tell numbers from labels."""
+        """Return each column's first cells, as far as its type leaves open what it holds.
+
+        Lists get few rows, as each may be huge. Text needs more, to tell numbers from labels.
+        """
         kinds = self._footer.schema.types
         sample = [pa.nulls(0, kind) for kind in kinds]
         nested = [i for i, kind in enumerate(kinds) if kind.num_fields]
@@ -101,7 +113,10 @@ class ParquetFile(TypedTable):
     def _read(
         self, groups: range, columns: Sequence[int], step: int, room: int | None = None
     ) -> Iterator[ArrowColumns]:
-        """Batches of `step` rows; or of fewer, once those have taken more bytes than `room`."""
+        """Yield some columns of some row groups, `step` rows at a time.
+
+        If `room` is given, batches get fewer rows once they have taken more bytes than that.
+        """
         # A reader of its own each time: they cannot be shared between threads.
         reader, wide = open_reader(self._file, self._footer.metadata), self._footer.wide_integers
         for batch in reader.iter_batches(step, groups, self._leaves(columns), use_threads=False):
@@ -113,6 +128,7 @@ class ParquetFile(TypedTable):
             yield [wide_integers(a, wide[i]) if i in wide else a for i, a in pairs]
 
     def _at_once(self, columns: Sequence[int]) -> ArrowColumns | None:
+        """Return all rows of these columns, if the file is small enough to be a shard."""
         if not isinstance(self._file, pa.BufferReader) or sum(self._rows) > _MANY_ROWS:
             return None
         bundles = list(self._bundles(range(self.row_groups), self._leaves(columns)))
@@ -121,28 +137,29 @@ class ParquetFile(TypedTable):
         return concatenated(list(self._read(bundles[0][0], columns, _MANY_ROWS)))
 
     def _runs(self, columns: Sequence[int]) -> Iterator[Run]:
+        """Yield the file's rows in runs that each fit a piece."""
         piece, total = self._resources.piece, max(sum(self._rows), 1)
         start, end = (self.row_groups * (self._share[0] + i) // self._share[1] for i in (0, 1))
         row = 1 + sum(self._rows[:start])
-        for groups, found in self._bundles(range(start, end), self._leaves(columns)):
-            room = piece // (2 if found.even else 4)
-            step = max(1, min(BATCH_ROWS, found.rows * room // max(found.size, 1)))
-            if found.size <= piece:
-                read = partial(self._whole, groups, columns, step, row, found.rows)
-                yield Run(read, (row - 1 + found.rows) / total)
-            elif distinct := self._by_column(groups, columns, found):
+        for groups, group in self._bundles(range(start, end), self._leaves(columns)):
+            room = piece // (2 if group.even else 4)
+            step = max(1, min(BATCH_ROWS, group.rows * room // max(group.size, 1)))
+            if group.size <= piece:
+                read = partial(self._whole, groups, columns, step, row, group.rows)
+                yield Run(read, (row - 1 + group.rows) / total)
+            elif distinct := self._by_column(groups, columns, group):
                 # A fault or a chain makes a batch put all its rows back, so each must fit a piece.
                 arrays, order = distinct
-                for part in stretches(found.rows, 2 * step):
+                for part in stretches(group.rows, 2 * step):
                     read = partial(_recurring, arrays, order[part], row + part.start)
-                    yield Run(read, (row - 1 + min(part.stop, found.rows)) / total)
+                    yield Run(read, (row - 1 + min(part.stop, group.rows)) / total)
             else:  # too large for one piece, so it is decoded here and handed out in parts
-                parts = self._in_parts(groups, columns, step, found)
-                yield from runs_of(self._checked(parts), room, row, total)
-            row += found.rows
+                parts = self._in_parts(groups, columns, step, group)
+                yield from runs_of(self._checked(parts), piece // 4, row, total)
+            row += group.rows
 
     def _bundles(self, groups: range, leaves: Sequence[int]) -> Iterator[tuple[range, GroupSize]]:
-        """Runs of row groups that fit in a piece together, and single ones that do not."""
+        """Yield runs of row groups that fit in a piece together, and single ones that do not."""
         piece = self._resources.piece
         start, held = groups.start, GroupSize(0, 0, True)
         for group in groups:
@@ -158,16 +175,17 @@ class ParquetFile(TypedTable):
     def _whole(
         self, groups: range, columns: Sequence[int], step: int, row: int, rows: int
     ) -> Iterator[RecordBatch]:
+        """Decode row groups that fit a piece. `row` is the number of the first of their `rows`."""
         parts = self._sparing if rows >= _MANY_ROWS else self._read
         return numbered(self._checked(parts(groups, columns, step)), row)
 
     def _sparing(self, groups: range, columns: Sequence[int], step: int) -> Iterator[ArrowColumns]:
-        """Like `_read`, but a column that the footer shows to be constant is not decoded."""
+        """Read as `_read` does, but do not decode a column that the footer shows to be constant."""
         values = {i: constant(self._footer, groups, i) for i in columns[1:]}
-        same = {i: self._repeated(step, v) for i, v in values.items() if v is not None}
-        for arrays in self._read(groups, [i for i in columns if i not in same], step):
+        constants = {i: self._repeated(step, v) for i, v in values.items() if v is not None}
+        for arrays in self._read(groups, [i for i in columns if i not in constants], step):
             read, rows = iter(arrays), len(arrays[0])
-            yield [same[i][:rows] if i in same else next(read) for i in columns]
+            yield [constants[i][:rows] if i in constants else next(read) for i in columns]
 
     def _by_column(
         self, groups: range, columns: Sequence[int], size: GroupSize
@@ -189,24 +207,25 @@ class ParquetFile(TypedTable):
         return distinct
 
     def _in_parts(
-        self, groups: range, columns: Sequence[int], step: int, found: GroupSize
+        self, groups: range, columns: Sequence[int], step: int, group: GroupSize
     ) -> Iterator[ArrowColumns]:
+        """Decode a row group that is too large for a piece, in batches that are not."""
         piece = self._resources.piece
-        width = wide_parquet.columns_at_once(
-            found.rows, max(2 * piece, self._resources.memory // 8)
-        )
+        memory_for_pages = max(2 * piece, self._resources.memory // 8)
+        width = wide_parquet.columns_at_once(group.rows, memory_for_pages)
         if len(columns) > width:
             starts = range(0, len(columns), width)
             parts = (self._read(groups, columns[i : i + width], step) for i in starts)
             return wide_parquet.rejoined(parts, self._resources.scratch)
-        if found.even or found.size <= 2 * piece:  # or even all of it would do no harm
+        if group.even or group.size <= 2 * piece:  # or even all of it would do no harm
             return self._sparing(groups, columns, step)
         return self._read(groups, columns, min(step, _UNEVEN_ROWS), piece // 2)
 
     def _checked(self, batches: Iterable[ArrowColumns]) -> Iterator[ArrowColumns]:
+        """Pass batches on, and check at their end or at an error that the file has not changed."""
         try:
             yield from batches
         except (pa.ArrowException, OSError):
-            self._check()  # which would be the real cause
+            self._check()  # a file that changed would be the real cause
             raise
         self._check()

@@ -1,4 +1,4 @@
-"""Parquet with more columns than the memory allows to be open at once.
+"""Read Parquet with more columns than the memory allows to be open at once.
 
 Each open column holds a dictionary and a page, of a megabyte or so each. So a wide row group is
 read a few columns at a time into scratch space, and comes back from there by rows.
@@ -16,14 +16,17 @@ _PAGE, _COPIES = 2**20, 3
 
 
 def columns_at_once(rows: int, memory: int) -> int:
-    """How many columns of a row group can be open at once."""
+    """Return how many columns of a row group with so many rows can be open in `memory` bytes."""
     return max(8, memory // (_COPIES * min(8 * rows + 1, _PAGE)))
 
 
 def rejoined(
     groups: Iterable[Iterable[ArrowColumns]], scratch: str | None
 ) -> Iterator[ArrowColumns]:
-    """The batches of all groups of columns side by side. Each must break at the same rows."""
+    """Yield the batches of several groups of columns side by side, by way of a scratch file.
+
+    All groups must break into batches at the same rows.
+    """
     with scratch_file(scratch) as file:
         stored: list[list[tuple[pa.Schema, int, int]]] = []
         for group in groups:
