@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from blest.arrays.arrow import fixed_width, kernel, text_buffers, to_numpy
 from blest.arrays.numeric import Bytes, Ints, differs, gather, stretches
-from blest.records.keys import same_as_next, take_keys
 
 Words = NDArray[np.uint64]
 Columns = Sequence[NDArray[np.unsignedinteger[Any]]]  # equally long
@@ -26,8 +25,6 @@ _MOST_DIGITS = 20
 _MANY_KEYS = 2**16  # enough to repay a look at a sample of them
 _FEWEST_SAMPLED, _MOST_SAMPLED = 2**12, 2**15  # rows
 _SPARSER = 64  # the other columns are compared at one in so many of the sampled rows
-# If more than this share of the first keys repeat the one before, each run is hashed only once.
-_FIRST_KEYS, _SHARE_IN_RUNS = 2**12, 0.5
 
 
 def group(keys: pa.Array) -> tuple[Ints, Ints]:
@@ -38,10 +35,6 @@ def group(keys: pa.Array) -> tuple[Ints, Ints]:
     """
     if pa.types.is_integer(keys.type):
         return _group_words(to_numpy(keys).view(np.uint64))
-    if len(keys) > _FIRST_KEYS and same_as_next(keys[:_FIRST_KEYS]).mean() > _SHARE_IN_RUNS:
-        starts = np.append(0, np.flatnonzero(~same_as_next(keys)) + 1)
-        chosen, index = _group_text(take_keys(keys, starts))
-        return starts.take(chosen), np.repeat(index, np.diff(starts, append=len(keys)))
     return _group_text(keys)
 
 

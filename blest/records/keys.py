@@ -58,6 +58,15 @@ def same_as_next(keys: pa.Array) -> Bools:
     if pa.types.is_integer(keys.type):
         values = to_numpy(keys)
         return np.asarray(values[1:] == values[:-1])
+    cells = fixed_width(keys)
+    if cells is not None and cells.shape[1] % 8 == 0:
+        # Among many states, the last eight bytes tell nearly all neighbours apart.
+        words = cells.view(np.uint64)
+        same = np.asarray(words[1:, -1] == words[:-1, -1])
+        doubtful = np.flatnonzero(same)
+        if 16 * len(doubtful) < len(keys):
+            same[doubtful] = (words[doubtful] == words[doubtful + 1]).all(axis=1)
+            return same
     return to_bools(kernel("equal", keys[1:], keys[:-1]))
 
 

@@ -22,7 +22,7 @@ def seconds(job):
 
 
 def wide_f(states=100_000, components=10_000):
-    """The direct estimate is Σ w f with the exported weights, in a second pass over f."""
+    """Measure the grid's memory, and its error against Σ w f summed in a second pass over f."""
     rng = np.random.default_rng(0)
     log_p = rng.normal(0, 3, states)
     counts = np.maximum(rng.poisson(np.exp(log_p)), 1)
@@ -46,6 +46,7 @@ def wide_f(states=100_000, components=10_000):
 
 
 def single_draws(draws=500_000):
+    """Time `Accumulator.add` for one draw at a time, against a bare dict."""
     states = np.random.default_rng(0).integers(5000, size=draws).tolist()
     accumulator, plain = blest.Accumulator(), {}
 
@@ -59,6 +60,7 @@ def single_draws(draws=500_000):
 
 
 def exact_weights(states=1_000_000):
+    """Time the exact weights against the paper's."""
     t = np.random.default_rng(0).exponential(size=2 * states)
     data = {
         "state": np.arange(len(t)),

@@ -1,6 +1,6 @@
-"""What a user would write instead of blest: a group-by, then a Newton solve in NumPy; or MBAR.
+"""What a user would write in place of one blest command: a group-by and a solve, MBAR, or a loop.
 
-Usage: python rivals.py duckdb|polars|pandas|pymbar FILE
+Usage: python rivals.py duckdb|polars|pandas|pymbar|loop FILE
 """
 
 import logging
@@ -64,6 +64,19 @@ def pymbar(path):
     return -free_energies["Delta_f"][0, -1], free_energies["dDelta_f"][0, -1]
 
 
+def loop(path):
+    """Return each group's estimate of f, from one call of `blest.estimate` for each."""
+    import warnings
+
+    import pandas as pd
+
+    import blest
+
+    warnings.simplefilter("ignore")
+    groups = pd.read_parquet(path).groupby("group")
+    return [blest.estimate(rows, f="f").estimates["f"].value for _, rows in groups]
+
+
 def solve(c, logp, *observables):
     """Return the estimate of each observable, with no error bar and no check."""
     N, p = c.sum(), np.exp(logp - logp.max())
@@ -82,4 +95,5 @@ def solve(c, logp, *observables):
 if __name__ == "__main__":
     tool, path = sys.argv[1:]
     group_bys = {"duckdb": duckdb, "polars": polars, "pandas": pandas}
-    print(*pymbar(path) if tool == "pymbar" else solve(*group_bys[tool](path)))
+    others = {"pymbar": pymbar, "loop": loop}
+    print(*others[tool](path) if tool in others else solve(*group_bys[tool](path)))

@@ -1,7 +1,7 @@
 """Time whole processes, interleaved in one run, and print the tables of docs/performance.md.
 
-Usage: python docs/benchmark/run.py FOLDER [--only rivals|shapes|scan|memory|cluster]
-The inputs, about 4 GB, are made in FOLDER and kept. It needs duckdb, polars, pymbar and Dask.
+Usage: python docs/benchmark/run.py FOLDER [--only SECTION ...]
+The inputs are made in FOLDER and kept. It needs duckdb, polars, pandas, pymbar, h5py and Dask.
 """
 
 import argparse
@@ -10,12 +10,13 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 HERE = Path(__file__).parent
-MOST_ROUNDS, SECONDS_PER_RACE = 15, 20
+MOST_ROUNDS, SECONDS_PER_RACE = 15, 15
 FORMULAS = ("v=var(f)", "binder=1-mean(f**4)/(3*mean(f**2)**2)", "entropy=log_z-mean(logp)")
 
 
@@ -23,23 +24,34 @@ class Timing(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    refusal: str = ""  # the first line of the message, if the command was allowed to fail
 
     def cells(self):
         return f"{self.seconds:.2f}", f"{self.megabytes:,.0f}"
 
 
-def once(command):
+def once(command, may_refuse=False):
+    """Run a command, and return its time, its peak resident memory and what it printed."""
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with (
+        tempfile.TemporaryFile("w+") as errors,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, text=True) as process,
+    ):
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed")
-    return Timing(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6, output)
+        seconds = time.perf_counter() - start
+        errors.seek(0)
+        message = errors.read() if status else ""
+    if status and not (may_refuse and message.startswith("Error: ")):
+        sys.exit(f"{command} failed\n{message}")
+    return Timing(seconds, usage.ru_maxrss * 1024 / 1e6, output, message.partition("\n")[0])
 
 
 def race(*commands, fewest=2):
-    """The median time and the peak memory of each. Quick ones get more rounds."""
+    """Run commands in turns, and return each one's median time and peak memory.
+
+    Quick ones get more rounds, and none gets fewer than `fewest`.
+    """
     rounds, end = [], time.perf_counter() + SECONDS_PER_RACE
     while len(rounds) < (MOST_ROUNDS if time.perf_counter() < end else fewest):
         rounds.append([once(command) for command in commands])
@@ -54,7 +66,10 @@ def race(*commands, fewest=2):
 
 
 def made(path):
-    """In a process of its own, since a child starts with its parent's peak memory."""
+    """Make an input if it is missing, read it into the system's cache, and return its path.
+
+    It is made in a process of its own, since a child starts with its parent's peak memory.
+    """
     if not path.exists():
         subprocess.run([sys.executable, HERE / "workloads.py", path], check=True)
     if path.is_file():
@@ -81,27 +96,46 @@ def header(*names):
     print("|---" * len(names) + "|")
 
 
-def against_rivals(folder):
+def speed(folder):
+    """Race blest against hand-written scripts, and against itself on files with a `step` column."""
     inputs = {
         "few.parquet": "Parquet, uint64 states",
         "many.parquet": "the same",
         "few.csv": "CSV, 32-digit hex states",
         "many.csv": "the same",
+        "hundred.parquet": "Parquet, 100 observables",
+        "hundred_many.parquet": "the same",
+        "hundred.csv": "CSV, 100 observables",
     }
     header("input", "rows", "M", "blest", "DuckDB", "Polars", "pandas", "ratio")
     for name, words in inputs.items():
         path = folder / name
         ours, *theirs = race(blest(path), rival("duckdb", path), rival("polars", path), fewest=3)
         theirs.append(once(rival("pandas", path)))
+        for timing in theirs:
+            check_agreement(values_in(ours.output)[1:], timing.output, name)
         result = json.loads(ours.output)
-        if any(abs(float(t.output) - result["estimates"]["f"]["value"]) > 1e-9 for t in theirs):
-            sys.exit(f"the tools disagree on {name}")
-        ratio = ours.seconds / min(t.seconds for t in theirs[:2])
-        seconds = (f"{t.seconds:.2f}" for t in (ours, *theirs))
+        ratio = ours.seconds / min(timing.seconds for timing in theirs[:2])
+        seconds = (f"{timing.seconds:.2f}" for timing in (ours, *theirs))
         row(words, f"{result['N']:,}", f"{result['M']:,}", *seconds, f"**{ratio:.2f}**")
+    print()
+    header("input", "with `step`", "without", "ratio")
+    for suffix, words in (("parquet", "Parquet"), ("csv", "CSV")):
+        numbered, plain = race(blest(folder / f"step.{suffix}"), blest(folder / f"few.{suffix}"))
+        seconds = (f"{timing.seconds:.2f}" for timing in (numbered, plain))
+        row(f"{words}, few states", *seconds, f"**{numbered.seconds / plain.seconds:.2f}**")
+
+
+def check_agreement(ours, their_output, name):
+    """Stop unless a rival printed the same estimates."""
+    theirs = map(float, their_output.split())
+    if not all(abs(a - b) <= 1e-9 for a, b in zip(ours, theirs, strict=True)):
+        sys.exit(f"the tools disagree on {name}")
 
 
 def shapes(folder):
+    """Race inputs of other shapes against plain ones."""
+
     def of(name, *flags):
         return blest(folder / name, *flags)
 
@@ -131,7 +165,6 @@ def shapes(folder):
         {
             "2·10⁷ rows, few states": of("few.parquet"),
             "three `--derive` formulas": of("few.parquet", *derive),
-            "a `step` column": of("numbered.parquet"),
             "2·10⁸ rows": of("tenfold.parquet"),
         },
         {
@@ -155,6 +188,7 @@ def shapes(folder):
 
 
 def scan(folder):
+    """Race a scan of 24 ensembles and over 10⁶ states against pymbar."""
     path = folder / "ladder.parquet"
     (ours,), theirs = race(blest(path, command="scan")), once(rival("pymbar", path))
     last = json.loads(ours.output)["points"][-1]
@@ -166,7 +200,50 @@ def scan(folder):
     row("pymbar, with its errors", *theirs.cells(), "1")
 
 
+def groups(folder):
+    """Race --by against a loop in Python, and show how it grows with the number of groups."""
+    path = folder / "groups_1e3.parquet"
+    (ours,), theirs = race(blest(path, "--by", "group")), once(rival("loop", path))
+    estimates = [group["estimates"]["f"]["value"] for group in json.loads(ours.output)["groups"]]
+    check_agreement(estimates, theirs.output, path.name)
+    header("groups", "how", "seconds", "MB", "ratio")
+    row("1,000", "a loop over `blest.estimate`", *theirs.cells(), "1")
+    row("1,000", "`--by`", *ours.cells(), f"**{ours.seconds / theirs.seconds:.2f}**")
+    for number, name in (("10,000", "groups_1e4.parquet"), ("100,000", "groups_1e5.parquet")):
+        # To a file, since holding so long a report would raise the peak of all later children.
+        flags = "--by", "group", "--memory", "1G", "--scratch", folder, "-o", folder / "groups.json"
+        row(number, "`--by`, `--memory 1G`", *once(blest(folder / name, *flags)).cells(), "")
+
+
+def budget(folder):
+    """Show the peak memory of awkward shapes under a small budget, or that they are refused."""
+    tight = ["--memory", "256M", "--scratch", folder]
+    report = ["--json", "-o", folder / "report.json"]
+    histogram = ["--at", "0.1:0.5:100", "--histogram", "energy:-50:20:1000"]
+    cases = {
+        "`merge --chain` of 128 chains with 5,200 observables": (
+            "merge",
+            "wide_chains.parquet",
+            ["--chain", "-o", folder / "merged.parquet"],
+        ),
+        "2·10⁶ chains of two steps": ("estimate", "many_chains.parquet", ["--chain", *report]),
+        "HDF5 in 9·10⁵ chunks of one row": ("estimate", "row_chunks.h5", report),
+        "a scan of 100 points with 1,000 bins": (
+            "scan",
+            "short_ladder.parquet",
+            histogram + report,
+        ),
+        "a scan of 1,000 ensembles and 10⁵ states": ("scan", "long_ladder.parquet", report),
+    }
+    header("case", "seconds", "MB", "outcome")
+    for words, (command, name, flags) in cases.items():
+        arguments = [command, made(folder / name), "--quiet", *tight, *flags]
+        timing = once([sys.executable, "-m", "blest", *arguments], may_refuse=True)
+        row(words, *timing.cells(), timing.refusal.replace("Error:", "refused:") or "done")
+
+
 def memory(folder):
+    """Show what a small budget or a single thread costs, and that the result stays the same."""
     tight = ["--memory", "512M", "--scratch", folder]
     cases = {
         "4·10⁷ independent draws": (blest(folder / "huge.parquet"), [["--threads", "1"], tight]),
@@ -186,11 +263,13 @@ def memory(folder):
 
 
 def values_in(output):
+    """Return log Z and the estimates in a JSON report."""
     result = json.loads(output)
     return [result["log_z"], *(estimate["value"] for estimate in result["estimates"].values())]
 
 
 def cluster(folder):
+    """Race one process against two Dask workers on this machine."""
     import dask
     from distributed import LocalCluster
 
@@ -206,19 +285,16 @@ def cluster(folder):
 
 
 if __name__ == "__main__":
-    parts = {
-        "rivals": against_rivals,
-        "shapes": shapes,
-        "scan": scan,
-        "memory": memory,
-        "cluster": cluster,
+    sections = {
+        section.__name__: section
+        for section in (speed, shapes, scan, groups, memory, budget, cluster)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name](arguments.folder)
+    for name in arguments.only:
+        sections[name](arguments.folder)
         print()

@@ -17,13 +17,18 @@ _ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
 FEW, MANY, HUGE = (100, 2), (1_000_000, 1), (18_500_000, 1)  # the power law's a and b
 
 
+def power_law(rng, a, b, size):
+    """Draw states i and their log p, where a share (a / (a + i))^b of the draws is i or more."""
+    i = np.floor(a * (1 - rng.random(size)) ** (-1 / b) - a)
+    log_p = -b * np.log1p(i / a) + np.log(-np.expm1(-b * np.log1p(1 / (a + i))))
+    return i.astype(np.uint64), log_p
+
+
 def draws(rows, law, seed=0):
-    """Batches of (i, log p), where a share (a / (a + i))^b of the draws is i or more."""
-    (a, b), rng = law, np.random.default_rng(seed)
+    """Yield batches of (i, log p) from the power law whose a and b are `law`."""
+    rng = np.random.default_rng(seed)
     for start in range(0, rows, _BATCH):
-        i = np.floor(a * (1 - rng.random(min(_BATCH, rows - start))) ** (-1 / b) - a)
-        log_p = -b * np.log1p(i / a) + np.log(-np.expm1(-b * np.log1p(1 / (a + i))))
-        yield i.astype(np.uint64), log_p
+        yield power_law(rng, *law, min(_BATCH, rows - start))
 
 
 def numbers(i, log_p):
@@ -49,6 +54,7 @@ def many_observables(i, log_p):
 
 
 def write(path, batches, columns=integer_states):
+    """Write batches as Parquet or CSV, by default settings. `columns` makes a batch's columns."""
     tables = (pa.table(columns(*batch)) for batch in batches)
     first = next(tables)
     if path.suffix == ".parquet":
@@ -62,15 +68,20 @@ def write(path, batches, columns=integer_states):
             writer.write_table(table)
 
 
-def write_numbered(path):
-    """With a counter, so that no two rows are alike."""
-    write(path, draws(20_000_000, FEW))
-    table = pyarrow.parquet.read_table(path)
-    pyarrow.parquet.write_table(table.append_column("step", [np.arange(len(table))]), path)
+def with_step(columns):
+    """Return `columns` with a `step` in front, as most samplers write it."""
+    written = 0
+
+    def numbered(i, log_p):
+        nonlocal written
+        written += len(i)
+        return {"step": np.arange(written - len(i), written)} | columns(i, log_p)
+
+    return numbered
 
 
 def write_shards(folder, suffix, columns):
-    """The million rows of `one`, as a job array would leave them."""
+    """Write the million rows of `one` in a thousand files, as a job array would leave them."""
     folder.mkdir()
     ((i, log_p),) = draws(1_000_000, FEW)
     for n, shard in enumerate(zip(np.split(i, 1000), np.split(log_p, 1000), strict=True)):
@@ -78,13 +89,13 @@ def write_shards(folder, suffix, columns):
 
 
 def write_spaced(path, line):
-    """With this line after every row."""
+    """Write a CSV file with this line after every row."""
     write(path, draws(1_000_000, FEW), hex_states)
     path.write_bytes(path.read_bytes().replace(b"\n", b"\n" + line + b"\n"))
 
 
 def write_chains(path, size, walkers):
-    """Metropolis chains on the Ising model, 2·10⁷ steps in all. The walkers take turns."""
+    """Write Metropolis chains on the Ising model, 2·10⁷ steps in all. The walkers take turns."""
     steps = 20_000_000 // walkers
     flags = f"--size {size} --beta 0.44 --chain --draws {steps}".split()
     flags += ["--chains", str(walkers)] if walkers > 1 else []
@@ -98,7 +109,7 @@ def write_chains(path, size, walkers):
 
 
 def write_ladder(path, temperatures=24, rows=50_000):
-    """64 free spins in random fields, so that no two draws have the same energy."""
+    """Write draws of 64 free spins in random fields, so that no two have the same energy."""
     rng = np.random.default_rng(0)
     fields = rng.normal(size=64)
 
@@ -114,15 +125,48 @@ def write_ladder(path, temperatures=24, rows=50_000):
     write(path, zip(np.linspace(0.05, 0.6, temperatures)), columns)
 
 
+def write_groups(path, groups, rows):
+    """Write so many groups of so many draws, each from a power law of its own width."""
+    rng = np.random.default_rng(0)
+    group = np.repeat(np.arange(groups), rows)
+    i, log_p = power_law(rng, rng.uniform(5, 20, groups)[group], 2, len(group))
+    pyarrow.parquet.write_table(pa.table({"group": group} | integer_states(i, log_p)), path)
+
+
+def write_short_chains(path, chains, steps, observables):
+    """Write chains that take so many steps each. Any independent draws are also a chain."""
+    i, log_p = power_law(np.random.default_rng(0), 10, 2, chains * steps)
+    columns = {"chain": np.repeat(np.arange(chains), steps), "state": i, "logp": log_p}
+    columns |= {f"g{n}": np.cos(n * i) for n in range(1, observables + 1)}
+    pyarrow.parquet.write_table(pa.table(columns), path)
+
+
+def write_row_chunks(path, rows=300_000):
+    """Write HDF5 in chunks of one row, as a sampler does that appends each draw."""
+    import h5py
+
+    ((i, log_p),) = draws(rows, FEW)
+    with h5py.File(path, "w") as file:
+        for name, column in {"state": i, "logp": log_p, "f": np.sin(i)}.items():
+            dataset = file.create_dataset(
+                name, (rows,), column.dtype, chunks=(1,), maxshape=(None,)
+            )
+            for start in range(0, rows, 1000):
+                dataset[start : start + 1000] = column[start : start + 1000]
+
+
 MAKERS = {
     "many.parquet": lambda path: write(path, draws(20_000_000, MANY)),
     "few.parquet": lambda path: write(path, draws(20_000_000, FEW)),
-    "numbered.parquet": write_numbered,
+    "step.parquet": lambda path: write(path, draws(20_000_000, FEW), with_step(integer_states)),
+    "step.csv": lambda path: write(path, draws(5_000_000, FEW), with_step(hex_states)),
     "many.csv": lambda path: write(path, draws(5_000_000, MANY), hex_states),
     "few.csv": lambda path: write(path, draws(5_000_000, FEW), hex_states),
     "tiny.csv": lambda path: write(path, draws(100, FEW), hex_states),
     "one.parquet": lambda path: write(path, draws(1_000_000, FEW)),
     "hundred.parquet": lambda path: write(path, draws(1_000_000, FEW), many_observables),
+    "hundred.csv": lambda path: write(path, draws(200_000, FEW), many_observables),
+    "hundred_many.parquet": lambda path: write(path, draws(300_000, MANY), many_observables),
     "spins.parquet": lambda path: write(path, draws(1_000_000, FEW), spin_columns),
     "one.csv": lambda path: write(path, draws(1_000_000, FEW), hex_states),
     "comments.csv": lambda path: write_spaced(path, b"# accepted"),
@@ -133,6 +177,14 @@ MAKERS = {
     "lattice.parquet": lambda path: write_chains(path, 8, 1),
     "walkers.parquet": lambda path: write_chains(path, 6, 32),
     "ladder.parquet": write_ladder,
+    "long_ladder.parquet": lambda path: write_ladder(path, temperatures=1000, rows=100),
+    "short_ladder.parquet": lambda path: write_ladder(path, temperatures=8, rows=5000),
+    "groups_1e3.parquet": lambda path: write_groups(path, 1000, 200),
+    "groups_1e4.parquet": lambda path: write_groups(path, 10_000, 200),
+    "groups_1e5.parquet": lambda path: write_groups(path, 100_000, 200),
+    "wide_chains.parquet": lambda path: write_short_chains(path, 128, 50, observables=5200),
+    "many_chains.parquet": lambda path: write_short_chains(path, 2_000_000, 2, observables=1),
+    "row_chunks.h5": write_row_chunks,
     "tenfold.parquet": lambda path: write(path, draws(200_000_000, FEW)),
     "huge.parquet": lambda path: write(path, draws(40_000_000, HUGE)),
 }

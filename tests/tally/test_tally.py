@@ -13,7 +13,7 @@ import blest
 from blest.arrays.arrow import from_bytes
 from blest.machine.resources import Resources
 from blest.records import hashing
-from blest.records.keys import as_bytes
+from blest.records.keys import as_bytes, same_as_next
 from blest.records.rows import Rows
 from blest.tally import state_table
 from blest.tally.partition import PARTITIONS, partition
@@ -53,6 +53,11 @@ def test_grouping_text_that_comes_in_runs(pattern):
     chosen, index = hashing.group(from_bytes([pattern.format(n).encode() for n in numbers]))
     assert (numbers[chosen][index] == numbers).all()
     assert len(chosen) == len(set(numbers))
+
+
+def test_neighbours_that_end_alike_are_compared_whole():
+    cells = [b"%016d" % n for n in range(100)] + [b"1%015d" % 99, b"1%015d" % 99]
+    assert same_as_next(from_bytes(cells)).tolist() == [False] * 100 + [True]
 
 
 def test_keys_that_share_a_hash_stay_apart(monkeypatch):
