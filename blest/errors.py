@@ -20,6 +20,10 @@ class InputError(BlestError, ValueError):
     """The sample, or a file, cannot be used."""
 
 
+class UncoveredTargetError(InputError):
+    """No state that was drawn has any mass under the distribution to report on."""
+
+
 class UsageError(BlestError, ValueError):
     """An option is out of range, or two options contradict each other."""
 

@@ -1,186 +1,200 @@
-"""One sample in, one result out."""
+"""The one analysis, which takes a sample with its ensembles to the results at its points.
 
-import math
-from collections.abc import Callable, Sequence
+`estimate` is the case of one ensemble and one point. The steps are:
+
+1. Weigh and check each ensemble alone (`ensemble.py`).
+2. Join the ensembles into pools, and solve for their Z together (`pooling/`).
+3. Measure each point from its pool (`survey.py`).
+4. Judge the whole (`advice/doubts.py`), and lay out the record (`recording.py`).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
-from blest.analysis.advice.advise import advise
-from blest.analysis.advice.evidence import Evidence
-from blest.analysis.checking import run_checks
-from blest.analysis.gridded_estimates import measure_grid
-from blest.analysis.measuring import Measurement, measure
-from blest.analysis.quantities import (
-    Quantities,
-    check_combinations,
-    quantities_of,
-    reported_first,
-    request_of,
-)
-from blest.analysis.result import (
-    Chain,
-    Checks,
-    Columns,
-    EstimateRecord,
-    Solver,
-    Step,
-    ZRecord,
-    finite,
-)
-from blest.analysis.state_formulas import Namespace
-from blest.analysis.weighing import Weighing, weigh
+from blest.analysis.advice.doubts import Verdicts, judge
+from blest.analysis.advice.false_repeats_advice import false_repeats
+from blest.analysis.ensemble import Ensemble, analyse_ensemble, blank_record
+from blest.analysis.features import TracedCurve, axis_of, peaks_of, trace_curves
+from blest.analysis.pooling.connect import connect
+from blest.analysis.pooling.pool import Pooler
+from blest.analysis.recording import estimate_record, scan_record
+from blest.analysis.request.chosen_observables import as_reported
+from blest.analysis.request.distributions import Model, Setting
+from blest.analysis.request.quantities import Request, request_of
+from blest.analysis.request.scan_points import choose_points, varying_in
+from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
+from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.survey import Point, Survey
 from blest.arrays.numeric import Floats
 from blest.errors import InputError
-from blest.messages.warning_table import are_harmless, worded
-from blest.options.stages import AnalysisOptions
+from blest.messages.parts import option, parts_of
+from blest.messages.warning_table import Finding, invalidating, worded
+from blest.messages.wording import listing
+from blest.options.stages import DEFAULTS, AnalysisOptions
 from blest.records.rows import Rows
+from blest.stats.blocks import Block
 from blest.stats.independent.grid import Grid
-from blest.stats.reach import Form
+from blest.stats.reach import Form, Reach, Share
+from blest.tally.ensemble_samples import EnsembleSample, ensembles_of
 from blest.tally.sample import Sample
 
 
 class Analysis(NamedTuple):
-    result: EstimateRecord
-    weighing: Weighing
-    quantities: Quantities
-    measured: Measurement
+    """The result of an analysis, and what exports need of the way there.
+
+    Attributes:
+        result: The record, which is a scan's if the sample is one.
+        ensembles: Each ensemble as it was analysed alone.
+        points: Each point as it was measured.
+        curves: In a scan, the quantities that --peak and --cross name, traced between the points.
+    """
+
+    result: EstimateRecord | ScanRecord
+    ensembles: Sequence[Ensemble]
+    points: Sequence[Point]
+    curves: Mapping[str, TracedCurve] = {}
+
+    @property
+    def estimate(self) -> EstimateRecord:
+        """The result, for a sample that is known to be no scan."""
+        assert isinstance(self.result, EstimateRecord)
+        return self.result
+
+    @property
+    def scan(self) -> ScanRecord:
+        """The result, for a sample that is known to be a scan."""
+        assert isinstance(self.result, ScanRecord)
+        return self.result
 
     def weights(self) -> Callable[[Rows], Floats]:
-        """From some of the sample's states to weights for which Σ w f is the estimate."""
-        weighting, read = self.weighing.weighting, self.weighing.blocks.reader(f=False)
-        total = weighting.N * (1.0 if weighting.form is Form.KNOWN else self.measured.total_weight)
-        return lambda rows: weighting.reach(read(rows)).m / total
+        """Return the function from some states to weights for which Σ w f is the estimate."""
+        (ensemble,), (point,) = self.ensembles, self.points
+        weighting, read = ensemble.weighing.weighting, ensemble.weighing.blocks.reader()
+        total = 1.0 if weighting.form is Form.KNOWN else point.measurement.total_weight
+        return partial(_weights, read, weighting.reach, point.aim.share, total)
+
+
+def _weights(
+    read: Callable[[Rows], Block],
+    reach_of: Callable[[Block], Reach],
+    share: Share,
+    total: float,
+    rows: Rows,
+) -> Floats:
+    block = read(rows)
+    reach = reach_of(block)
+    return reach.effective_count * share(block, reach) / total
 
 
 def analyse(
     sample: Sample, options: AnalysisOptions, grid: Grid | None = None, samples: int = 1
 ) -> Analysis:
-    """With a `grid`, the observables are there. `samples` is how many are judged along with it."""
-    refuse_if_empty(sample)
-    sample, request = reported_first(sample), request_of(options)
-    check_combinations(sample, [*sample.observables, *options.derive], options)
-    beta = sample.columns.beta if options.beta is None else options.beta
-    quantities = quantities_of(sample, request, Namespace(sample.observables, sample.columns, beta))
-    weighing = weigh(sample, options)
-    measured = measure(quantities, weighing, options, beta, sample.columns.varying)
-    observables = sample.columns.observables if grid else quantities.observables
-    if grid:
-        measured = measure_grid(grid, observables, weighing, measured, options.level)
-    checks, drift = run_checks(sample, quantities, weighing, options.slack)
+    """Analyse a sample.
 
-    census, given, log_z = weighing.census, options.given_log_z, measured.log_z
-    result = EstimateRecord(
-        N=census.N,
-        M=census.M,
-        M_prime=census.M_prime,
-        regime=weighing.solved_regime if given is None else "known-z",
-        method=options.method,
-        trusted=True,
-        level=float(options.level),
-        log_z=log_z["value"],
-        log_z_stderr=log_z["stderr"],
-        log_z_low=log_z["low"],
-        log_z_high=log_z["high"],
-        z=_z(log_z["value"], options),
-        sampled_mass=None if census.N == 1 and given is None else weighing.sampled_mass,
-        good_turing_mass=1 - census.M_prime / census.N,
-        solver=_solver(weighing, options),
-        checks=checks,
-        chain=_chain(weighing, options),
-        columns=columns_of(sample, observables),
-        warnings=(),
-        estimates=measured.estimates,
-        covariance=measured.covariance,
-        histograms=measured.histograms,
-        precision=finite(options.precision),
+    Args:
+        sample: The tallied states, of one ensemble or of a scan.
+        options: What to report, and how to weigh.
+        grid: Where an accumulator has summed the observables, if the states do not hold them.
+        samples: How many samples are judged together. The checks' thresholds allow for that.
+    """
+    _refuse_if_empty(sample)
+    sample = as_reported(sample)
+    sources = ensembles_of(sample)
+    model = Model(sample, options.beta, options.target)
+    settings: list[Setting] = [{}]
+    if sample.is_scan:
+        settings = choose_points(model, [source.parameters for source in sources], options)
+
+    survey = _survey(sample, sources, model, settings[0], options, grid, samples)
+    points = survey.measure(settings)
+    verdicts = judge(sample, survey, points, samples * len(sources), [])
+    # A fault that the checks have found would also explain false repeats, and must stay named.
+    faults = {*invalidating(verdicts.warnings)} - {"poor-overlap", "extrapolated"}
+    if not (faults or grid) and (copies := false_repeats(survey, samples)):
+        options = replace(options, resampled=True)
+        survey = _survey(sample, sources, model, settings[0], options, grid, samples)
+        points = survey.measure(settings)
+        verdicts = judge(sample, survey, points, samples * len(sources), [copies])
+    if not sample.is_scan:
+        return Analysis(estimate_record(survey, points[0], verdicts), survey.ensembles, points)
+    return _as_scan(sample, survey, points, verdicts)
+
+
+def _survey(
+    sample: Sample,
+    sources: Sequence[EnsembleSample],
+    model: Model,
+    first_point: Setting,
+    options: AnalysisOptions,
+    grid: Grid | None,
+    samples: int,
+) -> Survey:
+    """Analyse each ensemble alone, and pool them."""
+    request = request_of(sample, model, first_point, options)
+    alone_request, alone_options = request, options
+    if model.target:  # The quantities are the target's, so the drawn mass is only checked.
+        alone_request = Request()
+        alone_options = replace(options, covariance=False, precision=None)
+    if len(sources) > 1:  # The limits on the solver are for the joint one.
+        alone_options = replace(alone_options, tol=DEFAULTS["tol"], max_iter=DEFAULTS["max_iter"])
+    samples *= len(sources)
+    ensembles = [
+        analyse_ensemble(
+            source, model.drawn(source.parameters), alone_request, alone_options, samples, grid
+        )
+        for source in sources
+    ]
+    is_line = len(varying_in([source.parameters for source in sources])) <= 1
+    pools = connect(Pooler(sample, model, options, samples, is_line), ensembles)
+    return Survey(model, ensembles, pools, request, options)
+
+
+def _as_scan(sample: Sample, survey: Survey, points: list[Point], verdicts: Verdicts) -> Analysis:
+    """Lay out a scan, with the peaks and the curves that were asked for."""
+    options, settings = survey.options, [point.parameters for point in points]
+    names_at = {name.casefold() for point in options.at for name in point}
+    in_temperatures = "beta" in settings[0] and (
+        options.at_temperatures
+        or "temperature" in names_at - {name.casefold() for name in settings[0]}
+        or (sample.columns.in_temperatures and "beta" not in names_at)
     )
-    evidence = Evidence(result, sample, weighing, measured, drift, request, options, samples)
-    warnings = worded(advise(evidence))
-    result = replace(result, warnings=warnings, trusted=are_harmless(warnings))
-    return Analysis(result, weighing, quantities, measured)
+    axis = axis_of(settings, in_temperatures, options.kb)
+    curves = trace_curves(survey, points, axis)
+    peaks = peaks_of(survey, points[0], curves)
+    if missing := [name for name, peak in peaks.items() if peak.at.value is None]:
+        text = (
+            f"There is no peak of {listing(missing)} inside the range that the draws cover: it is "
+            f"greatest at an end. Widen {option('at')}, and sample beyond that end."
+        )
+        warnings = (*verdicts.warnings, *worded([Finding("no-peak", text)]))
+        verdicts = verdicts._replace(warnings=warnings)
+    record = replace(
+        scan_record(sample, survey, points, verdicts),
+        axis=axis.name if axis else None,
+        in_temperatures=in_temperatures,
+        peaks=peaks,
+    )
+    return Analysis(record, survey.ensembles, points, curves)
 
 
-def refuse_if_empty(sample: Sample) -> None:
+def _refuse_if_empty(sample: Sample) -> None:
     if sample.draws:
         return
-    if chains := sample.summary.chains:
+    summaries = sample.summary, *sample.summary.ensembles.values()
+    if chains := next((summary.chains for summary in summaries if summary.chains), None):
         raise InputError(
-            f"--burn-in {chains.burn_in:,} leaves no draws in {sample.name}. Lower it."
+            f"{option('burn_in', chains.burn_in)} leaves no draws in {sample.name}. Lower it."
         )
     skipped = [w.message for w in worded(sample.summary.findings) if w.code == "rows-skipped"]
-    remedy = skipped[0] if skipped else "Check that the job which writes the sample has run."
+    remedy = (
+        parts_of(skipped[0]) if skipped else "Check that the job which writes the sample has run."
+    )
     raise InputError(f"There are no draws in {sample.name}.\n{remedy}")
 
 
 def no_draws(sample: Sample, options: AnalysisOptions) -> ZRecord:
-    """The paper's Z = 0."""
-    return ZRecord(
-        N=0,
-        M=0,
-        M_prime=0,
-        regime="no-draws",
-        method=options.method,
-        trusted=False,
-        level=float(options.level),
-        log_z=None,
-        log_z_stderr=None,
-        log_z_low=None,
-        log_z_high=None,
-        z=0.0,
-        sampled_mass=None,
-        good_turing_mass=None,
-        solver=_solver(None, options),
-        checks=Checks(observables={}),
-        chain=None,
-        columns=columns_of(sample, ()),
-        warnings=worded(sample.summary.findings),
-    )
-
-
-def _z(log_z: float | None, options: AnalysisOptions) -> float | None:
-    """None where a double would overflow, or lose digits on its way to 0."""
-    if log_z is None or not -708.39 < log_z < 709.78:
-        return None
-    return math.exp(log_z) if options.z is None else float(options.z)
-
-
-def _solver(weighing: Weighing | None, options: AnalysisOptions) -> Solver:
-    path = weighing.solution.path if weighing else ()
-    steps = tuple(Step(log_z=at.model.log_z, residual=at.residual) for at in path)
-    return Solver(
-        name=options.solver,
-        converged=True,
-        iterations=max(len(path) - 1, 0),
-        residual=abs(path[-1].residual) if path else None,
-        contraction=path[-1].contraction if path else None,
-        start_log_z=steps[0].log_z if path else None,
-        trace=steps if options.trace else None,
-    )
-
-
-def _chain(weighing: Weighing, options: AnalysisOptions) -> Chain | None:
-    if (chains := weighing.chains) is None:
-        return None
-    return Chain(
-        chains=int(np.count_nonzero(chains.mixing.sums.lengths)),
-        tau=chains.mixing.longest_tau,
-        stride=int(options.stride or chains.gap),
-        burn_in=int(chains.mixing.sums.burn_in),
-        thinning=1,
-        gap=int(chains.gap),
-    )
-
-
-def columns_of(sample: Sample, names: Sequence[str]) -> Columns:
-    columns, used = sample.columns, {*names, *sample.columns.hidden}
-    return Columns(
-        state=tuple(columns.state),
-        count=columns.count,
-        mass=columns.mass,
-        mass_kind=columns.mass_kind,
-        beta=finite(columns.beta),
-        observables=tuple(names),
-        unused=(*columns.ignored, *(name for name in columns.observables if name not in used)),
-    )
+    """Return the record for `solve-z` of a sample without draws, whose Z is 0 in the paper."""
+    record = replace(blank_record(sample, options), warnings=worded(sample.summary.findings))
+    return without_estimates(record)

@@ -1,4 +1,4 @@
-"""The one record of a result, which feeds every output. None stands where JSON has null."""
+"""The records of a result, which feed every output. None stands where JSON has null."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ LEAST_OVERLAP = 0.03  # between neighbouring ensembles: the usual limit for MBAR
 
 
 def finite(value: SupportsFloat | None) -> float | None:
+    """Return a number as a float, or None if it is missing, infinite or NaN."""
     return float(value) if value is not None and math.isfinite(value) else None
 
 
@@ -51,12 +52,16 @@ class HistogramEntry:
 
 @dataclass(frozen=True, kw_only=True)
 class Step:
+    """One guess of the solver, and how far Σ w then is from 1."""
+
     log_z: float
     residual: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solver:
+    """How the equation for Z converged."""
+
     name: str
     converged: bool
     iterations: int
@@ -87,6 +92,8 @@ class Checks:
 
 @dataclass(frozen=True, kw_only=True)
 class Chain:
+    """The Markov chains of a sample. Their times are in steps."""
+
     chains: int
     tau: float
     stride: int
@@ -97,6 +104,8 @@ class Chain:
 
 @dataclass(frozen=True, kw_only=True)
 class Columns:
+    """Which column was taken for what."""
+
     state: tuple[str, ...]
     count: str | None
     mass: str
@@ -112,6 +121,7 @@ class Target:
 
     formula: str
     drawn_log_z: float | None
+    drawn_log_z_stderr: float | None = None
     log_z_difference: float | None  # the target's log Z less that of the drawn mass
     log_z_difference_stderr: float | None
     effective_draws: float | None  # Kish's (Σ w)²/Σ w², over the draws' importance weights
@@ -177,7 +187,7 @@ class ZRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateRecord(ZRecord):
-    """With the estimates, by name."""
+    """What a sample says of Z, and the estimates by their names."""
 
     estimates: Mapping[str, Estimate]
     covariance: Mapping[str, Mapping[str, float | None]] | None  # only on request
@@ -192,15 +202,16 @@ def is_equation_1(result: ZRecord) -> bool:
 
 
 def without_estimates(record: EstimateRecord) -> ZRecord:
-    kept = {own.name: getattr(record, own.name) for own in fields(ZRecord)}
+    """Return the part of a record that `solve-z` gives."""
+    kept = {entry.name: getattr(record, entry.name) for entry in fields(ZRecord)}
     kept["warnings"] = tuple(w for w in record.warnings if w.code != "no-observables")
     return ZRecord(**kept)
 
 
 def plain(value: Any) -> Any:
-    """A record as the dicts and lists of JSON."""
+    """Return a record as the dicts and lists of JSON."""
     if is_dataclass(value):
-        return {own.name: plain(getattr(value, own.name)) for own in fields(value)}
+        return {entry.name: plain(getattr(value, entry.name)) for entry in fields(value)}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     return list(map(plain, value)) if isinstance(value, tuple) else value

@@ -33,4 +33,4 @@ def export(sample: Sample, analysis: Analysis, options: OutputOptions) -> Estima
         from blest.report.plots import plot_analysis
 
         plot_analysis(analysis, options.plot)
-    return analysis.result
+    return analysis.estimate

@@ -40,7 +40,7 @@ def run_row_weights(inputs: Inputs, options: Options) -> tuple[Floats, EstimateR
     )
     batches = [batch for own in read for batch in own]
     _, index = group(concat_keys([*keys, *(batch.rows.keys for batch in batches)]))
-    states = analysis.result.M
+    states = analysis.estimate.M
     by_key = np.zeros(index.max() + 1)  # a state that only the burn-in has keeps its 0
     by_key[index[:states]] = np.concatenate(per_draw)
     burn_ins = [0 if source.earlier else options.tally.burn_in or 0 for source in sources]
@@ -51,7 +51,7 @@ def run_row_weights(inputs: Inputs, options: Options) -> tuple[Floats, EstimateR
     )
     weights = np.zeros(len(drawn))
     weights[drawn] = by_key.take(index[states:]) * draws
-    return weights.reshape((len(shapes) == 1 and shapes[0]) or -1), analysis.result
+    return weights.reshape((len(shapes) == 1 and shapes[0]) or -1), analysis.estimate
 
 
 def _draws_after(batches: Sequence[Batch], burn_in: int) -> Ints:

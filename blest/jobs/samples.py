@@ -13,7 +13,6 @@ from blest.reading.inputs import Inputs
 from blest.reading.schema import Schema
 from blest.records.summary import RowSummary
 from blest.tally.chains.chain_timing import ReplicaLabelsError
-from blest.tally.ladder_sample import LadderSample, ladder_sample
 from blest.tally.sample import Sample, checked_sample
 from blest.tally.states import States
 from blest.tally.tally import Tally
@@ -22,7 +21,15 @@ from blest.tally.tally import Tally
 @contextmanager
 def read_sample(inputs: Inputs, options: Options, schema: Schema | None = None) -> Iterator[Sample]:
     schema = schema or Schema(options.reading)
-    with _tallied(inputs, options, schema) as tallied:
+    with ExitStack() as stack:
+        try:
+            tallied = stack.enter_context(_tallied(inputs, options, schema))
+        except ReplicaLabelsError:  # It shows only at the end of an input.
+            if options.reading.chain_column or any(s.is_stream for s in inputs.sources):
+                raise
+            options = options._replace(reading=replace(options.reading, chain_column=""))
+            schema = Schema(options.reading)
+            tallied = stack.enter_context(_tallied(inputs, options, schema))
         yield sample_of(inputs, options, schema, *tallied)
 
 
@@ -35,22 +42,6 @@ def sample_of(
 
 def _with_findings(summary: RowSummary, inputs: Inputs) -> RowSummary:
     return RowSummary(findings=tuple(inputs.findings)).plus(summary)
-
-
-@contextmanager
-def read_ladder(inputs: Inputs, options: Options) -> Iterator[LadderSample]:
-    with ExitStack() as stack:
-        schema = Schema(options.reading)
-        try:
-            states, summary = stack.enter_context(_tallied(inputs, options, schema))
-        except ReplicaLabelsError:  # which shows only at the end of an input
-            if options.reading.chain_column or any(s.is_stream for s in inputs.sources):
-                raise
-            options = options._replace(reading=replace(options.reading, chain_column=""))
-            schema = Schema(options.reading)
-            states, summary = stack.enter_context(_tallied(inputs, options, schema))
-        summary = _with_findings(summary, inputs)
-        yield ladder_sample(inputs.name, schema.columns, states, summary, options.tally.tolerance)
 
 
 @contextmanager

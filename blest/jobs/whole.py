@@ -7,12 +7,9 @@ from blest.analysis.advice.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.analysis.scan.scan_result import ScanRecord
-from blest.errors import UsageError
-from blest.formulas import parse_formula, split_definition
 from blest.jobs.exports import check_exports, export
-from blest.jobs.samples import read_ladder, read_sample
+from blest.jobs.samples import read_sample
 from blest.messages.warning_table import WarningMessage, worded
-from blest.messages.wording import quote
 from blest.options.stages import Options
 from blest.reading.inputs import Inputs
 
@@ -28,7 +25,7 @@ def run_solve_z(inputs: Inputs, options: Options, output: str | None = None) -> 
     with read_sample(inputs, options) as sample:
         if not sample.draws:
             return no_draws(sample, options.analysis)
-        return without_estimates(analyse(sample, options.analysis).result)
+        return without_estimates(analyse(sample, options.analysis).estimate)
 
 
 def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMessage, ...]:
@@ -41,28 +38,11 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
 
 
 def run_scan(inputs: Inputs, options: Options, output: str | None = None) -> ScanRecord:
-    from blest.analysis.scan.curves import analyse_scan
-
-    for text in (*options.reading.f, options.reading.energy or ""):
-        _refuse_beta(text)
     check_exports(options.output, inputs, output)
-    with read_ladder(inputs, options) as ladder:
-        result = analyse_scan(ladder, options.analysis)
+    with read_sample(inputs, options) as sample:
+        result = analyse(sample, options.analysis).scan
     if options.output.plot is not None:
         from blest.report.plots import plot_scan
 
         plot_scan(result, options.output.plot)
     return result
-
-
-def _refuse_beta(text: str) -> None:
-    """A state's values must be the same at every temperature."""
-    try:
-        formula = parse_formula(split_definition(text)[1], "--f")
-    except UsageError:  # a glob or an odd name, or else the reader will say what is wrong
-        return
-    if formula.uses_beta:
-        raise UsageError(
-            f"In a scan, {quote(text)} cannot be computed from each row, since it uses beta. "
-            "Write it as --derive 'NAME=mean(FORMULA)', which has each point's β."
-        )

@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 
 from blest.analysis.analyse import analyse
-from blest.analysis.state_formulas import with_observables
+from blest.analysis.request.chosen_observables import with_observables
 from blest.errors import InputError, UsageError
 from blest.jobs.exports import check_exports, export
 from blest.jobs.live_sample import LiveSample

@@ -3,7 +3,6 @@
 A key is a hash of those values, so any thread or worker finds the same one without asking another.
 """
 
-import hashlib
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -37,6 +36,8 @@ def ensemble_keys(values: Floats) -> tuple[Ints, Parameters]:
 
 
 def _key_of(setting: Floats) -> int:
+    import hashlib  # It takes 5 ms, which only a scan need spend.
+
     digest = hashlib.blake2b(setting.astype("<f8").tobytes(), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 

@@ -1,4 +1,4 @@
-"""Where the observables lie, so that their powers can be summed safely."""
+"""Where the observables' values lie, and coordinates in which their powers can be summed safely."""
 
 from typing import NamedTuple
 
@@ -9,55 +9,61 @@ from blest.stats.blocks import Block, Blocks, dot
 
 
 class Frame(NamedTuple):
-    """Coordinates x = (f − centre)/unit in which powers of f neither cancel nor overflow."""
+    """Coordinates x = (f − centre)/unit, in which powers of f neither cancel nor overflow."""
 
-    centre: Floats
-    unit: Floats  # a power of two, so that scaling is exact
+    centre: Floats  # for each observable
+    unit: Floats  # a power of two for each, so that scaling is exact
 
     def x(self, f: Floats) -> Floats:
+        """Bring values of the shape (observables, states) into the frame."""
         x = f / self.unit[:, None]
         x -= (self.centre / self.unit)[:, None]
         return x
 
     def f(self, x: Floats) -> Floats:
+        """Bring means back from the frame. Their last axis runs over the observables."""
         return (self.centre / self.unit + x) * self.unit
 
 
 def unit_of(size: Floats) -> Floats:
-    """The power of two just below each size."""
+    """Return the power of two just below each size."""
     return np.ldexp(0.5, np.frexp(size)[1])
 
 
 class Extent(NamedTuple):
-    """Where each observable's values lie."""
+    """Where the values lie. Each array has an element for each observable."""
 
-    n: float
-    mean: Floats
+    draws: float
+    mean: Floats  # over the draws
     low: Floats
     high: Floats
     indicator: Bools  # every value is 0 or 1
 
     @property
     def frame(self) -> Frame:
-        """Centred on the sample mean: exactly so, for an observable that is constant."""
+        """The frame about the sample mean, in which a constant observable is exactly 0."""
         size = np.maximum(-self.low, self.high)
         return Frame(np.clip(self.mean, self.low, self.high), unit_of(size))
 
 
 def find_extent(blocks: Blocks) -> Extent:
+    """Find the sample mean and the range of each observable, in one pass."""
+
     def of(block: Block) -> Extent:
-        n, f = float(block.c.sum()), block.f
-        reach = 0.0 if block.sigma is None else block.sigma.max(axis=1)
-        low, high = f.min(axis=1) - reach, f.max(axis=1) + reach
+        draws, f = float(block.c.sum()), block.f
+        spread = 0.0 if block.sigma is None else block.sigma.max(axis=1)
+        low, high = f.min(axis=1) - spread, f.max(axis=1) + spread
         indicator = (low >= 0) & (high <= 1)
         indicator[indicator] = (f[indicator] == np.round(f[indicator])).all(axis=1)
-        return Extent(n, dot(f, block.c / n), low, high, indicator)
+        # A formula may be infinite. The caller sees that in the range, and reports it.
+        with np.errstate(invalid="ignore"):
+            return Extent(draws, dot(f, block.c / (draws or 1.0)), low, high, indicator)
 
     def combine(a: Extent, b: Extent) -> Extent:
-        n = a.n + b.n
-        mean = a.mean * (a.n / n) + b.mean * (b.n / n)
+        draws = a.draws + b.draws
+        with np.errstate(invalid="ignore"):
+            mean = a.mean * (a.draws / (draws or 1.0)) + b.mean * (b.draws / (draws or 1.0))
         low, high = np.minimum(a.low, b.low), np.maximum(a.high, b.high)
-        return Extent(n, mean, low, high, a.indicator & b.indicator)
+        return Extent(draws, mean, low, high, a.indicator & b.indicator)
 
-    with np.errstate(invalid="ignore"):  # a formula may be infinite, which its caller reports
-        return blocks.fold(of, combine)
+    return blocks.fold(of, combine)

@@ -1,4 +1,4 @@
-"""The power γ for which a sample best follows p^γ. It is 1 if the sample is from p."""
+"""The power γ for which a sample best follows p^γ. It is 1 if the sample is drawn from p."""
 
 import math
 from collections.abc import Callable
@@ -9,8 +9,8 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block
 
-_WIDEST = 100.0
-_LIGHTEST = -200.0  # the floor on log p − top as a test direction, so that its powers stay finite
+_WIDEST = 100.0  # No γ further from 0 is looked for.
+_LIGHTEST = -200.0
 
 
 class Power(NamedTuple):
@@ -19,9 +19,13 @@ class Power(NamedTuple):
 
 
 def falling_root(score: Callable[[float], tuple[float, float]]) -> tuple[float, float]:
-    """The γ at which a falling score is 0, and 1/√(−slope) there. NaN if there is none.
+    """Find the γ at which a falling score is 0, by Newton's steps that are kept inside a bracket.
 
-    `score` gives its value and minus its slope. Newton's steps are kept inside a bracket.
+    Args:
+        score: Gives the score at some γ, and minus its slope there.
+
+    Returns:
+        That γ, and 1/√(−slope), which is its standard error. Both are NaN if there is no root.
     """
     low, power, high = -_WIDEST, 1.0, _WIDEST
     for _ in range(40):
@@ -37,5 +41,6 @@ def falling_root(score: Callable[[float], tuple[float, float]]) -> tuple[float, 
     return math.nan, math.nan
 
 
-def floored_log_p(block: Block, top: float) -> Floats:
-    return np.maximum(block.log_p - top, _LIGHTEST)[None]
+def floored_log_p(block: Block, log_p_max: float) -> Floats:
+    """Return log p less its maximum as (1, n), with a floor that keeps its powers finite."""
+    return np.maximum(block.log_p - log_p_max, _LIGHTEST)[None]

@@ -10,7 +10,7 @@ from blest.arrays.numeric import Floats
 
 
 def two_sided(x: float, freedom: int | None = None) -> float:
-    """P(|T| > x) for Student's t, or for the normal law."""
+    """Return P(|T| > x) for Student's t with so many degrees of freedom, or for the normal law."""
     if freedom is None:
         return math.erfc(x / math.sqrt(2))
     # For whole degrees of freedom the distribution function is a finite series in cos θ.
@@ -26,7 +26,7 @@ def two_sided(x: float, freedom: int | None = None) -> float:
 
 @lru_cache(maxsize=256)
 def quantile(outside: float, freedom: int | None = None) -> float:
-    """The x at which `two_sided` is `outside`, by bisection on its logarithm."""
+    """Return the x at which `two_sided` equals `outside`, by bisection on its logarithm."""
     low, high = -50.0, 50.0
     for _ in range(64):
         middle = (low + high) / 2
@@ -38,24 +38,41 @@ def quantile(outside: float, freedom: int | None = None) -> float:
 
 
 def student_score(t: Floats, freedom: int) -> Floats:
-    """The normal score about as rare as Student's t (Wallace's approximation)."""
+    """Return the normal scores that are as rare as values of Student's t (Wallace's formula)."""
     size = np.sqrt(freedom * np.log1p(t * t / freedom)) * (8 * freedom + 1) / (8 * freedom + 3)
     return np.asarray(np.copysign(size, t))
 
 
 def jump_score(total: ArrayLike, variance: ArrayLike, jump: ArrayLike) -> Floats:
-    """The normal score of a centred sum of rare jumps of a given size, by Bennett's bound.
+    """Return the normal score of a centred sum of rare jumps, by Bennett's bound.
 
     It is total/√variance where many jumps add up, and smaller where a few could explain the sum.
+
+    Args:
+        total: The sum, less its expectation. All three arguments broadcast together.
+        variance: The variance of the sum.
+        jump: The size of one jump, in the units of the sum.
     """
-    reach = np.abs(total) * np.asarray(jump)
-    variance = np.maximum(variance, 1e-100 * reach)  # or a would overflow
-    a = np.maximum(reach / variance, 1e-4)
+    scale = np.abs(total) * np.asarray(jump)
+    variance = np.maximum(variance, 1e-100 * scale)  # Otherwise the next ratio would overflow.
+    a = np.maximum(scale / variance, 1e-4)
     shrink = np.sqrt(2 * ((1 + a) * np.log1p(a) - a)) / a
     return np.asarray(total / np.sqrt(variance) * shrink)
 
 
 def chi_square_score(total: float, mean: float, variance: float) -> float:
-    """The normal score of a χ²-like sum (Wilson and Hilferty's cube root)."""
+    """Return the normal score of a χ²-like sum with that mean and variance (Wilson–Hilferty)."""
     spread = variance / (9 * mean**2)
     return (math.cbrt(total / mean) - 1 + spread) / math.sqrt(spread)
+
+
+def poisson_tail(count: int, mean: float) -> float:
+    """Return the chance that a Poisson variable with that mean is `count` or more.
+
+    It is 1 for a count that does not exceed the mean. Otherwise it is a bound from above that sums
+    the terms as a geometric series, and is within a fifth of the truth wherever that is below 0.01.
+    """
+    if count <= mean:
+        return 1.0
+    log_first = count * math.log(max(mean, 1e-300)) - mean - math.lgamma(count + 1)
+    return min(1.0, math.exp(log_first) / (1 - mean / (count + 1)))

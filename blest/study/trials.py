@@ -172,7 +172,7 @@ def _estimate(exact: Exact, options: Options, table: pa.Table) -> _Outcomes:
     if not options.tally.chain:
         variants["exact"] = replace(options.analysis, method="exact")
     with read_sample(Inputs(table), options) as sample:
-        results = {name: analyse(sample, variant).result for name, variant in variants.items()}
+        results = {name: analyse(sample, variant).estimate for name, variant in variants.items()}
     codes = {name: [warning.code for warning in results[name].warnings] for name in results}
 
     solved = results["paper"]

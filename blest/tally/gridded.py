@@ -10,12 +10,17 @@ MIXTURE = "a mixture of the observables"
 
 
 class Gridded:
+    """The grid of an accumulator, and the states that have entered it."""
+
     def __init__(self) -> None:
         self.grid: Grid | None = None
         self._seen: set[bytes] = set()
 
     def absorb(self, rows: Rows) -> Rows:
-        """The same rows with one mixture of their observables, by which a conflict still shows."""
+        """Add the rows' observables to the grid, and return the rows with one mixture of them.
+
+        The mixture lets a conflict between the rows of one state still show.
+        """
         log_p, f = rows.values[0], rows.values[1:]
         new = np.zeros(rows.size, np.bool_)
         for i, key in enumerate(as_bytes(rows.keys).to_pylist()):

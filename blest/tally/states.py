@@ -18,16 +18,21 @@ from blest.tally.state_table import load
 
 T = TypeVar("T")
 
-_BLOCK_VALUES = 2**19  # so that the temporaries of a statistic stay small
+_BLOCK_VALUES = 2**19  # in one block, so that the temporaries of a statistic stay small
 _FEWEST_STATES = 16
 
 
 class States(Protocol):
     def map(self, of: Callable[[Rows], T], whole: bool = True) -> Iterator[T]:
-        """`of` each stretch of states, in a fixed order. Unless `whole`, it needs only c and p."""
+        """Apply a function to each stretch of the states, in a fixed order.
+
+        If `whole` is false, the function reads neither the keys nor the observables.
+        """
 
 
 class LocalStates(NamedTuple):
+    """States in this process's memory or scratch file."""
+
     parts: Sequence[Rows | Spilled]
     resources: Resources
 
@@ -35,26 +40,36 @@ class LocalStates(NamedTuple):
         return self.resources.map(lambda part: of(load(part, whole)), self.parts)
 
     def keeper(self) -> Callable[[Rows], Rows | Spilled]:
-        """Keeps rows that were made from these states where these are: in memory, or on disk."""
+        """Return a function that keeps further rows where these are: in memory, or on disk."""
         spilled = any(isinstance(part, Spilled) for part in self.parts)
         return SpillFile(self.resources.scratch).store if spilled else lambda rows: rows
 
 
 class StateBlocks(NamedTuple):
-    """`States` as the statistics see them."""
+    """`States` as the statistics see them, which is as `Blocks`.
+
+    Attributes:
+        states: The states.
+        kept: The positions of the observables, in the order that is wanted.
+        chain_lengths: The draws in each chain, by which visits become times.
+        width: How many further numbers a statistic holds for each state. Blocks shrink to fit.
+        needs_f: The states' mass is a formula of their observables, so every statistic reads those.
+    """
 
     states: States
-    kept: Ints  # the positions of the observables, in the order wanted
+    kept: Ints
     chain_lengths: Ints | None = None
-    width: int = 0  # how many further numbers a statistic holds for each state
+    width: int = 0
+    needs_f: bool = False
 
     def reader(self, f: bool = True) -> Callable[[Rows], Block]:
-        """It holds no states, so that it can be sent to where they are."""
+        """Return the function from rows to a block, which can be sent to where the states are."""
         return partial(_block_of, self.kept if f else self.kept[:0], self.chain_lengths)
 
     def fold(
         self, of: Callable[[Block], T], combine: Callable[[T, T], T] = add, *, f: bool = True
     ) -> T:
+        f = f or self.needs_f
         read = self.reader(f)
         step = max(_FEWEST_STATES, _BLOCK_VALUES // max(2, 1 + f * len(self.kept) + self.width))
 
@@ -62,17 +77,19 @@ class StateBlocks(NamedTuple):
             stretches = [rows.slice(i, i + step) for i in range(0, rows.size, step)]
             return [functools.reduce(combine, map(of, map(read, stretches)))] if stretches else []
 
-        found = itertools.chain.from_iterable(self.states.map(of_rows, whole=f))
-        return functools.reduce(combine, found)
+        results = itertools.chain.from_iterable(self.states.map(of_rows, whole=f))
+        return functools.reduce(combine, results)
 
 
 def _block_of(kept: Ints, chain_lengths: Ints | None, rows: Rows) -> Block:
-    whole = np.array_equal(kept, np.arange(len(rows.values) - 1))
-    picks = slice(None) if whole else kept
+    keeps_all = len(kept) == len(rows.values) - 1 and (kept == np.arange(len(kept))).all()
+    picks = slice(None) if keeps_all else kept
+    visits = rows.visits
     return Block(
-        counts_of(rows),
-        rows.values[0],
-        rows.values[1:][picks],
-        None if rows.sigma is None else rows.sigma[picks],
-        None if rows.visits is None or chain_lengths is None else times(rows.visits, chain_lengths),
+        c=counts_of(rows),
+        log_p=rows.values[0],
+        f=rows.values[1:][picks],
+        sigma=None if rows.sigma is None else rows.sigma[picks],
+        times=None if visits is None or chain_lengths is None else times(visits, chain_lengths),
+        ensemble=rows.ensemble,
     )

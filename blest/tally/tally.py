@@ -1,4 +1,4 @@
-"""Sources of rows in, through threads, into one table of states and one summary."""
+"""Take sources of rows, on several threads, into one table of states and one summary."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from blest.errors import InputError
 from blest.machine.resources import Resources
+from blest.messages.parts import switch
 from blest.options.stages import TallyOptions
 from blest.records.columns import SampleColumns
 from blest.records.rows import Rows, RowSource
 from blest.records.summary import RowSummary
-from blest.stats.chains.time_bins import BinSums
 from blest.tally.chains.chain_timing import ChainTiming, Job, Timed
-from blest.tally.chains.clock import Clock
+from blest.tally.chains.step_counter import Progress, StepCounter
 from blest.tally.inspection.summarising import Origin
 from blest.tally.partition import Prepared, prepare
 from blest.tally.state_table import StateTable
@@ -20,6 +20,8 @@ from blest.tally.states import LocalStates
 
 
 class Tally:
+    """The dictionary accumulator. More rows can be added after its states have been read."""
+
     def __init__(self, resources: Resources, options: TallyOptions) -> None:
         self._resources = resources
         self._table: StateTable | None = None  # only the first source tells whether f may vary
@@ -28,12 +30,7 @@ class Tally:
 
     @property
     def summary(self) -> RowSummary:
-        summary = self._summary
-        if self._timing:
-            summary = summary.plus(RowSummary(findings=tuple(self._timing.findings)))
-            for key, clock in self._timing.clocks.items():
-                summary = summary.plus(RowSummary(chains=clock.sums).in_ensemble(key))
-        return summary
+        return self._summary.plus(self._timing.summary) if self._timing else self._summary
 
     @property
     def draws(self) -> int:
@@ -44,7 +41,7 @@ class Tally:
         return self._timing is not None
 
     def add(self, sources: Iterable[RowSource], columns: SampleColumns) -> None:
-        """`columns` must be complete once the first source has come."""
+        """Tally the rows of some sources. `columns` need only be complete once one has come."""
         sources = iter(sources)
         if (first := next(sources, None)) is None:
             return
@@ -56,16 +53,16 @@ class Tally:
                 self._store(prepared, columns)
             return
         scheduled = self._timing.scheduled(jobs, columns.observables, self._resources)
-        for prepared, sums in self._resources.map(_prepared_chains, scheduled):
+        for prepared, progress in self._resources.map(_prepared_chains, scheduled):
             self._store(prepared, columns)
-            for clock, bins, bits in sums:
-                clock.record(bins, bits)
+            for counter, passed in progress:
+                counter.record(passed)
 
     def states(self) -> LocalStates:
         return LocalStates(self._table.settle() if self._table else [], self._resources)
 
     def saved(self) -> "SavedTally":
-        """All that it holds, in memory, to be pickled."""
+        """Return all that the tally holds, in memory, so that it can be pickled."""
         return SavedTally(self._summary, self._timing, list(self.states().map(lambda rows: rows)))
 
     def restore(self, saved: "SavedTally", columns: SampleColumns) -> None:
@@ -79,7 +76,7 @@ class Tally:
                 if earlier.chains and not self._timing:
                     raise InputError(
                         f"{source.name} holds Markov chains, and what came before it was read as "
-                        "independent draws.\nPass --chain if all of them are chains."
+                        f"independent draws.\nPass {switch('chain')} if all of them are chains."
                     )
                 self._summary = self._summary.plus(earlier._replace(draws=0, chains=None))
             yield from ((source, piece) for piece in source.pieces)
@@ -104,7 +101,7 @@ def _prepared(job: Job) -> Prepared:
 
 def _prepared_chains(
     job: tuple[RowSource, Callable[[], Timed]],
-) -> tuple[Prepared, list[tuple[Clock, BinSums, int]]]:
+) -> tuple[Prepared, list[tuple[StepCounter, Progress]]]:
     source, work = job
-    batches, sums = work()
-    return prepare(batches, source.varying, Origin.of(source)), sums
+    batches, progress = work()
+    return prepare(batches, source.varying, Origin.of(source)), progress

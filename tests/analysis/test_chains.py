@@ -245,7 +245,7 @@ def test_rejections_on_a_large_space_do_not_pass_for_repeats():
 
 
 def test_burning_everything_is_an_error(chains):
-    with pytest.raises(blest.InputError, match="burn_in=10_000 leaves no draws"):
+    with pytest.raises(blest.InputError, match="burn_in=10000 leaves no draws"):
         estimated(chains[0], burn_in=10_000)
 
 

@@ -110,7 +110,7 @@ def test_a_mean_far_from_zero_is_worse_than_blue_only_for_equation_1():
 
 def test_a_constant_observable_does_not_pass_for_exact():
     data = DOMAIN.counts(5000)
-    result = blest.estimate(data | {"rare": 0 * data["f"]})
+    result = blest.estimate(data | {"rare": 0 * data["f"] + 2})
     assert result.estimates["rare"].stderr == 0
     assert "'rare'" in message(result, "few-states")
 

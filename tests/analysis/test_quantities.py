@@ -225,7 +225,7 @@ def test_where_there_is_no_forecast(write):
         "estimate", write(ising(5000, chain=True).to_pandas()), "--chain", "--precision", 0.1
     )
     assert record["estimates"]["energy"]["draws_needed"] is None
-    assert "not available for chains" in str(record["warnings"])
+    assert "only for independent draws" in str(record["warnings"])
     assert "draws_needed" not in blest.estimate(PLAIN).to_dict()["estimates"]["f"]
 
 

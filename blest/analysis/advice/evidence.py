@@ -1,11 +1,10 @@
-"""All that is known of a sample when it is judged."""
+"""All that is known of one ensemble's draws when they are judged."""
 
 from typing import NamedTuple
 
-from blest.analysis.measuring import Measurement
-from blest.analysis.quantities import Request
+from blest.analysis.request.quantities import Request
 from blest.analysis.result import EstimateRecord
-from blest.analysis.weighing import Weighing
+from blest.analysis.weighing.one_ensemble import Weighing
 from blest.options.stages import AnalysisOptions
 from blest.stats.chains.equilibrium import Drift
 from blest.stats.scores import exceeds
@@ -13,15 +12,14 @@ from blest.tally.sample import Sample
 
 
 class Evidence(NamedTuple):
-    result: EstimateRecord  # still without its warnings
+    result: EstimateRecord  # for the mass that was drawn, and still without warnings
     sample: Sample
     weighing: Weighing
-    measured: Measurement
     drift: Drift
     request: Request
     options: AnalysisOptions
-    samples: int = 1  # that are judged together, as the temperatures of a scan are
+    samples: int  # how many are judged together: the ensembles of a scan, in all groups
 
     def fails(self, score: float | None, tests: int = 1, *, two_sided: bool = True) -> bool:
-        """Whether a score is beyond chance, as the largest of so many tests."""
+        """Tell whether a score is beyond chance, as the largest of so many tests in each sample."""
         return exceeds(score, tests * self.samples, two_sided=two_sided)

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-6  # in log p, even where the error bar is 0
 
 def few_digits(evidence: Evidence) -> str | None:
     result, sample = evidence.result, evidence.sample
-    top = _as_written(np.array([evidence.weighing.census.top]), sample.columns)
+    top = _as_written(np.array([evidence.weighing.census.log_p_max]), sample.columns)
     if result.log_z is None or evidence.options.tolerance is not None or top is None:
         return None
     if last_places(top) is None and not is_single(top):

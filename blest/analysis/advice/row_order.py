@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blest.analysis.advice.evidence import Evidence
-from blest.analysis.estimates import finest_share
+from blest.analysis.measuring.estimates import finest_share
 from blest.arrays.numeric import Floats, Ints
 from blest.messages.wording import counted, quote
 from blest.stats.independent.serial import find_start, likeness, wanders
@@ -88,7 +88,7 @@ def sorted_table(evidence: Evidence) -> str | None:
     flat = census.mass > census.M * (1 - 1e-9)  # all such states together have the right mean
     if _is_sorted(evidence) and (alike := _likeness(evidence)):
         seen = f"the rows are sorted, and {alike}"
-    elif census.N >= 10 and abs(census.top + math.log(census.mass)) < 1e-5 and not flat:
+    elif census.N >= 10 and abs(census.log_p_max + math.log(census.mass)) < 1e-5 and not flat:
         seen = "and their p add up to 1"
     else:
         return None

@@ -1,4 +1,4 @@
-"""The record of a scan. Its lists ascend in β."""
+"""The record of a scan. Its lists ascend in β, and then in the other parameters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,20 +9,20 @@ from blest.messages.warning_table import WarningMessage
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble:
-    """The draws at one temperature."""
+    """The draws at one set of values of the parameters."""
 
-    beta: float
+    beta: float | None
     N: int
-    overlap: float | None  # with the next one
+    overlap: float | None  # with the next one, or with the best neighbour if there is no one order
     tau: float | None  # of chains
     parameters: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScanPoint:
-    """Everything at one temperature, which need not have been sampled."""
+    """Everything at one set of values of the parameters, which need not have been sampled."""
 
-    beta: float
+    beta: float | None
     temperature: float | None
     trusted: bool
     warnings: tuple[str, ...]  # their codes
@@ -40,6 +40,8 @@ class ScanPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class ScanRecord:
+    """The ensembles that were drawn, and the points that are reported on."""
+
     N: int
     M: int
     M_prime: int

@@ -6,7 +6,7 @@ import numpy as np
 
 from blest.analysis.analyse import Analysis
 from blest.analysis.result import Estimate, EstimateRecord
-from blest.analysis.weighing import Chains, Weighing
+from blest.analysis.weighing.one_ensemble import Chains, Weighing
 from blest.messages.warning_table import invalidating
 from blest.options.stages import Path
 from blest.report.plots import canvas
@@ -26,7 +26,7 @@ _INCHES_EACH = 0.36  # for an estimate's two lines of text
 
 
 def plot_analysis(analysis: Analysis, path: Path) -> None:
-    result, chains = analysis.result, analysis.weighing.chains
+    result, chains = analysis.estimate, analysis.ensembles[0].weighing.chains
     valid = not invalidating(result.warnings)
     heights = [max(4.4, 1.6 + _INCHES_EACH * min(len(result.estimates), _MOST_SHOWN))]
     if result.histograms:
@@ -36,9 +36,9 @@ def plot_analysis(analysis: Analysis, path: Path) -> None:
         parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         grid = parts[0].add_gridspec(1, 3, width_ratios=[1, 1, 1.3 if chains else 0.8])
         _estimates(parts[0].add_subplot(grid[0]), result, valid)
-        _counts(parts[0].add_subplot(grid[1]), analysis.weighing)
+        _counts(parts[0].add_subplot(grid[1]), analysis.ensembles[0].weighing)
         if chains:
-            series = traced_series(chains.mixing, analysis.quantities.observables)
+            series = traced_series(chains.mixing, analysis.ensembles[0].quantities.observables)
             panels = grid[2].subgridspec(len(series), 1).subplots(sharex=True, squeeze=False)
             draw_trace([*panels[:, 0]], chains.mixing, series)
         else:
@@ -89,12 +89,12 @@ def _numbers(e: Estimate) -> str:
 
 def _counts(axes: "Axes", weighing: Weighing) -> None:
     axes.set_title("Counts against what p predicts")
-    if not np.isfinite(weighing.model.y):
+    if not weighing.law.is_finite:
         leave_empty(axes, "no state recurs" if weighing.chains else "no state repeats")
     elif weighing.chains:
         _visits(axes, weighing, weighing.chains)
     else:
-        t, seen, predicted, stderr = count_profile(weighing.blocks, weighing.model)
+        t, seen, predicted, stderr = count_profile(weighing.blocks, weighing.law)
         axes.plot(t, predicted, "-" if len(t) > 1 else "_", ms=20, color=GREY, label="predicted")
         axes.errorbar(t, seen, stderr, fmt="o", color=ORANGE, ms=3, label="seen")
         axes.set(
@@ -106,7 +106,7 @@ def _counts(axes: "Axes", weighing: Weighing) -> None:
 
 
 def _visits(axes: "Axes", weighing: Weighing, chains: Chains) -> None:
-    t, seen = visit_profile(weighing.blocks, chains.run, weighing.model)
+    t, seen = visit_profile(weighing.blocks, chains.run, weighing.law)
     if not seen.any():
         leave_empty(axes, "no state recurs")
         return
@@ -123,8 +123,8 @@ def _visits(axes: "Axes", weighing: Weighing, chains: Chains) -> None:
 def _convergence(axes: "Axes", analysis: Analysis) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    axes.set_title(f"Solver: {analysis.result.solver.name}")
-    residuals = [abs(at.residual) for at in analysis.weighing.solution.path]
+    axes.set_title(f"Solver: {analysis.estimate.solver.name}")
+    residuals = [abs(at.residual) for at in analysis.ensembles[0].weighing.solution.path]
     if not residuals:
         leave_empty(axes, "no iteration needed")
         return

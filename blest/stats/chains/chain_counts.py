@@ -52,7 +52,7 @@ def chain_count_scores(series: Blocks, mixing: Mixing, run: Run, solved: DrawLaw
         assert reach.span is not None
         x = np.vstack([frame.x(block.f), centred_squares(mixing, block.f), np.ones(len(block.c))])
         return _Sums(
-            known=power_sums(x[:-1], (reach.m - reach.scatter) / N, 4),
+            known=power_sums(x[:-1], (reach.effective_count - reach.scatter) / N, 4),
             passing=sums_by(x * (reach.scatter / N), reach.span, run.spans),
             noise=sums_by(x * (reach.amplitude / N), reach.span, run.spans),
         )
@@ -192,7 +192,7 @@ def chain_z_score(blocks: Blocks, run: Run, given: DrawLaw, tau: float, slack: f
         assert reach.amplitude is not None
         assert reach.span is not None
         return sums_by(
-            np.array([reach.m - reach.scatter, reach.scatter, reach.amplitude]),
+            np.array([reach.effective_count - reach.scatter, reach.scatter, reach.amplitude]),
             reach.span,
             run.spans,
         )

@@ -1,1 +1,1 @@
-"""Independent draws at one temperature: the paper's own case."""
+"""Independent draws in one ensemble: the paper's own case."""

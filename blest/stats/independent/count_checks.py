@@ -28,11 +28,15 @@ class Along(NamedTuple):
     v: Floats  # Σ v xⁿ, n ≤ 4
 
     def centred(self) -> tuple[Floats, Floats]:
-        """Σ r x and the power sums under v, with x centred under v: the fit of Z took the rest."""
+        """Return Σ r x and the power sums under v, with x centred under v.
+
+        The fit of Z has already taken up whatever lies along a constant.
+        """
         centre = self.v[1] / self.v[0]
         return recentred(self.r, centre)[1], recentred(self.v, centre)
 
     def scores(self) -> Floats:
+        """Return the score along each row of x. It is NaN for a row that is constant."""
         total, v = self.centred()
         varies = v[2] > 1e-9 * self.v[2]
         variance = np.where(varies, v[2], 1.0)
@@ -41,6 +45,7 @@ class Along(NamedTuple):
 
 
 def along(x: Floats, r: Floats, v: Floats) -> Along:
+    """Sum over n states, from directions x, (m, n), residual counts r and their variances v."""
     return Along(power_sums(x, r, 1), power_sums(x, v, 4))
 
 
@@ -51,16 +56,23 @@ class _Sums(NamedTuple):
     pearson: Floats  # χ², its mean and its variance
 
 
-def count_scores(blocks: Blocks, census: Census, frame: Frame, model: DrawLaw) -> Scores:
-    """Compare the counts with the zero-truncated law that the solved Z implies."""
+def count_scores(blocks: Blocks, census: Census, frame: Frame, law: DrawLaw) -> Scores:
+    """Compare the counts with the zero-truncated law that the solved Z implies.
+
+    Args:
+        blocks: The states.
+        census: Their sizes and their mass.
+        frame: The coordinates of the blocks' observables.
+        law: The draws' law, with Z solved.
+    """
 
     def of(block: Block) -> _Sums:
-        terms = model.terms(block.log_p)
+        terms = law.terms(block.log_p)
         r, v, m = block.c - 1 - terms.excess, terms.v, terms.m
         once = m * terms.rest  # the chance that a sampled state was seen once
         heavy = np.flatnonzero(m >= _HEAVY)
         return _Sums(
-            along(floored_log_p(block, census.top), r, v),
+            along(floored_log_p(block, census.log_p_max), r, v),
             along(frame.x(block.f), r, v),
             np.array([once.sum(), dot(once, 1 - once), dot(once, terms.excess)]),
             np.array([(r[heavy] ** 2 / v[heavy]).sum(), len(heavy), (2 + 1 / v[heavy]).sum()]),
@@ -83,9 +95,13 @@ def count_scores(blocks: Blocks, census: Census, frame: Frame, model: DrawLaw) -
 
 
 def z_score(blocks: Blocks, census: Census, given: DrawLaw, slack: float) -> float:
-    """Are there as many repeats as a given Z implies? Positive if that Z is too large.
+    """Score the number of repeats against a given Z. The score is positive if that Z is too large.
 
-    `slack` is the relative error that rounding may have left in p.
+    Args:
+        blocks: The states.
+        census: Their sizes and their mass.
+        given: The draws' law, with the given Z.
+        slack: The relative error that rounding may have left in p.
     """
 
     def of(block: Block) -> Floats:
@@ -93,7 +109,7 @@ def z_score(blocks: Blocks, census: Census, given: DrawLaw, slack: float) -> flo
         u = terms.u
         return np.array([u.sum(), dot(u, terms.m)])
 
-    N, at = census.N, evaluate(blocks, census, given.y)
+    N, at = census.N, evaluate(blocks, census, given.log_z_scaled)
     u, um = blocks.fold(of, f=False)
     surplus = math.copysign(max(abs(at.residual) - slack * at.slope, 0.0), -at.residual) * N
     repeats = N * at.slope
@@ -102,7 +118,13 @@ def z_score(blocks: Blocks, census: Census, given: DrawLaw, slack: float) -> flo
 
 
 def adjacency_score(census: Census, neighbours: int, repeats: int) -> float:
-    """Do adjacent draws agree more often than in a shuffled sample?"""
+    """Score how much more often adjacent draws agree than they would in a shuffled sample.
+
+    Args:
+        census: The sizes of the sample.
+        neighbours: The pairs of adjacent draws whose order is known.
+        repeats: Those pairs that are of one state.
+    """
     N = census.N
     if N < 3 or not neighbours or not census.pairs:
         return math.nan

@@ -1,4 +1,4 @@
-"""Counts against what p predicts, for the eye."""
+"""The counts of independent draws beside what p predicts, for a plot."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,12 @@ class Profile(NamedTuple):
     stderr: Floats
 
 
-def count_profile(blocks: Blocks, model: DrawLaw) -> Profile:
+def count_profile(blocks: Blocks, law: DrawLaw) -> Profile:
+    """Average the counts and their prediction in bins of t, given the draws' law."""
     lowest, bins = -6, 4 * 26  # four bins a decade, from t = 1e-6 to beyond any N
 
     def of(block: Block) -> Floats:
-        terms = model.terms(block.log_p)
+        terms = law.terms(block.log_p)
         t = np.maximum(terms.t, 10.0**lowest)
         index = (4 * (np.log10(t) - lowest)).astype(np.int64)
         columns = np.ones_like(t), t, block.c, terms.m, terms.v

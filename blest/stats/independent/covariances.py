@@ -19,13 +19,23 @@ def _normalized(p: ArrayLike, N: int) -> Floats:
 
 
 def blue_covariance(p: ArrayLike, N: int) -> Floats:
-    """The covariance of BLUE's weights c/N in N draws from p/Σp (the paper's equation 5)."""
+    """Return the covariance matrix of BLUE's weights c/N, which is the paper's equation 5.
+
+    Args:
+        p: The mass of every state of the domain, which need not be normalized.
+        N: The number of independent draws.
+    """
     pi = _normalized(p, N)
     return np.asarray((np.diag(pi) - np.outer(pi, pi)) / N)
 
 
 def paper_covariance(p: ArrayLike, N: int) -> Floats:
-    """The covariance of the weights π/q in N draws from p/Σp (the paper's equation 7)."""
+    """Return the covariance matrix of the weights π/q, which is the paper's equation 7.
+
+    Args:
+        p: The mass of every state of the domain, which need not be normalized.
+        N: The number of independent draws.
+    """
     state = terms(np.log(_normalized(p, N)), float(N))
     odds = state.pi / (1 - state.pi)
     # The paper's bracket is a difference of two nearly equal powers; this is their ratio.

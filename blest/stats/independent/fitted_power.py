@@ -1,4 +1,4 @@
-"""Which power of p do the counts follow? For p = exp(−βE), that is the β they suggest."""
+"""Fit the power of p that the counts follow. For p = exp(−βE), it gives the β they suggest."""
 
 from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.census import Census, take_census
@@ -8,9 +8,9 @@ from blest.stats.power import Power, falling_root, floored_log_p
 
 
 def fit_counts(blocks: Blocks, census: Census) -> Power:
-    """The γ for which the counts best follow p^γ, however far it is from 1."""
+    """Find the γ for which the counts best follow p^γ, however far it is from 1."""
     floored = Mapped(
-        blocks, lambda block: block._replace(log_p=floored_log_p(block, census.top)[0]), True
+        blocks, lambda block: block._replace(log_p=floored_log_p(block, census.log_p_max)[0]), True
     )
 
     def score(power: float) -> tuple[float, float]:
@@ -18,10 +18,10 @@ def fit_counts(blocks: Blocks, census: Census) -> Power:
             return block._replace(log_p=power * block.log_p)
 
         raised = Mapped(floored, tempered, changes_log_p=True)
-        model = solve(raised, take_census(raised), tol=1e-9).model
+        law = solve(raised, take_census(raised), tol=1e-9).law
 
         def of(block: Block) -> Along:
-            terms = model.terms(power * block.log_p)
+            terms = law.terms(power * block.log_p)
             return along(block.log_p[None], block.c - terms.m, terms.v)
 
         total, v = floored.fold(of, f=False).centred()

@@ -1,4 +1,4 @@
-"""How many draws would give a wanted error bar? Not in the paper.
+"""Forecast how many draws would give a wanted error bar. This is not in the paper.
 
 The variance at N′ draws is a sum over the whole domain too, so this sample estimates it:
 u′ = r π² (1 − q′)/q′, with q′ the chance to be among N′ draws.
@@ -11,10 +11,10 @@ import numpy as np
 
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot
-from blest.stats.frame import Frame
+from blest.stats.independent.calibrated import calibrated_response
 from blest.stats.independent.solver import response_of
 from blest.stats.independent.weights import DrawLaw, terms
-from blest.stats.reach import Weighting
+from blest.stats.reach import Form, Weighting
 from blest.stats.variance import Group, ReachedBlock, Sums, variance_of
 
 FURTHEST = 1000  # times N. Beyond, the states that would matter are not in the sample.
@@ -22,16 +22,20 @@ _STEPS_PER_DECADE = 16
 
 
 class Forecast(NamedTuple):
+    """A group of quantities, as this sample of independent draws in one ensemble shows them."""
+
     blocks: Blocks
-    model: DrawLaw
+    law: DrawLaw
     weighting: Weighting
-    frame: Frame
     group: Group
     sums: Sums  # of that group, in this sample
 
     def draws_needed(self, variances: Floats) -> Floats:
-        """The N′ at which each quantity's variance falls to that. NaN if it is out of sight."""
-        N = self.model.N
+        """Return the N′ at which each quantity's variance falls to the given one, in its frame.
+
+        It is NaN where that takes over `FURTHEST` times the draws of this sample.
+        """
+        N = self.law.N
         decades = np.unique(np.maximum(N * 10.0 ** np.arange(-math.log10(N) // 1, 4), 2))
         enough = self._variances(decades) <= variances
         wanted = np.unique(enough.argmax(axis=0)[enough.any(axis=0) & ~enough[0]])
@@ -45,13 +49,13 @@ class Forecast(NamedTuple):
         return np.asarray(np.ceil(needed))
 
     def _variances(self, draws: Floats) -> Floats:
-        """A row for each number of draws."""
-        model, frame, group, N = self.model, self.frame, self.group, self.model.N
+        """Return the variances at each number of draws, as (numbers, quantities)."""
+        law, group, N = self.law, self.group, self.law.N
 
         def of(block: Block) -> Floats:
-            log_pi, reach = model.log_pi(block.log_p), model.reach(block)
-            a = group.contributions(ReachedBlock(block, reach, frame.x(block.f)), reach.shares[0])
-            w = reach.m / N
+            log_pi, reach = law.log_pi(block.log_p), law.reach(block)
+            a = group.contributions(ReachedBlock(block, reach), group.share(block, reach))
+            w = reach.effective_count / N
             rows = []
             for n in draws:
                 then = terms(log_pi, n)
@@ -61,14 +65,17 @@ class Forecast(NamedTuple):
                 rows.append([u.sum(), one_minus_kappa, w.sum(), *squares, *coupling])
             return np.array(rows)
 
-        found = []
+        variances = []
         for n, (u, rest, total, *sums) in zip(draws, self.blocks.fold(of), strict=True):
             squares, coupling = np.split(np.array(sums), 2)
+            response = response_of(self.weighting.form, n, rest / total)
             then = self.weighting._replace(
-                response=response_of(self.weighting.form, n, rest / total),
+                response=calibrated_response(u)
+                if self.weighting.form is Form.CALIBRATED
+                else response,
                 one_minus_kappa=rest / total,
                 unseen=self.weighting.unseen * N / n,
             )
             at_n = self.sums._replace(squares=squares, couplings=coupling[None], u=u)
-            found.append(variance_of(at_n, group, then, 1.0, np.ones_like(squares)).total)
-        return np.array(found)
+            variances.append(variance_of(at_n, group, then, 1.0, np.ones_like(squares)).total)
+        return np.array(variances)

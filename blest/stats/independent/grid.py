@@ -38,17 +38,23 @@ class _Panel:
 
 
 class Grid:
-    """Memory is about 500 bytes for each component and panel, and there are at most 37 panels."""
+    """The sums of f by panels of log p.
+
+    Memory is about 500 bytes for each component and panel, and there are at most 37 panels.
+    """
 
     def __init__(self, centre: Floats) -> None:
-        """Any one state's f will do for the centre."""
+        """Start with no states. Any one state's f will do for the centre."""
         self.frame = Frame(centre.copy(), np.full(len(centre), 2.0**-1000))
         self._panels: dict[int, _Panel] = {}
         self._light = np.zeros((_POWERS + 1, len(centre)))  # of the states below all panels
         self._drawn = np.zeros((2, len(centre)))  # Σ c x, Σ c x²
 
     def add(self, c: Ints, log_p: Floats, f: Floats, new: Bools) -> None:
-        """`f` has a row per component. `new` marks each state's first sighting."""
+        """Add n rows, from their counts, their log p, and their f as (components, n).
+
+        `new` marks the rows in which a state is seen for the first time.
+        """
         self._widen(unit_of(np.maximum(np.abs(f).max(axis=1), self.frame.unit)))
         x = self.frame.x(f)
         self._drawn += [x @ c, (x * x) @ c]
@@ -85,7 +91,10 @@ class Grid:
             self.frame.unit[grown] = unit[grown]
 
     def sums(self, g: Callable[[Floats], Floats], order: int, accuracy: float) -> Floats:
-        """Σ g(log p) xⁿ for n = 0 … order. It refuses a g that the panels cannot follow."""
+        """Return Σ g(log p) xⁿ over the states for n = 0 … order, as (order + 1, components).
+
+        It refuses a g that the panels cannot follow to the relative `accuracy`.
+        """
         beneath = _WIDTH * (max(self._panels) - _DEPTH)
         total = g(np.array([beneath - _WIDTH])) * self._light[: order + 1]
         weight, error = float(total[0].max(initial=0)), 0.0
@@ -106,19 +115,22 @@ class Grid:
         return np.asarray(total)
 
     def means(self, census: Census, weigh: Callable[[Floats], Floats]) -> list[Means]:
-        """Under the estimator's weights, under the counts, and under p."""
+        """Return the means under the weights that `weigh` gives for log p, under c, and under p."""
         tables = (
             self.sums(weigh, 1, _ACCURACY),
             np.array([np.full_like(self._drawn[0], census.N), self._drawn[0]]),
-            self.sums(lambda log_p: np.exp(log_p - census.top), 1, _ACCURACY),
+            self.sums(lambda log_p: np.exp(log_p - census.log_p_max), 1, _ACCURACY),
         )
         return [Means(float(total[0]), x / total, np.zeros(0), ()) for total, x in tables]
 
-    def variance_sums(self, model: DrawLaw, mean: Floats, level: Floats | None) -> Sums:
-        """What `take_sums` would give. The allowance of 1/N² covers what the panels miss."""
-        N, origin = float(model.N), mean if level is None else mean - level
-        u = self.sums(lambda log_p: model.terms(log_p).u, 2, np.inf)
-        uu = self.sums(lambda log_p: model.terms(log_p).u ** 2, 4, np.inf)
+    def variance_sums(self, law: DrawLaw, mean: Floats, level: Floats | None) -> Sums:
+        """Return what `take_sums` would for the means `mean`, with `level` as in `Group`.
+
+        The allowance of 1/N² covers what the panels miss.
+        """
+        N, origin = float(law.N), mean if level is None else mean - level
+        u = self.sums(lambda log_p: law.terms(log_p).u, 2, np.inf)
+        uu = self.sums(lambda log_p: law.terms(log_p).u ** 2, 4, np.inf)
         drawn = recentred(np.vstack([np.full_like(mean, N), self._drawn]), mean) / N**3
         nothing = np.zeros((0, len(mean)))
         return Sums(

@@ -17,25 +17,27 @@ from blest.stats.reach import Form
 
 
 class Iterate(NamedTuple):
-    model: DrawLaw
+    """The equation at one guess of Z."""
+
+    law: DrawLaw
     residual: float  # Σ w − 1, which is φ(Z)/Z − 1
     slope: float  # −d(residual)/d(log Z)
     one_minus_kappa: float  # 1 − N Σ u, from a sum that keeps its digits when M is near N
 
     @property
     def contraction(self) -> float:
-        """φ′(Z)."""
+        """The rate φ′(Z) at which Picard's iteration converges."""
         return max(0.0, 1 + self.residual - self.slope)
 
 
 class Solution(NamedTuple):
-    model: DrawLaw
+    law: DrawLaw
     converged: bool = True
     path: tuple[Iterate, ...] = ()  # from the start to the end; empty in a boundary case
 
 
 def regime(census: Census) -> str:
-    """Which of the paper's cases a sample is in."""
+    """Name the one of the paper's cases that a sample is in."""
     if census.N < 2:
         return "single-draw" if census.N else "no-draws"
     if census.M == 1:
@@ -43,16 +45,17 @@ def regime(census: Census) -> str:
     return "no-repeats" if census.M == census.N else "regular"
 
 
-def evaluate(blocks: Blocks, census: Census, y: float) -> Iterate:
-    model = DrawLaw(census.N, census.top, y)
+def evaluate(blocks: Blocks, census: Census, log_z_scaled: float) -> Iterate:
+    """Evaluate the equation in one pass, at a Z that is given as in `DrawLaw`."""
+    law = DrawLaw(census.N, census.log_p_max, log_z_scaled)
 
     def of(block: Block) -> Floats:
-        terms = model.terms(block.log_p)
+        terms = law.terms(block.log_p)
         return np.array([terms.excess.sum(), terms.slope.sum(), terms.v.sum()])
 
     excess, slope, v = map(float, blocks.fold(of, f=False))
     surplus, N = excess - (census.N - census.M), census.N
-    return Iterate(model, surplus / N, slope / N, max(v - surplus, 0.0) / N)
+    return Iterate(law, surplus / N, slope / N, max(v - surplus, 0.0) / N)
 
 
 def _picard(path: list[Iterate]) -> float:
@@ -67,12 +70,14 @@ def _secant(path: list[Iterate]) -> float:
     if len(path) < 2 or path[-1].residual == path[-2].residual:
         return _picard(path)
     before, last = path[-2:]
-    chord = (before.residual - last.residual) / math.expm1(last.model.y - before.model.y)
+    chord = (before.residual - last.residual) / math.expm1(
+        last.law.log_z_scaled - before.law.log_z_scaled
+    )
     return _step_in_inverse(last.residual, chord)
 
 
 def _step_in_inverse(residual: float, slope: float) -> float:
-    """The change of log Z that takes 1/Z to the root of a line."""
+    """Return the change of log Z that takes 1/Z to the root of a line."""
     return -math.log1p(-residual / slope) if residual < slope and slope > 0 else math.inf
 
 
@@ -87,32 +92,44 @@ def solve(
     tol: float = 1e-12,
     max_iter: int = 1000,
 ) -> Solution:
-    """Find log Z to within `tol`, or to its rounding floor. With no repeats, it is infinite."""
+    """Find log Z. It is infinite if no state repeats.
+
+    Args:
+        blocks: The states.
+        census: Their sizes and their mass.
+        solver: "newton", "secant" or "picard".
+        start: The first Z is "good-turing"'s, or else the "sampled-mass".
+        tol: It stops once Newton's step in log Z would be below this, or at the rounding floor.
+        max_iter: It gives up after so many steps.
+    """
     N, M = census.N, census.M
     if M == N:
-        return Solution(DrawLaw(N, census.top, math.inf))
+        return Solution(DrawLaw(N, census.log_p_max, math.inf))
     lowest = math.log(census.mass)
     if M == 1:
-        return Solution(DrawLaw(N, census.top, lowest))
+        return Solution(DrawLaw(N, census.log_p_max, lowest))
     highest = lowest + math.log(N / (N - M))  # since m − 1 ≤ t
-    y = lowest + math.log(N / (N - census.M_prime)) if start == "good-turing" else lowest
+    guess = lowest + math.log(N / (N - census.M_prime)) if start == "good-turing" else lowest
     path: list[Iterate] = []
     while True:
-        path.append(last := evaluate(blocks, census, y))
+        path.append(last := evaluate(blocks, census, guess))
         # Picard's step can be tiny far from the root, so all three are judged by Newton's.
         distance = abs(last.residual) / last.slope
-        floor = 16 * math.ulp(max(1.0, y))
-        following = min(max(y + _STEPS[solver](path), lowest), highest)
-        stalled = following == y
+        floor = 16 * math.ulp(max(1.0, guess))
+        following = min(max(guess + _STEPS[solver](path), lowest), highest)
+        stalled = following == guess
         converged = distance <= max(tol, floor) or (stalled and distance <= 1e-9)
         # One step is always taken: with a huge N, even an error below `tol` can matter.
         if (converged and len(path) > 1) or stalled or len(path) > max_iter:
-            return Solution(last.model, converged, tuple(path))
-        y = following
+            return Solution(last.law, converged, tuple(path))
+        guess = following
 
 
 def response_of(form: Form, N: float, one_minus_kappa: float) -> Floats:
-    """H⁻¹ for one ensemble. With Z known, all that ties the states together is their fixed N."""
+    """Return H⁻¹ as (1, 1), for N draws in one ensemble with 1 − κ as in `Iterate`.
+
+    With Z known, all that ties the states together is their fixed number of draws.
+    """
     if form is not Form.SOLVED:
         return np.array([[-float(N)]])
     return np.array([[N / one_minus_kappa if one_minus_kappa else 0.0]])

@@ -7,7 +7,7 @@ import numpy as np
 
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block
-from blest.stats.reach import Reach
+from blest.stats.reach import Reach, reach_of_draws
 
 BELOW_ONE = 1 - 2.0**-53
 _SMALL_PI = 2.0**-18  # below it, three terms give log(1 − π) to the last bit
@@ -15,7 +15,7 @@ _SMALL_T, _SERIES_TERMS = 0.1, 8  # on either side of this t, m − 1 is good to
 
 
 class Terms(NamedTuple):
-    """For each state of mass π = p/Z, what N independent draws imply."""
+    """What N independent draws imply for states of probability π. Each array is (states,)."""
 
     N: float
     pi: Floats
@@ -32,12 +32,12 @@ class Terms(NamedTuple):
 
     @property
     def w(self) -> Floats:
-        """π/q, the weights of the paper's equation 1."""
+        """The weights π/q of the paper's equation 1."""
         return self.m / self.N
 
     @property
     def u(self) -> Floats:
-        """w²(1 − q), the state's share in the variance."""
+        """The state's part in the variance, w²(1 − q)."""
         return self.w**2 * self.miss
 
     @property
@@ -47,11 +47,12 @@ class Terms(NamedTuple):
 
     @property
     def slope(self) -> Floats:
-        """dm/d(log π) = m(1 − m(1 − π)^(N − 1))."""
+        """The derivative dm/d(log π) = m(1 − m(1 − π)^(N − 1))."""
         return self.m * (self.q - (self.pi + self.excess) * self.rest)
 
 
 def terms(log_pi: Floats, N: float) -> Terms:
+    """Compute the terms for N draws, from each state's log π = log p − log Z."""
     pi = np.minimum(np.exp(log_pi), BELOW_ONE)
     rest = np.exp((N - 1) * _log_complement(pi))
     t, miss = N * pi, rest * (1 - pi)
@@ -65,7 +66,7 @@ def terms(log_pi: Floats, N: float) -> Terms:
 
 
 def _log_complement(pi: Floats) -> Floats:
-    """log(1 − π). Where states are many, nearly all are light, and a series is much faster."""
+    """Return log(1 − π). Where states are many, most are light, and a series is much faster."""
     logs = ((pi * (-1 / 3) - 1 / 2) * pi - 1) * pi
     heavy = np.flatnonzero(pi > _SMALL_PI)
     logs[heavy] = np.log1p(-pi.take(heavy))
@@ -73,7 +74,7 @@ def _log_complement(pi: Floats) -> Floats:
 
 
 def _shortfall(t: Floats, N: float) -> Floats:
-    """1 − q/t, from the binomial series of (1 − t/N)^N."""
+    """Return 1 − q/t for small t, from the binomial series of (1 − t/N)^N."""
     coefficients = [-1.0]
     for k in range(1, _SERIES_TERMS + 1):
         coefficients.append(-coefficients[-1] * (1 - k / N) / (k + 1))
@@ -85,35 +86,49 @@ def _shortfall(t: Floats, N: float) -> Floats:
 
 
 class DrawLaw(NamedTuple):
-    """N draws from p/Z. Z is kept as e^top · e^y, since top + y would round y away."""
+    """The law of N independent draws from p/Z.
+
+    Z is kept as two factors, since adding their logs would round the smaller one away.
+    """
 
     N: int
-    top: float
-    y: float
+    log_p_max: float
+    log_z_scaled: float  # the log of Z over the greatest p. It is infinite if no state repeats.
 
     @property
     def log_z(self) -> float:
-        return self.top + self.y
+        return self.log_p_max + self.log_z_scaled
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.log_z_scaled)
 
     def share(self, mass: float) -> float:
-        """A mass that is measured against e^top, over Z."""
-        return mass * math.exp(-self.y)
+        """Return the share of Z in a mass that is measured against the greatest p."""
+        return mass * math.exp(-self.log_z_scaled)
 
     def log_pi(self, log_p: Floats) -> Floats:
-        log_pi = log_p - self.top
-        log_pi -= self.y
+        """Return log p/Z for each state."""
+        log_pi = log_p - self.log_p_max
+        log_pi -= self.log_z_scaled
         return log_pi
+
+    def log_t(self, block: Block) -> Floats:
+        """Return the log of each state's expected count. If Z is infinite, the greatest p is Z."""
+        law = self if self.is_finite else self._replace(log_z_scaled=0.0)
+        return law.log_pi(block.log_p) + math.log(self.N)
 
     def terms(self, log_p: Floats) -> Terms:
         return terms(self.log_pi(log_p), float(self.N))
 
     def shares(self, states: int) -> Floats:
-        """π/T, which with one ensemble is 1/N for every state."""
+        """Return π/T as (1, states). With one ensemble it is 1/N for every state."""
         return np.full((1, states), 1 / self.N)
 
     def reach(self, block: Block) -> Reach:
-        """r = 1/q, and σ = (1 − q)/q²."""
-        log_pi = self.log_pi(block.log_p)
-        state = terms(log_pi, float(self.N))
-        log_t = log_pi + math.log(self.N)
-        return Reach(state.m, state.m**2 * state.miss, self.shares(len(log_t)), log_t)
+        """Return r = 1/q and σ = (1 − q)/q². If Z is infinite, every draw counts as itself."""
+        shares, log_t = self.shares(len(block.c)), self.log_t(block)
+        if not self.is_finite:
+            return reach_of_draws(block, shares, log_t)
+        state = self.terms(block.log_p)
+        return Reach(state.m, state.m**2 * state.miss, shares, log_t)

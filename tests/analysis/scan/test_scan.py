@@ -292,8 +292,7 @@ def test_swaps_out_of_step_do_not_pass_for_repeats():
         data[column][4001 + handed] = data[column][handed]
     assert blest.scan(data, chain=True).trusted
     trimmed = blest.scan(select(data, sweep >= 1000 * (data["beta"] > 0.5)), chain=True)
-    assert "same sweeps" in message(trimmed, "shared-states")
-    assert not trimmed.trusted
+    assert [point.log_z for point in trimmed.points] == [None, None]
 
 
 def test_a_formula_of_a_row_cannot_use_beta(data):

@@ -1,0 +1,145 @@
+"""Judge whether the draws cover a point. Where they do not, no error bar shows what is missing."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from blest.analysis.request.distributions import ENERGY
+from blest.analysis.request.scan_points import in_words
+from blest.analysis.result import LEAST_OVERLAP
+from blest.analysis.survey import Point, Survey
+from blest.messages.warning_table import Finding
+from blest.stats.targets import Support
+
+# These limits come from the study of points far outside the samples, in docs/study.md.
+_FEWEST_RARE_STATES = 20.0  # that must carry the weight of the rarely seen states
+_FEWEST_RARE_SPANS = 6.0  # of time, among which chains must spread that weight
+_NEGLIGIBLE_RARE_WEIGHT = 0.01  # Below it, the point rests on states that are sure to be seen.
+_ENOUGH_SHARED = 100.0  # draws, from which a weak link still has a sound error bar
+_STRADDLES = 0.01  # of a point's weight, on each side of a link
+
+
+def is_covered(survey: Survey, point: Point) -> bool:
+    return next(doubts_of_coverage(survey, point), None) is None
+
+
+def doubts_of_coverage(survey: Survey, point: Point) -> Iterator[Finding]:
+    """Yield the findings, all of them grave, that the draws do not reach a point."""
+    if survey.is_on_ladder(point.parameters):
+        yield from _between_weak_links(survey, point.parameters["beta"])
+        yield from _extrapolated(survey, point)
+    elif point.support:
+        yield from _across_pools(survey, point)
+        yield from _across_a_weak_link(survey, point, point.support[0])
+        yield from _on_few_rare_states(*point.support)
+
+
+def weak_links(survey: Survey) -> Iterator[tuple[float, float, Finding]]:
+    """Yield the two β of each gap in a ladder of temperatures, and what to say of it."""
+    pools = survey.pools.pools
+    for first, second in pairwise(pools):
+        low, high = first.members[-1].parameters["beta"], second.members[0].parameters["beta"]
+        consequence = "Their difference in log Z is unknown."
+        if first.design.absolute and second.design.absolute:
+            consequence = "Each has its Z from its own repeats."
+        text = (
+            f"The temperatures fall into groups that no draws connect, between β = {low:.6g} and "
+            f"{high:.6g}, so each group is weighed alone. {consequence} Sample a temperature "
+            "between them."
+        )
+        yield low, high, Finding("poor-overlap", text)
+    for pool in pools:
+        draws, betas = pool.design.draws, [member.parameters["beta"] for member in pool.members]
+        overlaps = pool.shared_across / np.minimum(draws[:-1], draws[1:])
+        for k in np.flatnonzero(overlaps < LEAST_OVERLAP):
+            text = (
+                f"β = {betas[k]:.6g} and {betas[k + 1]:.6g} overlap by {overlaps[k]:.2g}, and need "
+                f"{LEAST_OVERLAP}. Do not use the points between: sample a β there."
+            )
+            yield betas[k], betas[k + 1], Finding("poor-overlap", text)
+
+
+def _between_weak_links(survey: Survey, beta: float) -> Iterator[Finding]:
+    return (finding for low, high, finding in weak_links(survey) if low < beta < high)
+
+
+def _extrapolated(survey: Survey, point: Point) -> Iterator[Finding]:
+    """Judge a β outside the ladder. Beyond 1/sd(E), the states that matter are mostly missing."""
+    pool, beta = survey.pools.pools[point.pool], point.parameters["beta"]
+    end = 0 if beta < pool.members[0].parameters["beta"] else -1
+    last = pool.members[end].parameters["beta"]
+    distance = last - beta if end == 0 else beta - last
+    if distance <= 1e-9 * abs(beta):
+        return
+    mean, spread = (float(moment[end, 0]) for moment in pool.moments)  # The energy is first.
+    # The spread may grow on the way, which shows in how far the mean has moved.
+    energy = point.measurement.estimates[ENERGY].value
+    moved = math.inf if energy is None else abs(energy - mean)
+    if not spread or distance * max(spread, moved) > 1:
+        reach = f"reach about 1/sd(E) = {1 / spread:.2g}" if spread else "have one energy only"
+        yield Finding(
+            "extrapolated",
+            f"The point is too far from the draws at β = {last:.6g}, which {reach}. Do not use "
+            "it: sample a temperature closer to it.",
+        )
+
+
+def _across_pools(survey: Survey, point: Point) -> Iterator[Finding]:
+    """Judge a point that was measured from one pool, though others may hold a part of it."""
+    pools = survey.pools.pools
+    if len(pools) == 1:
+        return
+    members, at = pools[point.pool].members, point.parameters
+    is_inside = not survey.model.target and all(
+        min(values := [member.parameters[name] for member in members]) <= at[name] <= max(values)
+        for name in at
+    )
+    if not is_inside:
+        yield Finding("poor-overlap", apart_in_words(survey))
+
+
+def apart_in_words(survey: Survey) -> str:
+    """Say that the ensembles fall into several pools."""
+    first, second, *_ = (in_words(pool.members[0].parameters) for pool in survey.pools.pools)
+    return (
+        f"The ensembles fall into {len(survey.pools.pools)} groups that no draws connect, such as "
+        f"the one with {first} and the one with {second}. Each group is weighed alone. Sample "
+        "between them."
+    )
+
+
+def _across_a_weak_link(survey: Survey, point: Point, support: Support) -> Iterator[Finding]:
+    """Judge a point whose weight lies on both sides of a link that few draws make."""
+    pool = survey.pools.pools[point.pool]
+    order = pool.order
+    draws, before = pool.design.draws[order], np.cumsum(support.by_ensemble[order])[:-1]
+    tau = max(member.measurement.state_tau for member in pool.members)
+    enough = np.minimum(LEAST_OVERLAP * np.minimum(draws[:-1], draws[1:]), _ENOUGH_SHARED * tau)
+    straddles = np.minimum(before, 1 - before) > _STRADDLES
+    for k in np.flatnonzero((pool.shared_across < enough) & straddles)[:1]:
+        first, second = (in_words(pool.members[i].parameters) for i in order[k : k + 2])
+        yield Finding(
+            "poor-overlap",
+            f"The result rests on the ensembles on both sides of a weak link, between {first} and "
+            f"{second}, across which only {pool.shared_across[k]:.2g} draws are shared. Sample an "
+            "ensemble there.",
+        )
+
+
+def _on_few_rare_states(of_point: Support, of_draws: Support) -> Iterator[Finding]:
+    """Judge a point by its weights. In a small sample, half as good as the draws will do."""
+    if of_point.rare_weight < _NEGLIGIBLE_RARE_WEIGHT:
+        return
+    states = of_point.rare_states
+    is_spread = states >= min(_FEWEST_RARE_STATES, of_draws.rare_states / 2)
+    if len(of_point.rare_by_span):
+        is_spread &= of_point.rare_spans >= min(_FEWEST_RARE_SPANS, of_draws.rare_spans / 2)
+    if not is_spread:
+        yield Finding(
+            "poor-overlap",
+            f"The draws do not cover this distribution: {min(of_point.rare_weight, 1):.0%} of its "
+            f"weight lies on rarely seen states, and mostly on about {states:.2g} of them. Heavier "
+            "ones may be unseen, which no error bar shows. Draw more, or closer to it.",
+        )

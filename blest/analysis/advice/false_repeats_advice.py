@@ -1,0 +1,33 @@
+"""Decide whether the repeats among independent draws are copies, which must be set aside."""
+
+from blest.analysis.survey import Survey
+from blest.messages.parts import switch
+from blest.messages.warning_table import Finding
+from blest.stats.false_repeats import repeats_of_draws, take_light_repeats
+from blest.stats.reach import Form
+
+_TOO_RARE = 1e-3  # a chance that valid samples fall below in at most 0.2% of runs
+
+
+def false_repeats(survey: Survey, samples: int) -> Finding | None:
+    """Return the warning if some pool has repeats among states that are too light to have them.
+
+    `samples` is how many samples are judged together.
+    """
+    if survey.options.method == "exact":  # Choosing the weights by the counts would bias them.
+        return None
+    for pool in survey.pools.pools:
+        design, weighting = pool.design, pool.design.weighting
+        if weighting.spans or weighting.form is not Form.SOLVED or not design.absolute:
+            continue
+        light = take_light_repeats(design.blocks, pool.log_t, repeats_of_draws)
+        if light.chance * samples < _TOO_RARE:
+            return Finding(
+                "false-repeats",
+                f"There are {light.seen:,} repeats among states so light that chance would give "
+                f"{light.expected:.2g}. They seem to be copies, as in population annealing or SMC, "
+                "which would make Z too small. So all repeats were set aside: log Z is unknown, "
+                f"and the estimates are BLUE's or MBAR's, as with {switch('resampled')}. Their "
+                "error bars are too small if the families of copies are large.",
+            )
+    return None

@@ -1,0 +1,1 @@
+"""Turn the reach of the states into estimates, with their errors, beside the sample mean."""

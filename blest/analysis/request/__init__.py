@@ -1,0 +1,1 @@
+"""What the user asked for: the distributions to report on, and the quantities under each."""

@@ -1,0 +1,113 @@
+"""The time that the chains of several ensembles have in common.
+
+In tempering, a state that is handed to another ensemble must not look like a return. So a return
+must be far away in the sampler's own time. docs/scan.md says which clock serves which layout.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from blest.arrays.numeric import Floats, Ints
+from blest.stats.chains.recurrence import SPANS
+from blest.stats.chains.timeline import Timeline
+from blest.stats.chains.visits import chain_of, times
+
+_OFTEN = 4  # arrivals from another ensemble, for each chain, from which rows change ensemble often
+_LEAST_COVERED = 0.25  # of a counter's range by every ensemble, if the ensembles share it
+_IN_STEP = 1 / (8 * SPANS)  # Two clocks that differ by an eighth of the gap are as good as one.
+_GRID = 16 * SPANS  # the stretches of time in which each ensemble's draws are counted
+
+
+class Clock(NamedTuple):
+    """A map from one ensemble's own time to the common time, which is linear between its knots."""
+
+    own: Floats  # as a share of the ensemble's run, with its chains laid end to end
+    common: Floats  # from 0 to 1
+
+    @property
+    def is_fraction(self) -> bool:
+        """Whether the common time is simply the fraction of the ensemble's own run."""
+        return np.array_equal(self.own, self.common)
+
+    def common_times(self, own_times: Ints, draws: int, length: int) -> Ints:
+        """Turn times from 0 to draws − 1 into common times from 0 to length − 1."""
+        if self.is_fraction:
+            return ((own_times + 0.5) * (length / draws)).astype(np.int64)
+        common = np.interp((own_times + 0.5) / draws, self.own, self.common)
+        return np.minimum(common * length, length - 1).astype(np.int64)
+
+
+FRACTION = Clock(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
+
+
+def sampler_clocks(
+    timelines: Sequence[Timeline | None], lengths: Sequence[Ints]
+) -> list[Clock] | None:
+    """Return each ensemble's clock by the sampler's own time, or None if the rows do not show it.
+
+    Args:
+        timelines: When each ensemble's draws were made. Merged files have none.
+        lengths: The draws in each chain, for each ensemble.
+    """
+    known = [timeline for timeline in timelines if timeline]
+    if len(known) < len(timelines):
+        return None
+    if len(lengths[0]) > 1 and all(np.array_equal(lengths[0], other) for other in lengths):
+        return [FRACTION] * len(lengths)  # Every ensemble has the same chains, of the same sweeps.
+    if sum(timeline.arrivals for timeline in known) >= _OFTEN * sum(map(len, lengths)):
+        return _clocks(known, lengths, [timeline.places for timeline in known])
+    counters = _counters_end_to_end(known, lengths)
+    clocks = _clocks(known, lengths, counters) if counters else None
+    is_shared = clocks and all(np.ptp(clock.common) >= _LEAST_COVERED for clock in clocks)
+    return clocks if is_shared else None
+
+
+def _counters_end_to_end(timelines: Sequence[Timeline], lengths: Sequence[Ints]) -> list[Floats]:
+    """Return the counter at the knots, with the j-th chains of all ensembles taken as one run.
+
+    The runs are laid end to end. It is empty unless every ensemble has as many chains.
+    """
+    runs = len(lengths[0])
+    is_counted = all(np.isfinite(timeline.counters).all() for timeline in timelines)
+    if not is_counted or any(len(other) != runs for other in lengths):
+        return []
+    first, last = np.full(runs, np.inf), np.full(runs, -np.inf)
+    for timeline in timelines:
+        np.minimum.at(first, chain_of(timeline.visits), timeline.counters)
+        np.maximum.at(last, chain_of(timeline.visits), timeline.counters)
+    spans = np.maximum(last - first, 0)
+    origins = np.cumsum(spans) - spans - first
+    return [timeline.counters + origins[chain_of(timeline.visits)] for timeline in timelines]
+
+
+def _clocks(
+    timelines: Sequence[Timeline], lengths: Sequence[Ints], readings: Sequence[Floats]
+) -> list[Clock] | None:
+    """Make clocks from a reading at each knot. It is None if the readings ever run backward."""
+    start, end = min(map(min, readings)), max(map(max, readings))
+    if end == start or any((np.diff(reading) < 0).any() for reading in readings):
+        return None
+    clocks = [
+        Clock(
+            (times(timeline.visits, draws) + 0.5) / draws.sum(), (reading - start) / (end - start)
+        )
+        for timeline, draws, reading in zip(timelines, lengths, readings, strict=True)
+    ]
+    slack = _IN_STEP + 1 / min(draws.sum() for draws in lengths)
+    in_step = all(np.abs(clock.common - clock.own).max() <= slack for clock in clocks)
+    return [FRACTION] * len(clocks) if in_step else clocks
+
+
+def progress_of(clocks: Sequence[Clock]) -> Floats | None:
+    """Return the share of each ensemble's draws that are made by each of some even times.
+
+    The shape is (ensembles, times). It is None if all ensembles are spread evenly over time.
+    """
+    if all(clock.is_fraction for clock in clocks):
+        return None
+    grid = np.linspace(0, 1, _GRID + 1)
+    progress = np.array([np.interp(grid, clock.common, clock.own, 0, 1) for clock in clocks])
+    progress[:, 0], progress[:, -1] = 0, 1
+    return progress

@@ -1,1 +1,0 @@
-"""Several temperatures, pooled. A block has −E for its log p. This is not in the paper."""
