@@ -25,7 +25,7 @@ from blest.analysis.request.distributions import Model, Setting
 from blest.analysis.request.quantities import Request, request_of
 from blest.analysis.request.scan_points import choose_points, varying_in
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.analysis.survey import Point, Survey
 from blest.arrays.numeric import Floats
 from blest.errors import InputError

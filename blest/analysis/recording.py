@@ -13,7 +13,7 @@ from blest.analysis.pooling.connect import Pools
 from blest.analysis.request.quantities import THERMODYNAMICS
 from blest.analysis.request.scan_points import temperature_of
 from blest.analysis.result import Estimate, EstimateRecord, Solver, Step, Target, finite
-from blest.analysis.scan.scan_result import Ensemble, ScanPoint, ScanRecord
+from blest.analysis.scan_result import Ensemble, ScanPoint, ScanRecord
 from blest.analysis.survey import DRAWN, FIRST, Point, Survey
 from blest.messages.warning_table import WarningMessage, are_harmless
 from blest.stats.census import take_census
@@ -72,6 +72,7 @@ def scan_record(
             for point, warnings in zip(points, verdicts.by_point, strict=True)
         ),
         warnings=verdicts.warnings,
+        target=_target(survey, points[0]),
     )
 
 

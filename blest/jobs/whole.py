@@ -6,7 +6,7 @@
 from blest.analysis.advice.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.jobs.exports import check_exports, export
 from blest.jobs.samples import read_sample
 from blest.messages.warning_table import WarningMessage, worded

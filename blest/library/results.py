@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from blest.analysis.result import EstimateRecord, ZRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.errors import StrictError
 from blest.library.keyword_wording import with_keywords_for_flags
 from blest.messages.warning_table import failing_strict

@@ -18,7 +18,7 @@ from blest.analysis.result import (
     Target,
     ZRecord,
 )
-from blest.analysis.scan.scan_result import ScanPoint, ScanRecord
+from blest.analysis.scan_result import ScanPoint, ScanRecord
 from blest.messages.warning_table import WarningMessage
 from blest.report import json_record
 from blest.report.places import AnyRecord

@@ -6,7 +6,7 @@ There may be very many groups, so only those that will be shown are ever held.
 from typing import NamedTuple
 
 from blest.analysis.groups.grouped_result import Average, Group, GroupMean, GroupsRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.warning_table import invalidating
 from blest.report.places import (
     LOG_Z,

@@ -19,7 +19,7 @@ from blest.analysis.result import (
     Target,
     ZRecord,
 )
-from blest.analysis.scan.scan_result import Ensemble, ScanPoint, ScanRecord
+from blest.analysis.scan_result import Ensemble, ScanPoint, ScanRecord
 from blest.messages.warning_table import WARNINGS, Gravity, blue_survives, invalidating
 from blest.stats.scores import exceeds
 from blest.stats.tails import quantile

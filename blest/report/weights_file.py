@@ -1,5 +1,7 @@
 """Each state's weight, with which users can average whatever they compute later."""
 
+from collections.abc import Iterator
+
 import pyarrow as pa
 
 from blest.analysis.analyse import Analysis
@@ -13,11 +15,27 @@ from blest.tally.sample import Sample
 
 
 def write_weights(sample: Sample, analysis: Analysis, path: Path) -> None:
-    kind, weigh = sample.key_type(), analysis.weights()
-    as_text = not is_parquet(path) and not pa.types.is_integer(kind)
+    """Write a row for each state of a sample, in the format that the file's suffix names."""
+    write_tables(weight_tables(sample, analysis, sample.key_type(), path), path)
 
-    def of(rows: Rows) -> pa.Table:
-        states = typed_keys(rows.keys, kind)
+
+def weight_tables(
+    sample: Sample, analysis: Analysis, key_type: pa.DataType, path: Path
+) -> Iterator[pa.Table]:
+    """Yield tables of each state, its count, its drawn log p and its weight.
+
+    Args:
+        sample: The states.
+        analysis: The analysis of that sample.
+        key_type: The type that the states are written in.
+        path: The file that the tables are for. In a text file, states are made inert, and binary
+            ones are written in hexadecimal.
+    """
+    weigh = analysis.weights()
+    as_text = not is_parquet(path) and not pa.types.is_integer(key_type)
+
+    def table_of(rows: Rows) -> pa.Table:
+        states = typed_keys(rows.keys, key_type)
         if as_text:
             cells = (
                 key.hex() if isinstance(key, bytes) else inert(key) for key in states.to_pylist()
@@ -27,4 +45,4 @@ def write_weights(sample: Sample, analysis: Analysis, path: Path) -> None:
         numbers = map(to_arrow, (counts_of(rows), log_p, weigh(rows)))
         return pa.Table.from_arrays([states, *numbers], ["state", "count", "logp", "weight"])
 
-    write_tables(sample.states.map(of), path)
+    return sample.states.map(table_of)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from blest.analysis.result import Feature, Interval, ZRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.warning_table import WarningMessage
 
 # A group's label in each column of `by`. A column's labels are numbers if all of them are.

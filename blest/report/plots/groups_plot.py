@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from blest.analysis.groups.grouped_result import Group, GroupsRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.options.stages import Path
 from blest.report.group_places import chosen_groups, places_of_average, places_of_group
 from blest.report.places import Place, Quantity, ascending, symbol, varying

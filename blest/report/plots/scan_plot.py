@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from blest.analysis.result import LEAST_OVERLAP
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.options.stages import Path
 from blest.report.places import (
     Place,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from blest.analysis.groups.grouped_result import Group, GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.wording import counted, listing, shorten
 from blest.report.group_places import (
     AveragePlace,

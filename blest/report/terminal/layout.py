@@ -1,7 +1,7 @@
 """The report of any result: its tables, the verdict, the facts, and the warnings."""
 
 from blest.analysis.groups.grouped_result import GroupsRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import Wording, as_flags
 from blest.report.places import AnyRecord
 from blest.report.terminal import sections

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from blest.analysis.result import Feature
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import Wording, option
 from blest.messages.wording import counted, printable
 from blest.report.places import (

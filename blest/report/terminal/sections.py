@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from blest.analysis.result import Columns, EstimateRecord, Solver, Target, ZRecord
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import Wording, option, switch
 from blest.messages.warning_table import WarningMessage
 from blest.messages.wording import counted, exponential, listing, quote

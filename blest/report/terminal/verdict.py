@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from blest.analysis.groups.grouped_result import GroupsRecord
 from blest.analysis.result import Checks, ZRecord, is_equation_1
-from blest.analysis.scan.scan_result import ScanRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import option
 from blest.messages.warning_table import WARNINGS, invalidating, unexplained
 from blest.report.places import AnyRecord, trust_in

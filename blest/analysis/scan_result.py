@@ -52,6 +52,7 @@ class ScanRecord:
     ensembles: tuple[Ensemble, ...]
     points: tuple[ScanPoint, ...]
     warnings: tuple[WarningMessage, ...]
+    target: Target | None = None  # that of the first point
     axis: str | None = None  # the one parameter that varies between the points, or "temperature"
     in_temperatures: bool = False  # the user thinks in temperatures, and not in β
     peaks: Mapping[str, Feature] = field(default_factory=dict)

@@ -1,1 +1,0 @@
-"""From the samples at several temperatures to curves at any."""
