@@ -220,3 +220,27 @@ def test_steps_first_shows_in_the_states_if_the_mass_is_constant():
 def test_copies_of_one_chain_are_not_called_transposed():
     copies = metropolis([0.5], 1, 100)[0].repeat(20, axis=0)
     assert "column-role" not in codes(blest.estimate(arrays(copies), chain=True, beta=0.5))
+
+
+@pytest.mark.parametrize("way", ["axes", "groups"])
+def test_a_grid_of_two_parameters(way, tmp_path):
+    fields, magnetization = np.array([-0.2, 0.3]), np.arange(12) % 3 - 1.0
+    states = STATES[:, :, ::3]  # the axis of chains stands for that of the fields
+    columns = {"state": states, "bonds": LEVELS[states], "m": magnetization[states]}
+    beta, h, _ = np.meshgrid(BETAS, fields, range(states.shape[2]), indexing="ij")
+    flat = {name: values.ravel() for name, values in (columns | {"beta": beta, "h": h}).items()}
+    if way == "axes":
+        variables = {name: (("beta", "h", "n"), values) for name, values in columns.items()}
+        data = xarray.Dataset(variables, {"beta": BETAS, "h": fields}).transpose("h", "n", "beta")
+    else:
+        groups = {
+            f"h={fields[j]}/beta={BETAS[i]}": {name: v[i, j] for name, v in columns.items()}
+            for i, j in np.ndindex(states.shape[:2])
+        }
+        data = save_groups(tmp_path / "a.h5", groups)
+
+    def log_z(source):
+        scan = blest.scan(source, parameter="h", energy="bonds-h*m", at="beta=0.4,h=0.1")
+        return scan.points[0].log_z, scan.points[0].log_z_stderr
+
+    assert log_z(data) == pytest.approx(log_z(flat), rel=1e-9)
