@@ -18,6 +18,7 @@ _STYLES = {
     "paper": (ORANGE, "o-"),
     "paper, known Z": (RED, "x--"),
     "ratio, known Z": ("#009e73", "1--"),
+    "calibrated, known Z": ("#cc79a7", "d-"),
     "exact": ("black", "+:"),
     "MBAR": (BLUE, "s-"),
     "scan": (ORANGE, "o-"),

@@ -170,6 +170,7 @@ def _estimate(exact: Exact, options: Options, table: pa.Table) -> _Outcomes:
         "ratio, known Z": replace(known_z, method="ratio"),
     }
     if not options.tally.chain:
+        variants["calibrated, known Z"] = replace(known_z, method="calibrated")
         variants["exact"] = replace(options.analysis, method="exact")
     with read_sample(Inputs(table), options) as sample:
         results = {name: analyse(sample, variant).estimate for name, variant in variants.items()}

@@ -15,6 +15,7 @@ SECTIONS = {
     reweighting.designs: 200,
     reweighting.tempering: 200,
     reweighting.far: 200,
+    reweighting.far_points: 200,
     extra_knowledge.normalized: 400,
     extra_knowledge.beams: 400,
     extra_knowledge.evaluated: 200,

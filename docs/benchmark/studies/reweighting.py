@@ -315,31 +315,57 @@ def _far_scans(runs, rng):
     yield "umbrella windows, 4×4", "energy", scans, lambda point: Ising(4, point.beta)
 
 
-def far(runs, each_point=False):
-    """Coverage of the points that are trusted, among points far outside the samples."""
-    header("draws", "points", "trusted", "coverage", "of log Z", "the worst point", "its coverage")
+class _FarPoint(NamedTuple):
+    """How one point fared. Each list has a flag for every run, or for every trusted run."""
+
+    place: str
+    is_trusted: list[bool]
+    mean_covered: list[bool]
+    log_z_covered: list[bool]
+
+    @property
+    def coverage(self):
+        """The lesser of the coverages of the mean and of log Z."""
+        return min(np.mean(flags) for flags in (self.mean_covered, self.log_z_covered) if flags)
+
+
+def _far_points(runs):
+    """Yield the name of each kind of sample, with its points."""
     for name, observable, scans, model_at in _far_scans(runs, np.random.default_rng(0)):
-        by_point = list(zip(*(scan.points for scan in scans), strict=True))
-        means, log_zs, coverage_at = [], [], {}
-        for points in by_point:
+        scored = []
+        for points in zip(*(scan.points for scan in scans), strict=True):
             model, kept = model_at(points[0]), trusted(points)
             exact = model.exact()
-            mean_flags = covered(estimates_of(kept, observable), exact.means[observable])
-            log_z_flags = log_z_covered(kept, exact.log_z)
-            means += mean_flags
-            log_zs += log_z_flags
-            place = f"β = {model.beta:g}" + ("" if model.field is None else f", h = {model.h:g}")
-            if each_point:
-                row(name, place, trusted_share(points), share(mean_flags), share(log_z_flags))
-            # A point that is seldom trusted has too few intervals to give a share.
-            if len(kept) >= runs / 10:
-                coverage_at[place] = min(
-                    np.mean(flags or [1]) for flags in (mean_flags, log_z_flags)
+            field = "" if model.field is None else f", h = {model.h:g}"
+            scored.append(
+                _FarPoint(
+                    f"β = {model.beta:g}{field}",
+                    [point.trusted for point in points],
+                    covered(estimates_of(kept, observable), exact.means[observable]),
+                    log_z_covered(kept, exact.log_z),
                 )
-        worst = min(coverage_at, key=coverage_at.get)
-        every_point = [point for points in by_point for point in points]
-        shares = trusted_share(every_point), share(means), share(log_zs)
-        row(name, str(len(by_point)), *shares, worst, f"{coverage_at[worst]:.1%}")
+            )
+        yield name, scored
+
+
+def far(runs):
+    """Coverage of the points that are trusted, among points far outside the samples."""
+    header("draws", "points", "trusted", "coverage", "of log Z", "the worst point", "its coverage")
+    for name, points in _far_points(runs):
+        _, *flags = zip(*points, strict=True)
+        # A point that is seldom trusted has too few intervals to give a share.
+        judged = [point for point in points if len(point.mean_covered) >= runs / 10]
+        worst = min(judged, key=lambda point: point.coverage)
+        shares = [share(np.concatenate(by_point)) for by_point in flags]
+        row(name, str(len(points)), *shares, worst.place, f"{worst.coverage:.1%}")
+
+
+def far_points(runs):
+    """The figures of `far`, point by point."""
+    header("draws", "point", "trusted", "coverage", "of log Z")
+    for name, points in _far_points(runs):
+        for place, *flags in points:
+            row(name, place, *map(share, flags))
 
 
 def agreement(runs):
