@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from blest.analysis.result import Estimate
     from blest.library.accumulator import Accumulator
     from blest.library.functions import estimate, scan, solve_z, weights
-    from blest.library.results import Result, ScanResult, ZResult
+    from blest.library.results import GroupsResult, Result, ScanResult, ZResult
     from blest.stats.independent.covariances import blue_covariance, paper_covariance
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "BlestError",
     "ConvergenceError",
     "Estimate",
+    "GroupsResult",
     "InputError",
     "Result",
     "ScanResult",
@@ -39,7 +40,7 @@ __all__ = [
 _HOMES = {
     "library.accumulator": ("Accumulator",),
     "analysis.result": ("Estimate",),
-    "library.results": ("Result", "ScanResult", "ZResult"),
+    "library.results": ("GroupsResult", "Result", "ScanResult", "ZResult"),
     "library.functions": ("estimate", "scan", "solve_z", "weights"),
     "stats.independent.covariances": ("blue_covariance", "paper_covariance"),
 }

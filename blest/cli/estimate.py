@@ -72,16 +72,9 @@ def estimate(
 
     from blest.cli import console
     from blest.jobs.whole import run_estimate
-    from blest.report import formats
-    from blest.report.flat_rows import as_record
-    from blest.report.terminal import estimate_table
 
     destination = console.Destination(form, as_json, output)
     with console.opened(files, quiet) as inputs:
         result = run_estimate(inputs, options, destination.file)
-    destination.deliver(
-        json=lambda: formats.as_json(as_record(result)),
-        csv=lambda: formats.result_as_csv(result),
-        table=lambda: estimate_table.report(result, messages=quiet or bool(destination.file)),
-    )
+    destination.deliver_result(result, quiet)
     console.warn(result.warnings, quiet, options.output)

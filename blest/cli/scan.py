@@ -77,16 +77,9 @@ def scan(
 
     from blest.cli import console
     from blest.jobs.whole import run_scan
-    from blest.report import formats
-    from blest.report.flat_rows import as_record
-    from blest.report.terminal.scan_table import scan_report
 
     destination = console.Destination(form, as_json, output)
     with console.opened(files, quiet) as inputs:
         result = run_scan(inputs, options, destination.file)
-    destination.deliver(
-        json=lambda: formats.as_json(as_record(result)),
-        csv=lambda: formats.scan_as_csv(result),
-        table=lambda: scan_report(result, messages=quiet or bool(destination.file)),
-    )
+    destination.deliver_result(result, quiet)
     console.warn(result.warnings, quiet, options.output)

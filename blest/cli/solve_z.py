@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -37,6 +38,7 @@ def solve_z(
     """Print Z, the sum of p over all states.
 
     If the sample gives no finite positive Z, it prints 0, nan or inf, and exits with code 3.
+    With --by it prints a table of the groups, and exits so only if none of them has a Z.
 
     \b
     Examples:
@@ -46,34 +48,32 @@ def solve_z(
     """
     options = parse_options(**given)
 
+    from blest.analysis.groups.grouped_result import GroupsRecord
     from blest.cli import console
     from blest.jobs.whole import run_solve_z
-    from blest.report import formats
-    from blest.report.flat_rows import as_record, summary_row
-    from blest.report.terminal import estimate_table, page
 
     destination = console.Destination(form, as_json, output)
     with console.opened(files, quiet) as inputs:
         result = run_solve_z(inputs, options, destination.file)
-
-    def number() -> str:
-        page.show(estimate_table.trace(result), sys.stderr)
-        return _number(result, log) + "\n"
-
-    row = summary_row(result)
-    destination.deliver(
-        json=lambda: formats.as_json(as_record(result)),
-        csv=lambda: formats.as_csv(list(row), [row.values()]),
-        table=number,
-    )
+    if isinstance(result, GroupsRecord):
+        destination.deliver_result(result, quiet)
+        has_z = any(group.log_z is not None for group in result.groups)
+    else:
+        destination.deliver_result(result, quiet, table=partial(_number_line, result, log))
+        has_z = result.log_z is not None
     # Having no Z is the greater failure, so it decides the exit code.
-    strict = options.output.strict and result.log_z is not None
+    strict = options.output.strict and has_z
     console.warn(result.warnings, quiet, replace(options.output, strict=strict))
-    if result.log_z is None:
+    if not has_z:
         sys.exit(_NO_FINITE_Z)
 
 
-def _number(result: "ZRecord", log: bool) -> str:
+def _number_line(result: "ZRecord", log: bool) -> str:
+    """Return Z or log Z as a line of text. The solver's trace, if there is one, goes to stderr."""
+    from blest.report.terminal import page
+    from blest.report.terminal.sections import trace_table
+
+    page.show(trace_table(result.solver), sys.stderr)
     if result.log_z is None:
-        return _BOUNDS[result.regime][log]
-    return repr(result.log_z) if log else exponential(result.log_z)
+        return _BOUNDS[result.regime][log] + "\n"
+    return (repr(result.log_z) if log else exponential(result.log_z)) + "\n"

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from blest.errors import InputError, UsageError
 from blest.jobs.dask_workers import Workers, watched
+from blest.messages.parts import option
 from blest.messages.wording import printable, quote
 
 _CONNECT_SECONDS = 15
@@ -19,7 +20,10 @@ _ADDRESS = re.compile(r"(\w+://)?[^/\s]+:\d{1,5}/?|(?!tcp:|tls:)\w+://\S+")
 
 
 def _address(scheduler: str) -> str:
-    """Dask would keep trying what can never work, and then fail without saying why."""
+    """Return the scheduler's address, given that address or the path of a scheduler file.
+
+    It is checked here, since Dask would keep trying a bad one and then fail without saying why.
+    """
     if _ADDRESS.fullmatch(scheduler):
         return scheduler
     try:
@@ -29,7 +33,7 @@ def _address(scheduler: str) -> str:
             return str(address)
     except OSError:
         raise InputError(
-            f"--scheduler {quote(scheduler)} is neither a readable file nor an address such as "
+            f"{option('scheduler', scheduler)} is neither a readable file nor an address such as "
             "tcp://node1:8786.\nStart the scheduler first."
         ) from None
     except (ValueError, LookupError, TypeError):
@@ -42,17 +46,19 @@ def _address(scheduler: str) -> str:
 
 @contextmanager
 def connected(scheduler: str) -> Iterator[Workers]:
+    """Connect to a scheduler, and turn any failure of its cluster into one message."""
     try:
         import distributed
     except ImportError:
         raise UsageError(
-            "--scheduler needs Dask. Install blest with its extra: pip install '.[cluster]'"
+            f"{option('scheduler')} needs Dask. Install blest with its extra: "
+            "pip install '.[cluster]'"
         ) from None
     address = _address(scheduler)
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
-    except Exception as error:  # each protocol has its own
+    except Exception as error:  # Each protocol raises another kind.
         secure = address.startswith(("tls:", "wss:"))
         raise InputError(
             f"Cannot reach the Dask scheduler at {quote(address)}: {printable(str(error)):.200}\n"

@@ -25,7 +25,7 @@ _log = logging.getLogger("blest")
 
 
 def _identity() -> str:
-    """Two checkouts may share a version, so the source counts too."""
+    """Describe this blest by its version and its source, since checkouts may share a version."""
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("[!.]*.py")):
         digest.update(file.read_bytes())
@@ -37,17 +37,17 @@ IDENTITY = _identity()
 _IDENTITY_NAME = f"{__name__}:IDENTITY"
 
 
-def _unfit(worker: str, found: object) -> InputError:
-    """`found` is the worker's identity, or the error of looking for it."""
-    missing = found.name or "" if isinstance(found, ModuleNotFoundError) else ""
+def _unfit(worker: str, answer: object) -> InputError:
+    """Return the refusal of a worker. `answer` is its identity, or the error of asking for it."""
+    missing = (answer.name or "") if isinstance(answer, ModuleNotFoundError) else ""
     if missing == "blest":
         has = "has no blest"
     elif missing.startswith("blest."):
         has = "has another version of blest"
-    elif isinstance(found, str):
-        has = f"has {shorten(found, 100)}"
+    elif isinstance(answer, str):
+        has = f"has {shorten(answer, 100)}"
     else:
-        has = f"cannot import blest ({shorten(str(found), 200)})"
+        has = f"cannot import blest ({shorten(str(answer), 200)})"
     return InputError(
         f"The Dask worker {printable(worker)} {has}, and this is {IDENTITY}.\n"
         "Install the same blest for every worker, and restart them."
@@ -55,7 +55,7 @@ def _unfit(worker: str, found: object) -> InputError:
 
 
 def _guarded(task: Callable[..., Any]) -> Callable[..., Any]:
-    """The task, for a worker that may have joined a moment ago and not been asked yet."""
+    """Wrap a task so that it first checks its worker, which may have joined a moment ago."""
     import cloudpickle
     from dask.utils import funcname
 
@@ -68,11 +68,11 @@ def _guarded(task: Callable[..., Any]) -> Callable[..., Any]:
         from distributed import get_worker
 
         try:
-            found = pkgutil.resolve_name(name)
+            answer = pkgutil.resolve_name(name)
         except Exception as error:
-            found = error
-        if found != identity:
-            raise ImportError(get_worker().address, found, name=name)
+            answer = error
+        if answer != identity:
+            raise ImportError(get_worker().address, answer, name=name)
         return pickle.loads(pickled)(*arguments)
 
     guarded.__name__ = funcname(task)
@@ -90,10 +90,15 @@ class Workers:
         self.fault: InputError | None = None
 
     def nthreads(self) -> dict[str, int]:
+        """Return the number of threads of each worker, by its address."""
         return dict(self._client.nthreads())
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
-        """The arguments are futures or plain values. Bind anything of blest's to the task."""
+        """Start a task, and return its future.
+
+        The arguments must be futures or plain values. Bind any of blest's objects to the task, so
+        that they are unpickled only after the worker has been checked.
+        """
         if self.fault:
             raise self.fault
         if not isinstance(task, BuiltinFunctionType):
@@ -113,11 +118,11 @@ class Workers:
             answers = self._client.run(
                 pkgutil.resolve_name, _IDENTITY_NAME, workers=new, on_error="return"
             )
-            for worker, found in answers.items():
-                if found == IDENTITY:
+            for worker, answer in answers.items():
+                if answer == IDENTITY:
                     self._fit.add(worker)
-                elif not isinstance(found, OSError):  # which only says that the worker has left
-                    self.fault = _unfit(worker, found)
+                elif not isinstance(answer, OSError):  # which only says that the worker has left
+                    self.fault = _unfit(worker, answer)
         if self.fault:
             self._client.cancel([future for ref in self._futures if (future := ref()) is not None])
 

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
-from blest.machine.resources import find_resources
+from blest.jobs.job import Job, start_job
 from blest.options.stages import Options
-from blest.reading.inputs import Inputs
-from blest.reading.schema import Schema
+from blest.records.columns import SampleColumns
 from blest.records.summary import RowSummary
 from blest.tally.chains.chain_timing import ReplicaLabelsError
 from blest.tally.sample import Sample, checked_sample
@@ -19,46 +18,38 @@ from blest.tally.tally import Tally
 
 
 @contextmanager
-def read_sample(inputs: Inputs, options: Options, schema: Schema | None = None) -> Iterator[Sample]:
-    schema = schema or Schema(options.reading)
+def read_sample(job: Job) -> Iterator[Sample]:
+    """Read all of a job's inputs as one sample."""
     with ExitStack() as stack:
         try:
-            tallied = stack.enter_context(_tallied(inputs, options, schema))
-        except ReplicaLabelsError:  # It shows only at the end of an input.
-            if options.reading.chain_column or any(s.is_stream for s in inputs.sources):
+            states, summary = stack.enter_context(_tallied(job))
+        except ReplicaLabelsError:  # It shows only at the end of an input, so read them all again.
+            inputs, options = job.inputs, job.options
+            if options.reading.chain_column or any(source.is_stream for source in inputs.sources):
                 raise
-            options = options._replace(reading=replace(options.reading, chain_column=""))
-            schema = Schema(options.reading)
-            tallied = stack.enter_context(_tallied(inputs, options, schema))
-        yield sample_of(inputs, options, schema, *tallied)
+            unlabelled = replace(options.reading, chain_column="")
+            job = start_job(inputs, options._replace(reading=unlabelled))
+            states, summary = stack.enter_context(_tallied(job))
+        yield sample_of(job.inputs.name, job.options, job.schema.columns, states, summary)
 
 
 def sample_of(
-    inputs: Inputs, options: Options, schema: Schema, states: States, summary: RowSummary
+    name: str, options: Options, columns: SampleColumns, states: States, summary: RowSummary
 ) -> Sample:
-    summary, tolerance = _with_findings(summary, inputs), options.tally.tolerance
-    return checked_sample(inputs.name, schema.columns, states, summary, tolerance, options.can_vary)
-
-
-def _with_findings(summary: RowSummary, inputs: Inputs) -> RowSummary:
-    return RowSummary(findings=tuple(inputs.findings)).plus(summary)
+    """Check the states of a finished tally, and return them as the sample with this name."""
+    return checked_sample(name, columns, states, summary, options.tally.tolerance, options.can_vary)
 
 
 @contextmanager
-def _tallied(
-    inputs: Inputs, options: Options, schema: Schema
-) -> Iterator[tuple[States, RowSummary]]:
-    resources = find_resources(options.resources)
+def _tallied(job: Job) -> Iterator[tuple[States, RowSummary]]:
     with ExitStack() as stack:
         states: States
-        if options.resources.scheduler is None:
-            tally = Tally(resources, options.tally)
-            tally.add(inputs.row_sources(schema, resources), schema.columns)
+        if job.tasks is None:
+            tally = Tally(job.resources, job.options.tally)
+            tally.add(job.sources, job.schema.columns)
             states, summary = tally.states(), tally.summary
         else:
             from blest.jobs.cluster import read_on_cluster
 
-            states, summary = stack.enter_context(
-                read_on_cluster(inputs, schema, options, resources)
-            )
-        yield states, summary
+            states, summary = stack.enter_context(read_on_cluster(job))
+        yield states, RowSummary(findings=tuple(job.inputs.findings)).plus(summary)

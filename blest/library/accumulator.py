@@ -15,20 +15,26 @@ from blest.jobs.merging import write_merged
 from blest.library.keyword_wording import in_library_words
 from blest.library.results import Result, handed_over
 from blest.library.signatures import AccumulatorKeywords, with_keywords
+from blest.messages.parts import option
 from blest.options.keywords import parse_options
 from blest.options.stages import Path
 from blest.reading.typed import draws
 from blest.tally.gridded import Gridded
 
+# These need each state's own values, which a grid does not keep.
+_BEYOND_A_GRID = ("covariance", "f", "derive", "histogram", "precision", "target")
+
 
 class Accumulator:
-    """Gathers draws, and gives an estimate at any time.
+    """An object that gathers draws, and gives an estimate at any time.
 
     It can be pickled, so worker processes can return theirs to be merged. It is not thread-safe.
 
     Args:
         chain: The draws are the steps of Markov chains, added in time order.
         burn_in: With `chain`, drop this many draws from the start of each chain.
+        evaluated: With `chain`, a count of 0 marks a state that the chain evaluated at the step of
+            the draw before, such as a rejected proposal. Otherwise such a state is dropped.
         hash: Keep a 128-bit digest in place of each state.
         varying_f: Let f vary within a state, as in a cell of a continuous domain or with noise.
         grid: Keep sums of f on a grid in log p, and no f for each state. For an f too large to
@@ -42,6 +48,7 @@ class Accumulator:
         *,
         chain: bool = False,
         burn_in: int | None = None,
+        evaluated: bool = False,
         hash: bool = False,
         varying_f: bool = False,
         grid: bool = False,
@@ -60,6 +67,7 @@ class Accumulator:
             chain=chain,
             chain_column=draws.CHAIN_COLUMN if chain else None,
             burn_in=burn_in,
+            evaluated=evaluated,
             hash=hash,
             varying_f=varying_f,
             tolerance=tolerance,
@@ -90,6 +98,7 @@ class Accumulator:
                 (chain, draw), and then every array starts with those two axes.
             f: One observable, or a dict of them, each a number or an array for each state.
             count: How often each state was drawn, or of a chain for how many steps in a row.
+                With `evaluated`, it is 0 for a state that was only evaluated.
             p: The mass itself, in place of `logp`.
             chain: The label of the chain that these draws continue, or a label for each draw.
                 Without one they continue chain 0.
@@ -137,7 +146,7 @@ class Accumulator:
     @with_keywords(AccumulatorKeywords)
     @in_library_words
     def estimate(self, **options: Unpack[AccumulatorKeywords]) -> Result:
-        """The estimate from the draws so far.
+        """Return the estimate from the draws so far.
 
         It takes the keywords of `blest.estimate` for the quantities, the method and the output.
         Formulas may use the observables, `logp`, `p`, and `beta` if that is given here.
@@ -145,19 +154,21 @@ class Accumulator:
         live = self._live
         chosen = parse_options(
             chain=live.options.tally.chain,
+            evaluated=live.options.tally.evaluated,
             varying_f=live.columns.varying,
             tolerance=live.options.tally.tolerance,
             **options,
         )
-        for name in ("covariance", "f", "derive", "histogram", "precision"):
+        for name in _BEYOND_A_GRID:
             if options.get(name):
-                self._refuse_grid(f"asked for {'a ' * (name == 'covariance')}{name}")
+                self._refuse_grid(f"asked for {option(name)}")
         check_exports(chosen.output, None)
         sample = with_observables(
             live.sample(can_vary=chosen.can_vary), chosen.reading.f, chosen.analysis.beta
         )
         analysis = analyse(sample, chosen.analysis, live.gridded.grid if live.gridded else None)
-        return handed_over(Result, export(sample, analysis, chosen.output), chosen.output)
+        result: Result = handed_over(export(sample, analysis, chosen.output), chosen.output)
+        return result
 
     @in_library_words
     def save(self, path: Path) -> None:
@@ -166,6 +177,7 @@ class Accumulator:
         write_merged(self._live.sample(), path, self._live.options.tally.evaluated)
 
     def _refuse_grid(self, done: str) -> None:
+        """Refuse, if this accumulator has a grid, what `done` says in a few words."""
         if self._live.gridded:
             raise UsageError(
                 f"An accumulator with grid=True cannot be {done}: it keeps no f for each state.\n"

@@ -1,30 +1,39 @@
 """The library's functions."""
 
 import warnings
-from typing import Unpack
+from typing import Any, Unpack, overload
 
 from blest.arrays.numeric import Floats
 from blest.errors import UsageError
 from blest.jobs.row_weights import run_row_weights
 from blest.jobs.whole import run_estimate, run_scan, run_solve_z
 from blest.library.keyword_wording import in_library_words
-from blest.library.results import Result, ScanResult, ZResult, handed_over
+from blest.library.results import GroupsResult, Result, ScanResult, ZResult, handed_over
 from blest.library.signatures import (
     EstimateKeywords,
+    Names,
     ScanKeywords,
     SolveZKeywords,
     WeightsKeywords,
     with_keywords,
 )
+from blest.messages.parts import option
 from blest.messages.warning_table import invalidating
 from blest.options.keywords import parse_options, parse_scan_options
-from blest.options.stages import flag
 from blest.reading.inputs import Inputs
+
+
+@overload
+def estimate(data: object, *, by: Names, **options: Any) -> GroupsResult: ...
+
+
+@overload
+def estimate(data: object, **options: Unpack[EstimateKeywords]) -> Result: ...
 
 
 @with_keywords(EstimateKeywords)
 @in_library_words
-def estimate(data: object, **options: Unpack[EstimateKeywords]) -> Result:
+def estimate(data: object, **options: Any) -> Any:
     """Estimate the mean of each observable, and Z.
 
     Nothing is printed: read the result's `trusted` and `warnings`, or pass `strict=True`.
@@ -72,18 +81,29 @@ def estimate(data: object, **options: Unpack[EstimateKeywords]) -> Result:
         threads, memory, scratch: The budget, and the folder to spill to beyond it.
         scheduler: The address or scheduler file of a Dask cluster to run on.
 
+    Returns:
+        A `Result`. With `by`, or for a file that was merged with it, a `GroupsResult`.
+
     Raises:
         InputError: The data cannot be used.
         UsageError: A keyword is out of range, or two conflict.
         ConvergenceError: The solver ran out of iterations.
     """
     chosen = parse_options(**options)
-    return handed_over(Result, run_estimate(Inputs(data), chosen), chosen.output)
+    return handed_over(run_estimate(Inputs(data), chosen), chosen.output)
+
+
+@overload
+def solve_z(data: object, *, by: Names, **options: Any) -> GroupsResult: ...
+
+
+@overload
+def solve_z(data: object, **options: Unpack[SolveZKeywords]) -> ZResult: ...
 
 
 @with_keywords(SolveZKeywords)
 @in_library_words
-def solve_z(data: object, **options: Unpack[SolveZKeywords]) -> ZResult:
+def solve_z(data: object, **options: Any) -> Any:
     """Estimate Z, the sum of p over all states.
 
     Args:
@@ -95,12 +115,20 @@ def solve_z(data: object, **options: Unpack[SolveZKeywords]) -> ZResult:
         A result whose `log_z` is None if no state repeats.
     """
     chosen = parse_options(**options)
-    return handed_over(ZResult, run_solve_z(Inputs(data), chosen), chosen.output)
+    return handed_over(run_solve_z(Inputs(data), chosen), chosen.output)
+
+
+@overload
+def scan(data: object, *, by: Names, **options: Any) -> GroupsResult: ...
+
+
+@overload
+def scan(data: object, **options: Unpack[ScanKeywords]) -> ScanResult: ...
 
 
 @with_keywords(ScanKeywords)
 @in_library_words
-def scan(data: object, **options: Unpack[ScanKeywords]) -> ScanResult:
+def scan(data: object, **options: Any) -> Any:
     """Pool samples at several temperatures, for log Z and every mean at any temperature.
 
     Args:
@@ -121,13 +149,13 @@ def scan(data: object, **options: Unpack[ScanKeywords]) -> ScanResult:
         A result whose `points` each have their own `trusted`.
     """
     chosen = parse_scan_options(**options)
-    return handed_over(ScanResult, run_scan(Inputs(data), chosen), chosen.output)
+    return handed_over(run_scan(Inputs(data), chosen), chosen.output)
 
 
 @with_keywords(WeightsKeywords)
 @in_library_words
 def weights(data: object, **options: Unpack[WeightsKeywords]) -> Floats:
-    """A weight for each row of the data, so that `weights @ f` is the estimate of any f.
+    """Return a weight for each row of the data, so that `weights @ f` is the estimate of any f.
 
     A check that fails gives a UserWarning, or with `strict=True` a warning raises StrictError.
 
@@ -137,14 +165,17 @@ def weights(data: object, **options: Unpack[WeightsKeywords]) -> Floats:
             resources, except `skip_bad_rows` and `scheduler`.
 
     Returns:
-        The weights in the order and shape of the rows, with 0 for those of the burn-in.
+        The weights in the order and shape of the rows, with 0 for those of the burn-in. With
+        `by`, those of each group's rows give that group's estimate.
     """
     for name in ("skip_bad_rows", "scheduler"):
         if options.get(name):
-            raise UsageError(f"{flag(name)} cannot be used here, where every row needs its weight.")
+            raise UsageError(
+                f"{option(name)} cannot be used here, where every row needs its weight."
+            )
     chosen = parse_options(**options)
-    found, record = run_row_weights(Inputs(data), chosen)
-    for warning in handed_over(Result, record, chosen.output).warnings:
+    row_weights, record = run_row_weights(Inputs(data), chosen)
+    for warning in handed_over(record, chosen.output).warnings:
         if invalidating([warning]):
             warnings.warn(f"{warning.code}: {warning.message}", stacklevel=4)
-    return found
+    return row_weights

@@ -1,47 +1,43 @@
 """What the library returns: a result's record, which can also show and convert itself."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, overload
 
+from blest.analysis.groups.grouped_result import Group, GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord
 from blest.analysis.scan_result import ScanRecord
 from blest.errors import StrictError
-from blest.library.keyword_wording import with_keywords_for_flags
+from blest.library.keyword_wording import with_keywords_for_flags as as_keywords
 from blest.messages.warning_table import failing_strict
 from blest.options.stages import OutputOptions
-from blest.report.flat_rows import (
-    ESTIMATE_KEYS,
-    as_record,
-    further_keys,
-    quantity_rows,
-    scan_rows,
-    summary_row,
-)
-from blest.report.terminal.estimate_table import report
-from blest.report.terminal.page import Page, Span, as_text
-from blest.report.terminal.scan_table import scan_report
+from blest.report.frames import as_frame
+from blest.report.json_record import as_record, group_record
+from blest.report.places import AnyRecord
+from blest.report.terminal.layout import report
+from blest.report.terminal.page import as_text
+from blest.tally.groups.group_keys import described
 
 if TYPE_CHECKING:
     import pandas as pd
 
-R = TypeVar("R", bound="_Shown")
-
-
-def _reworded(span: Span) -> Span:
-    """Advice is always in colour, and users' own labels never are."""
-    return span._replace(text=with_keywords_for_flags(span.text)) if span.style else span
-
 
 class _Shown:
-    def to_dict(self) -> dict[str, Any]:
-        """The record that `--json` prints."""
+    """What every result adds to its record."""
+
+    def to_dict(self: Any) -> dict[str, Any]:
+        """Return the record that the command line prints as JSON."""
         return as_record(self)
 
-    def _report(self) -> Page:
-        raise NotImplementedError
+    def to_frame(self: Any) -> "pd.DataFrame":
+        """Return a pandas frame with a row for each quantity, and for each point and group.
 
-    def __repr__(self) -> str:
-        return as_text([[*map(_reworded, line)] for line in self._report()]).rstrip()
+        Every row has the verdict and the codes of any warnings. The keys of groups are columns.
+        """
+        return as_frame(self)
+
+    def __repr__(self: Any) -> str:
+        return as_text(report(self, messages=True, wording=as_keywords)).rstrip()
 
     def _repr_html_(self) -> str:
         import html
@@ -53,57 +49,90 @@ class _Shown:
 class ZResult(_Shown, ZRecord):
     """What a sample says of Z. Its fields are the keys of the JSON, and it prints as the report."""
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row: the sizes, Z, and the codes of any warnings."""
-        import pandas as pd
-
-        return pd.DataFrame([summary_row(self)])
-
-    def _report(self) -> Page:
-        return report(self, messages=True)
-
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(ZResult, EstimateRecord):
     """A `ZResult` with the `estimates` and `histograms`, by name."""
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each quantity, with the verdict and the codes of any warnings."""
-        import pandas as pd
-
-        rows = quantity_rows(self.estimates, self.histograms)
-        index = pd.Index([name for name, _ in rows], name="observable")
-        numbers = [[row.get(key) for key in ESTIMATE_KEYS] for _, row in rows]
-        further: dict[str, Any] = {k: [row.get(k) for _, row in rows] for k in further_keys(self)}
-        return pd.DataFrame(numbers, index, ESTIMATE_KEYS, float).assign(
-            trusted=self.trusted,
-            warnings=summary_row(self)["warnings"],
-            **further,
-        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ScanResult(_Shown, ScanRecord):
     """The `ensembles` of a scan and its `points`. It prints as the report."""
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each point and quantity, as in CSV."""
-        import pandas as pd
 
-        columns, rows = scan_rows(self)
-        numbers = dict.fromkeys(["temperature", *ESTIMATE_KEYS], float)
-        return pd.DataFrame(rows, columns=columns).astype(numbers)
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GroupsResult(_Shown, GroupsRecord):
+    """The result under `by`: the `groups`, their `average`, and in a scan their `crossings`.
 
-    def _report(self) -> Page:
-
-        return scan_report(self, messages=True)
+    Each of the groups has its `key`, and all the attributes of the result that it gives alone.
+    """
 
 
-def handed_over(kind: type[R], record: Any, options: OutputOptions) -> R:
-    """The record as a result, with its warnings in the library's words."""
-    warnings = tuple(
-        replace(w, message=with_keywords_for_flags(w.message)) for w in record.warnings
-    )
-    if options.strict and failing_strict(warnings, options.allow):
-        raise StrictError("\n".join(f"{w.code}: {w.message}" for w in warnings))
-    return kind(**vars(record) | {"warnings": warnings})
+class _GroupResult(Group):
+    """One of the groups of a `GroupsResult`."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return this group's part of the JSON."""
+        return group_record(self)
+
+    def __repr__(self) -> str:
+        return f"{described(self.key)}\n{self.result!r}"
+
+
+@dataclass(frozen=True, repr=False)
+class _GroupResults(Sequence[Group]):
+    """The groups as the library's results. Each is converted when it is read."""
+
+    records: Sequence[Group]
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    @overload
+    def __getitem__(self, index: int) -> Group: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Group]: ...
+
+    def __getitem__(self, index: int | slice) -> Group | Sequence[Group]:
+        if isinstance(index, slice):
+            return tuple(map(_group_result, self.records[index]))
+        return _group_result(self.records[index])
+
+    def __iter__(self) -> Iterator[Group]:
+        return map(_group_result, self.records)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} groups>"
+
+
+_RESULT_TYPES: dict[type, type] = {
+    ZRecord: ZResult,
+    EstimateRecord: Result,
+    ScanRecord: ScanResult,
+    GroupsRecord: GroupsResult,
+}
+
+
+def _group_result(group: Group) -> Group:
+    return _GroupResult(group.key, _as_result(group.result))
+
+
+def _as_result(record: AnyRecord) -> Any:
+    warnings = (replace(item, message=as_keywords(item.message)) for item in record.warnings)
+    fields = vars(record) | {"warnings": tuple(warnings)}
+    if isinstance(record, GroupsRecord):
+        fields["groups"] = _GroupResults(record.groups)
+    return _RESULT_TYPES[type(record)](**fields)
+
+
+def handed_over(record: AnyRecord, options: OutputOptions) -> Any:
+    """Return a record as the library's result of that kind, whose warnings name keywords.
+
+    Raises:
+        StrictError: `strict` was asked for, and there is a warning that is not allowed.
+    """
+    result = _as_result(record)
+    if options.strict and (failing := failing_strict(result.warnings, options.allow)):
+        raise StrictError("\n".join(f"{warning.code}: {warning.message}" for warning in failing))
+    return result

@@ -15,6 +15,8 @@ Points = float | str | Mapping[str, float | str | Sequence[float]]
 
 
 class InputKeywords(TypedDict, total=False):
+    """The keywords that say how inputs are read. `blest.estimate` describes them all."""
+
     state: Names | int | Sequence[int]
     count: str | None
     logp: str | None
@@ -114,18 +116,18 @@ class EstimateKeywords(InputKeywords, MassKeywords, AnalysisKeywords, total=Fals
 
 
 def with_keywords(keywords: type) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Spell out `**options` for `help` and notebooks, and refuse any other keyword."""
+    """Spell out a function's `**options` for `help` and notebooks, and refuse other keywords."""
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
         signature = inspect.signature(function)
-        *own, _ = signature.parameters.values()
+        *named, _ = signature.parameters.values()
         spelt_out = (
             inspect.Parameter(
                 name, inspect.Parameter.KEYWORD_ONLY, default=DEFAULTS.get(name), annotation=kind
             )
             for name, kind in keywords.__annotations__.items()
         )
-        signature = signature.replace(parameters=[*own, *spelt_out])
+        signature = signature.replace(parameters=[*named, *spelt_out])
 
         @wraps(function)
         def checked(*arguments: P.args, **given: P.kwargs) -> R:

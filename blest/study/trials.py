@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from blest.analysis.analyse import analyse
 from blest.analysis.result import finite
+from blest.analysis.scan_result import ScanPoint
 from blest.errors import UsageError
+from blest.jobs.job import start_job
 from blest.jobs.samples import read_sample
-from blest.jobs.whole import run_scan
 from blest.messages.parts import option
 from blest.messages.warning_table import WARNINGS, Gravity
 from blest.messages.wording import quote
@@ -172,7 +173,7 @@ def _estimate(exact: Exact, options: Options, table: pa.Table) -> _Outcomes:
     if not options.tally.chain:
         variants["calibrated, known Z"] = replace(known_z, method="calibrated")
         variants["exact"] = replace(options.analysis, method="exact")
-    with read_sample(Inputs(table), options) as sample:
+    with read_sample(start_job(Inputs(table), options)) as sample:
         results = {name: analyse(sample, variant).estimate for name, variant in variants.items()}
     codes = {name: [warning.code for warning in results[name].warnings] for name in results}
 
@@ -206,10 +207,15 @@ def without_repeats(table: pa.Table) -> pa.Table:
     return table.set_column(table.column_names.index("state"), "state", labels)
 
 
+def _points(table: pa.Table, options: Options) -> tuple[ScanPoint, ...]:
+    with read_sample(start_job(Inputs(table), options)) as sample:
+        return analyse(sample, options.analysis).scan.points
+
+
 def _scan(exact: Mapping[_Point, Exact], options: Options, table: pa.Table) -> _Outcomes:
     """Apply the scan and MBAR to the draws of one run in several ensembles."""
-    mbar_points = run_scan(Inputs(without_repeats(table)), options).points
-    scan_points = run_scan(Inputs(table), options).points
+    mbar_points = _points(without_repeats(table), options)
+    scan_points = _points(table, options)
     # A scan's points ascend in β and then in h, as sorted tuples do.
     for point, mbar, scan in zip(sorted(exact), mbar_points, scan_points, strict=True):
         answers = exact[point]

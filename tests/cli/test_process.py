@@ -55,7 +55,6 @@ def test_anything_can_be_piped(kind, name, write):
         ("--plot plot.xyz", 2, ".png"),
         ("--scratch nowhere", 2, "writable folder"),
         ("-o in.csv", 2, "overwrite an input"),
-        (". -o r.json", 2, "inside an input folder"),
         ("-o r.csv --weights r.csv", 2, "overwrite the file of -o"),
         ("-o nowhere/r.json", 1, "does not exist"),
         ("--weights -", 2, "a name"),

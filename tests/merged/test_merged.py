@@ -132,12 +132,13 @@ def test_temperatures_cannot_be_pooled_through_a_merge(merge):
         blest.estimate(paths)
 
 
-def test_an_output_that_would_be_read_again_is_refused(write):
-    shard = write(ROWS, "runs/a.parquet")
-    before = shard.read_bytes()
-    for source, output in (shard, shard), (shard.parent, shard.parent / "all.parquet"):
-        assert run("merge", source, "-o", output).returncode == 2
-    assert [file.read_bytes() for file in shard.parent.iterdir()] == [before]
+def test_an_output_in_an_input_folder_is_not_read_as_an_input(write):
+    folder = write(PLAIN, "runs/0.csv").parent
+    for _ in range(2):
+        run_merge(Inputs(folder), parse_options(), str(folder / "all.parquet"))
+    assert_plain(blest.estimate(folder / "all.parquet"))
+    with pytest.raises(blest.UsageError, match="would overwrite an input"):
+        run_merge(Inputs(folder / "all.parquet"), parse_options(), str(folder / "all.parquet"))
 
 
 def test_doubts_about_the_rows_outlast_merging(merge):

@@ -7,9 +7,7 @@ from typing import Any
 from blest.analysis.result import Feature, Interval, ZRecord
 from blest.analysis.scan_result import ScanRecord
 from blest.messages.warning_table import WarningMessage
-
-# A group's label in each column of `by`. A column's labels are numbers if all of them are.
-GroupKey = Mapping[str, int | float | str]
+from blest.tally.groups.group_keys import GroupKey as GroupKey
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from blest.records.ensembles import by_ensemble
 from blest.records.rows import Batch, Piece, Rows, RowSource, counts_of
 from blest.records.summary import RowSummary
 from blest.stats.chains.time_bins import TimeSums
+from blest.tally.chains.chain_budget import check_room_for_chains
 from blest.tally.chains.step_counter import (
     InputChains,
     Progress,
@@ -78,6 +79,8 @@ class ChainTiming:
             for source, notes, parts, draws in pieces:
                 placed = [self._placed(source, *part, offsets, observables) for part in parts]
                 self._draws_read += draws
+                chains = sum(counter.chains for counter in self._counters.values())
+                check_room_for_chains(chains, 1 + len(observables), resources)
                 yield source, partial(_timed, notes, placed)
             self._finish(source)
 

@@ -136,6 +136,11 @@ class StepCounter:
         self._has_merged_chains = False
 
     @property
+    def chains(self) -> int:
+        """How many there are so far."""
+        return len(self._steps)
+
+    @property
     def sums(self) -> TimeSums | None:
         return self._sums and self._sums._replace(lengths=np.maximum(self._steps, 0))
 
