@@ -52,6 +52,11 @@ def share(flags):
     return f"{np.mean(flags):.1%}"
 
 
+def is_alarm(result):
+    """A valid sample is distrusted, or has its repeats set aside and so loses its Z."""
+    return not result.trusted or any(w.code == "false-repeats" for w in result.warnings)
+
+
 def missed(low, high, truth):
     return low is not None and not low - 1e-9 <= truth <= high + 1e-9
 
@@ -75,7 +80,7 @@ def independent(runs):
     for draws in (10, 100, 1000, 10**4, 10**6, 10**9):
         alarms, of_f, of_z = [], [], []
         for result, means in valid_runs(draws, runs):
-            alarms.append(not result.trusted)
+            alarms.append(is_alarm(result))
             of_f.append([*misses(result, dict(zip(result.estimates, means, strict=True)))])
             of_z.append(misses_z(result, 0))
         columns = alarms, *np.hsplit(np.array(of_f), [50, 90]), of_z
@@ -103,10 +108,10 @@ def systems(runs):
             table = pa.concat_tables(system.sample(draws, np.random.default_rng(seed)))
             parts = [table.slice(at, draws // inputs) for at in range(0, draws, draws // inputs)]
             result = blest.estimate(parts, chain=getattr(system, "chain", False))
-            alarms.append(not result.trusted)
+            alarms.append(is_alarm(result))
             of_f += misses(result, exact.means)
             of_z.append(misses_z(result, exact.log_z))
-            if not result.trusted:
+            if is_alarm(result):
                 print(name, seed, *(w.message for w in result.warnings), file=sys.stderr)
         shares = " | ".join(map(share, (alarms, of_f, of_z)))
         print(f"| {name} | {draws:,} | {len(alarms):,} | {shares} |", flush=True)
@@ -142,11 +147,11 @@ def indicators(runs):
             log_odds = np.append(rng.normal(-5.2, 0.6, 95), [-0.5, 5, 5, 8, 8])
             data = indicator_chains(log_odds, chains, steps, rng)
             result = blest.estimate(data, chain=True, state="g", f="g")
-            alarms.append(not result.trusted)
+            alarms.append(is_alarm(result))
             means = 1 / (1 + np.exp(-log_odds))
             of_f += misses(result, dict(zip(result.estimates, means, strict=True)))
             of_z.append(misses_z(result, np.logaddexp(0, log_odds).sum()))
-            if not result.trusted:
+            if is_alarm(result):
                 print(chains, seed, *(w.message for w in result.warnings), file=sys.stderr)
         shares = " | ".join(map(share, (alarms, of_f, of_z)))
         print(f"| {chains} of {steps:,} steps | {len(alarms):,} | {shares} |", flush=True)

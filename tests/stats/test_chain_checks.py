@@ -59,3 +59,16 @@ def test_a_few_states_seen_far_too_often_under_a_flat_p():
         states = sticky_draws(log_p, 30_000)
         result = blest.estimate({"state": states, "logp": np.zeros(len(states))}, chain=True)
         assert result.trusted == trusted
+
+
+def test_chains_that_differ_by_a_relabelling_are_sent_to_the_recipe():
+    log_p = np.linspace(0, 2, 50)
+    states = sticky_draws(log_p, 13_000)[:12_000].reshape(4, -1)
+    swapped = np.array([0, 1, 1, 0])[:, None]
+    means = np.stack([np.sin(states), 5 + np.cos(states)], axis=2)
+    chains = {"state": 2 * states + swapped, "logp": log_p[states]}
+    chains["mu"] = np.where(swapped[..., None], means[..., ::-1], means)
+    result = blest.estimate(chains, chain=True)
+    assert "chain-too-short" not in codes(result)
+    assert "'mu[0]', 'mu[1]'" in message(result, "chains-disagree")
+    assert "Symmetric states as one" in message(result, "chains-disagree")

@@ -5,41 +5,20 @@ from collections.abc import Callable
 from blest.analysis.advice.chain_advice import chain_too_short, chains_disagree, not_equilibrated
 from blest.analysis.advice.copies import copied_draws
 from blest.analysis.advice.evidence import Evidence
-from blest.analysis.advice.few_digits import few_digits
-from blest.analysis.advice.row_order import correlated, sorted_table, warm_up
+from blest.analysis.advice.few_digits import few_digits, rounded_states
+from blest.analysis.advice.row_order import DISTINCT_BY_DESIGN as DISTINCT_BY_DESIGN
+from blest.analysis.advice.row_order import SampleOrder, classify_sample, order_findings
 from blest.analysis.advice.wrong_mass import beta_disagrees, counts_disagree, rejections_missing
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
 from blest.records.summary import LOG_P
 
-DISTINCT_BY_DESIGN = (
-    "If the rows are distinct by design, as from stochastic beam search, give Z and "
-    f"{switch('without_replacement')}."
-)
-
 _ROUNDING = 1e-13
 
 
-def _is_an_undeclared_chain(evidence: Evidence) -> bool:
-    return evidence.fails(evidence.result.checks.adjacency, two_sided=False)
-
-
-def _copied(evidence: Evidence) -> str | None:
-    if _is_an_undeclared_chain(evidence):  # Its steps may recur by chance.
-        return None
-    pairs = evidence.weighing.census.pairs / 2
-    return copied_draws(evidence.sample.summary, pairs, evidence.samples)
-
-
-def _not_equilibrated(evidence: Evidence) -> str | None:
-    if evidence.result.chain:
-        return not_equilibrated(evidence)
-    # The start of an undeclared chain differs from the rest by chance.
-    return None if _is_an_undeclared_chain(evidence) else warm_up(evidence)
-
-
 def _z_disagrees(evidence: Evidence) -> str | None:
+    """Warn if the repeats are too many or too few for the Z that was given."""
     result, checks = evidence.result, evidence.result.checks
     if not evidence.fails(checks.given_z):
         return None
@@ -71,10 +50,7 @@ def _rounding_matters(evidence: Evidence) -> str | None:
 
 # Each code in the table of warnings, and the function that gives its text or None.
 _CHECKS: dict[str, Callable[[Evidence], str | None]] = {
-    "copied-draws": _copied,
-    "table-of-states": sorted_table,
-    "correlated": correlated,
-    "not-equilibrated": _not_equilibrated,
+    "not-equilibrated": not_equilibrated,
     "rejections-missing": rejections_missing,
     "counts-disagree": counts_disagree,
     "beta-disagrees": beta_disagrees,
@@ -82,19 +58,19 @@ _CHECKS: dict[str, Callable[[Evidence], str | None]] = {
     "chains-disagree": chains_disagree,
     "chain-too-short": chain_too_short,
     "rounding-matters": _rounding_matters,
+    "rounded-states": rounded_states,
     "few-digits": few_digits,
 }
-# These test that the rows are independent draws. Rows that are said not to be are spared them.
-_OF_INDEPENDENCE = ("copied-draws", "table-of-states", "correlated", "not-equilibrated")
 
 
 def advise_on_draws(evidence: Evidence) -> list[Finding]:
     """Return what the checks show to be wrong with an ensemble's draws."""
-    options = evidence.options
-    is_spared = (options.without_replacement or options.resampled) and not evidence.result.chain
-    texts = {
-        code: check(evidence)
-        for code, check in _CHECKS.items()
-        if not (is_spared and code in _OF_INDEPENDENCE)
-    }
-    return [Finding(code, text) for code, text in texts.items() if text]
+    order = classify_sample(evidence)
+    findings = [*order_findings(evidence, order)]
+    # Runs of draws recur by chance in an undeclared chain, and by design in resampled rows.
+    if order not in (SampleOrder.REPEATING, SampleOrder.DESIGNED):
+        pairs = evidence.weighing.census.pairs / 2
+        if copies := copied_draws(evidence.sample.summary, pairs, evidence.samples):
+            findings.append(Finding("copied-draws", copies))
+    texts = {code: check(evidence) for code, check in _CHECKS.items()}
+    return findings + [Finding(code, text) for code, text in texts.items() if text]

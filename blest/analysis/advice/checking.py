@@ -21,6 +21,8 @@ from blest.tally.sample import Sample
 
 
 class Checked(NamedTuple):
+    """The scores as the result has them, and the details of a chain's drift for its warning."""
+
     checks: Checks
     drift: Drift
 
@@ -61,6 +63,7 @@ def run_checks(
 
 
 def _serial_score(sample: Sample) -> float | None:
+    """Score the rank correlation of log p in successive rows, if their order is known."""
     if not sample.summary.neighbours.rows or not sample.summary.order.neighbours:
         return None
     pairs = sample.summary.neighbours.marks().data.T
@@ -68,6 +71,7 @@ def _serial_score(sample: Sample) -> float | None:
 
 
 def _count_scores(weighing: Weighing, quantities: Quantities) -> Scores:
+    """Score the counts against p. Without a solved Z there is nothing to compare them with."""
     solved, observables = weighing.solution.law, len(weighing.blocks.kept)
     if weighing.solved_regime != "regular":
         return Scores(math.nan, np.full(observables, math.nan))

@@ -12,6 +12,8 @@ from blest.tally.sample import Sample
 
 
 class Evidence(NamedTuple):
+    """What each check in this folder is given."""
+
     result: EstimateRecord  # for the mass that was drawn, and still without warnings
     sample: Sample
     weighing: Weighing

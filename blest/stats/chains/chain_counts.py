@@ -143,13 +143,13 @@ def _outlier_score(series: Blocks, mixing: Mixing, run: Run, solved: DrawLaw) ->
     return float(excess * math.sqrt(2 / cluster)) if excess else math.nan
 
 
-def fit_chain_counts(blocks: Blocks, run: Run, top: float, first_order: Power) -> Power:
+def fit_chain_counts(blocks: Blocks, run: Run, log_p_max: float, first_order: Power) -> Power:
     """Fit the power γ at which p^γ A has the same mean log p as the recurring states' draws.
 
     Args:
         blocks: The distinct states.
         run: The length of the run and its gap.
-        top: The greatest log p of any of them.
+        log_p_max: The greatest log p of any of them.
         first_order: The fit to first order about γ = 1, whose error bar is rescaled.
     """
 
@@ -157,7 +157,7 @@ def fit_chain_counts(blocks: Blocks, run: Run, top: float, first_order: Power) -
         """Return the draws' mean log p less the model's, and the model's variance of log p."""
 
         def sums_of(block: Block) -> Floats:
-            (known, passing), x = run.visits(block), floored_log_p(block, top)[0]
+            (known, passing), x = run.visits(block), floored_log_p(block, log_p_max)[0]
             shift = float((power * x).max())  # which keeps the exponentials finite
             sums = power_sums(x[None], known * np.exp(power * x - shift), 2)[:, 0]
             return np.array([shift, *sums, (block.c - passing).sum(), dot(x, block.c - passing)])

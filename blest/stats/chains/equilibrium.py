@@ -223,14 +223,3 @@ def disagreements(mixing: Mixing) -> Floats:
         chi_square = between[i] / (_TAU_DOUBT * per_draw[i] + 1e-12 * variance[i])
         scores[i] = chi_square_score(chi_square, count - 1, 2 * (count - 1))
     return scores
-
-
-def chain_means(mixing: Mixing) -> Floats:
-    """Return the mean of each series in each chain, in its own units, as (chains, series).
-
-    Args:
-        mixing: The chains' sums over time.
-    """
-    starts, sums = mixing.sums.by_time
-    totals = BinSums(starts, sums[: 1 + mixing.sums.series]).by_time(STEP_BITS).sums
-    return mixing.sums.frame.f((totals[1:] / totals[0]).T)
