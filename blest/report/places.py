@@ -153,6 +153,20 @@ def trust_in(result: ZRecord) -> Trust:
     return Trust(not failed, blue_survives(failed, p_is_at_fault=exceeds(result.checks.mass)))
 
 
+def are_distinct_by_design(result: ZRecord) -> bool:
+    """Tell whether a sample was drawn without replacement, so that its counts mean nothing.
+
+    Only such a sample has a given Z that its repeats were not tested against.
+    """
+    is_untested = result.regime == "known-z" and result.checks.given_z is None
+    return is_untested and result.N == result.M > 1
+
+
+def are_repeats_set_aside(result: ZRecord) -> bool:
+    """Tell whether independent draws have repeats that were taken for copies, and not used."""
+    return result.regime == "no-repeats" and result.M < result.N and not result.chain
+
+
 def place_of_sample(result: ZRecord) -> Place:
     """View the result of `estimate` or `solve-z` as a place without coordinates."""
     trust = trust_in(result)

@@ -28,6 +28,7 @@ SCAN = blest.scan(repeating([0.2, 0.4]), at=[0.2, 0.3, 0.4])
 TARGET = Target(
     formula="-0.44*energy",
     drawn_log_z=1.5,
+    drawn_log_z_stderr=0.02,
     log_z_difference=2.25,
     log_z_difference_stderr=0.05,
     effective_draws=1234.0,

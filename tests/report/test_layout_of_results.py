@@ -40,17 +40,35 @@ def test_the_hint_comes_only_where_calibrating_would_help(data, options, hint):
     assert (hint in text) if hint else ("hint" not in text)
 
 
-def test_a_result_without_a_sample_mean_has_no_columns_for_it():
-    estimate = replace(SAMPLE.estimates["f"], blue=None, blue_stderr=None, gain=None)
-    text = words(replace(SAMPLE, method="calibrated", estimates={"f": estimate}))
+@pytest.mark.parametrize("options", [{"normalized": True}, {"z": 1}])
+def test_distinct_states_have_no_sample_mean_and_no_checks(options):
+    beam = {name: column[:30] for name, column in Domain(100).counts(10**4).items()}
+    del beam["count"]
+    text = words(blest.estimate(beam, without_replacement=True, **options))
     assert text.startswith("observable estimate 95% interval f ")
+    assert "distinct by design" in text
     assert "hint" not in text
+    assert "Good–Turing" not in text
+
+
+def test_independent_draws_that_never_repeat_are_not_called_distinct_by_design():
+    result = blest.estimate(Domain(10**5, power=0).rows(20), normalized=True)
+    assert result.M == result.N
+    assert "by design" not in words(result)
+
+
+def test_repeats_that_were_set_aside_are_not_called_missing():
+    text = words(blest.estimate(DRAWS, resampled=True))
+    assert "verdict The repeats were set aside as copies" in text
+    assert "no state repeats" not in text
+    scan = replace(SCAN, warnings=failing(SCAN, "false-repeats").warnings)
+    assert "verdict The repeats were set aside as copies" in words(scan)
 
 
 def test_a_target_stands_beside_what_was_drawn():
     text = words(replace(SAMPLE, target=TARGET))
     assert "target '-0.44*energy', with 1,234 effective draws" in text
-    assert "target − drawn = 2.250 ± 0.050" in text
+    assert "drawn log Z = 1.500 ± 0.020; target − drawn = 2.250 ± 0.050" in text
     assert "2.25 ± ?" in words(failing(replace(SAMPLE, target=TARGET), "poor-overlap"))
     scan = words(replace(SCAN, points=tuple(replace(p, target=TARGET) for p in SCAN.points)))
     assert scan.count("2.250 ± 0.050") == scan.count("1,234") == 3

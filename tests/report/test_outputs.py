@@ -116,6 +116,8 @@ def test_csv_holds_no_formula(tmp_path):
         {"z": 1.01},
         {"z": 1.01, "method": "ratio"},
         {"method": "exact"},
+        {"normalized": True},
+        {"target": "1.2*logp"},
         {"chain": True, "stride": 3},
     ],
 )

@@ -35,6 +35,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-3, 5),
+    "axes.formatter.offset_threshold": 7,  # so that 15.506 is not written as 0.006 + 15.5
     "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3 fonts
     "ps.fonttype": 42,
     "legend.frameon": False,

@@ -55,7 +55,9 @@ def draw_map(
             picture = axes.scatter(x, y, c=values, s=160, edgecolors="grey", lw=0.5, **colours)
             axes.margins(0.1)
         # Colour cannot show an error bar, so the scale names the worst one.
-        label = f"standard error ≤ {np.nanmax(errors):.2g}" if np.isfinite(errors).any() else ""
+        label = (
+            f"largest standard error {np.nanmax(errors):.2g}" if np.isfinite(errors).any() else ""
+        )
         axes.figure.colorbar(picture, ax=axes, label=label)
     if not holds.all():
         axes.plot(x[~holds], y[~holds], "x", color=RED, ms=4, label="untrusted")

@@ -5,7 +5,15 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from blest.options.stages import Path
-from blest.report.places import AnyRecord, Place, Quantity, quantities_in, varying
+from blest.report.places import (
+    LOG_Z,
+    LOG_Z_FROM_DRAWN,
+    AnyRecord,
+    Place,
+    Quantity,
+    quantities_in,
+    varying,
+)
 from blest.report.plots import canvas
 from blest.report.plots.histogram_panel import draw_histograms
 from blest.report.terminal.table_parts import addresses
@@ -37,6 +45,8 @@ def figure_of_places(
         remark: What the figure leaves out.
     """
     quantities = quantities_in(places)
+    if LOG_Z in quantities:  # its difference from the drawn log Z would be the same curve
+        quantities = [quantity for quantity in quantities if quantity != LOG_Z_FROM_DRAWN]
     shown = quantities[:_MOST_QUANTITIES]
     remarks = [remark] if remark else []
     if len(shown) < len(quantities):

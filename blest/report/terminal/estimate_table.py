@@ -77,6 +77,8 @@ def _top_states(states: Sequence[TopState], place: Place, level: float) -> Itera
         table_parts.column("count", [f"{state.count:,}" for state in shown]),
         table_parts.column("log p", [f"{state.logp:.5g}" for state in shown]),
     ]
+    # With Z given a probability is exact and has no interval, and without Z there is none.
+    columns = [column for column in columns if any(cell.text != NONE for cell in column[1:])]
     names = table_parts.column("top state", [table_parts.visible(state.state) for state in shown])
     yield from table_parts.table_of([names], [[column] for column in columns])
     if hidden := len(states) - len(shown):

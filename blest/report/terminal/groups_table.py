@@ -51,7 +51,7 @@ def groups_parts(result: GroupsRecord) -> sections.ReportParts:
     draws = sum(group.result.N for group in result.groups)
     size = f"{counted(len(result.groups), 'group')} by {listing(result.by)}"
     facts = [
-        *sections.shared_target_lines([place.target for place in places]),
+        *sections.shared_target_lines(places),
         *paragraph("sample", f"{size}, with N = {counted(draws, 'draw')} in all"),
         *sections.columns_lines(example.columns),
     ]

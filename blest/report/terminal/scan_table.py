@@ -33,7 +33,7 @@ def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
         target = sections.target_lines(places[0].target, places[0].trust.estimate)
     else:
         tables = _many_points(result, places, wording)
-        target = sections.shared_target_lines([place.target for place in places])
+        target = sections.shared_target_lines(places)
     facts = [
         *target,
         *sections.sample_lines(result),

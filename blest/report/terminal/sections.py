@@ -9,7 +9,7 @@ from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import Wording, option, switch
 from blest.messages.warning_table import WarningMessage
 from blest.messages.wording import counted, exponential, listing, quote
-from blest.report.places import AnyRecord
+from blest.report.places import AnyRecord, Place, are_distinct_by_design, are_repeats_set_aside
 from blest.report.terminal.page import (
     ALARM,
     CAUTION,
@@ -21,6 +21,7 @@ from blest.report.terminal.page import (
     table,
 )
 from blest.report.terminal.rounding import ratio, share, with_error
+from blest.report.terminal.table_parts import figure
 from blest.report.terminal.verdict import Tone, verdict
 
 _STYLES = {Tone.ALARM: ALARM, Tone.CAUTION: CAUTION, Tone.GOOD: "green"}
@@ -63,10 +64,8 @@ def better_method(result: ZRecord | ScanRecord) -> str | None:
     if result.regime == "known-z":
         return f"Since Z is known, {option('method', 'calibrated')} would do better."
     log_z, error = result.log_z, result.log_z_stderr
-    if result.target and error is not None:
-        # The drawn log Z is the target's less their difference, so its error is at most the sum.
-        log_z = result.target.drawn_log_z
-        error += result.target.log_z_difference_stderr or 0.0
+    if result.target:
+        log_z, error = result.target.drawn_log_z, result.target.drawn_log_z_stderr
     if log_z is None or not error or error > _TELLING_ERROR or abs(log_z) > 3 * error:
         return None
     name = "The drawn Z" if result.target else "Z"
@@ -86,6 +85,8 @@ def z_lines(result: ZRecord, holds: bool) -> Iterator[Line]:
 
 def _z_text(result: ZRecord, holds: bool) -> str:
     log_z, error = result.log_z, result.log_z_stderr
+    if are_repeats_set_aside(result):
+        return "unknown: the repeats were set aside"
     if log_z is None:
         return _NO_Z.get(result.regime, "unknown")
     if result.regime == "known-z" and not result.target:
@@ -107,22 +108,29 @@ def target_lines(target: Target | None, holds: bool) -> Iterator[Line]:
     draws = target.effective_draws
     covered = "" if draws is None else f", with {ratio(draws)} effective draws"
     yield from paragraph("target", quote(target.formula, _LONGEST_FORMULA) + covered)
-    drawn = "is unknown" if target.drawn_log_z is None else f"= {target.drawn_log_z:.8g}"
-    text = f"log Z {drawn}"
-    if (difference := target.log_z_difference) is not None:
-        sound = with_error(difference, target.log_z_difference_stderr)
-        text += f"; target − drawn = {sound if holds else f'{difference:.6g} ± ?'}"
-    yield from paragraph("drawn", text)
+    if target.log_z_difference is not None or target.drawn_log_z is not None:
+        difference = figure(target.log_z_difference, target.log_z_difference_stderr, holds).text
+        yield from paragraph(
+            "drawn", f"{_drawn_log_z(target, holds)}; target − drawn = {difference}"
+        )
 
 
-def shared_target_lines(targets: Sequence[Target | None]) -> Iterator[Line]:
+def shared_target_lines(places: Sequence[Place]) -> Iterator[Line]:
     """Name the target of several places, whose own figures stand in their table."""
-    known = [target for target in targets if target]
-    if known:
-        yield from paragraph("target", quote(known[0].formula, _LONGEST_FORMULA))
-        drawn = {target.drawn_log_z for target in known}
-        if len(drawn) == 1 and None not in drawn:
-            yield from paragraph("drawn", f"log Z = {drawn.pop():.8g}")
+    targets = [place.target for place in places if place.target]
+    if not targets:
+        return
+    yield from paragraph("target", quote(targets[0].formula, _LONGEST_FORMULA))
+    drawn = {target.drawn_log_z for target in targets}
+    if len(drawn) == 1 and None not in drawn:
+        holds = any(place.trust.estimate for place in places)
+        yield from paragraph("drawn", _drawn_log_z(targets[0], holds))
+
+
+def _drawn_log_z(target: Target, holds: bool) -> str:
+    if target.drawn_log_z is None:
+        return "log Z is unknown"
+    return f"log Z = {figure(target.drawn_log_z, target.drawn_log_z_stderr or None, holds).text}"
 
 
 def sample_lines(result: ZRecord | ScanRecord) -> Iterator[Line]:
@@ -139,9 +147,10 @@ def method_lines(result: ZRecord) -> Iterator[Line]:
         text = f"{chain.chains:,}, with τ = {chain.tau:,.1f} draws, {settings}"
         yield from paragraph("chains", text)
         method += ", extended to chains"
-    elif result.good_turing_mass is not None:
+    elif not are_distinct_by_design(result):
         mass += f", against Good–Turing's {share(result.good_turing_mass)}"
-    yield from paragraph("mass", mass)
+    if not are_repeats_set_aside(result):
+        yield from paragraph("mass", mass)
     yield from paragraph("method", f"{method}, regime {result.regime}")
 
 

@@ -9,13 +9,17 @@ from blest.analysis.result import Checks, ZRecord, is_equation_1
 from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import option
 from blest.messages.warning_table import WARNINGS, invalidating, unexplained
-from blest.report.places import AnyRecord, trust_in
+from blest.report.places import AnyRecord, are_distinct_by_design, are_repeats_set_aside, trust_in
 from blest.report.terminal.rounding import with_error
 from blest.stats.scores import exceeds
 
 Tone = Enum("Tone", ["GOOD", "CAUTION", "ALARM"])
 
 _SHARP_POWER = 0.1  # an error of the fitted power below which a slip in p would have shown
+_SET_ASIDE = (
+    "were set aside as copies, so Z is unknown. Large families of copies would make the "
+    "error bars too small."
+)
 _CAVEATS = {
     "no-repeats": "Z is unknown where no state repeats.",
     "few-states": "An error bar rests on few states.",
@@ -43,10 +47,14 @@ def verdict(result: AnyRecord) -> Verdict:
         return Verdict(" ".join(filter(None, sentences)), Tone.ALARM)
     if not result.trusted:
         return Verdict(_worse_than_blue(result), Tone.ALARM)
+    codes = [warning.code for warning in result.warnings]
+    if "false-repeats" in codes or (isinstance(result, ZRecord) and are_repeats_set_aside(result)):
+        subject = "Some groups' repeats" if isinstance(result, GroupsRecord) else "The repeats"
+        return Verdict(f"{subject} {_SET_ASIDE}", Tone.CAUTION)
     text, tone = _what_passed(result)
-    for warning in result.warnings:
-        if warning.code in _CAVEATS:
-            text, tone = f"{text} {_CAVEATS[warning.code]}", Tone.CAUTION
+    for code in codes:
+        if code in _CAVEATS:
+            text, tone = f"{text} {_CAVEATS[code]}", Tone.CAUTION
     return Verdict(text, tone)
 
 
@@ -92,6 +100,8 @@ def _what_passed(result: AnyRecord) -> Verdict:
     if isinstance(result, ScanRecord):
         where = " at every point" if len(result.points) > 1 else ""
         return Verdict(f"The checks pass{where}.", Tone.GOOD)
+    if are_distinct_by_design(result):
+        return Verdict("The states are distinct by design, so nothing tests p or Z.", Tone.CAUTION)
     checks, tone = result.checks, Tone.CAUTION
     scores = checks.mass, checks.singletons, checks.given_z, *checks.observables.values()
     if all(score is None for score in scores):
