@@ -1,5 +1,6 @@
 """The command's process: its start, its exit code, and messages for faults of the machine."""
 
+import atexit
 import errno
 import gc
 import os
@@ -20,6 +21,8 @@ _NO_THREAD = ("can't start new thread", "failed to launch worker thread")
 
 def main() -> NoReturn:
     """Set the process up, run the command, and exit with its code."""
+    exit_codes: list[int] = []
+    atexit.register(_exit_at_once, exit_codes)  # first, so that it runs after every library's
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
@@ -39,8 +42,15 @@ def main() -> NoReturn:
             stream.flush()
         except OSError:  # already dealt with, but Python would try again at exit and complain
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-    gc.freeze()  # spares a last search for garbage
+    if not isinstance(code, str):
+        exit_codes.append(code or 0)
     sys.exit(code)
+
+
+def _exit_at_once(exit_codes: list[int]) -> None:
+    """Skip the unloading of modules, which is slow, if the run has ended with a code."""
+    if exit_codes:
+        os._exit(exit_codes[0])
 
 
 def _check_the_machine() -> None:

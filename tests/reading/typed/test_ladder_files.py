@@ -241,6 +241,7 @@ def test_a_grid_of_two_parameters(way, tmp_path):
 
     def log_z(source):
         scan = blest.scan(source, parameter="h", energy="bonds-h*m", at="beta=0.4,h=0.1")
-        return scan.points[0].log_z, scan.points[0].log_z_stderr
+        by = blest.estimate(source, by=["h", "beta"], logp="-beta*(bonds-h*m)")
+        return [scan.points[0].log_z, *(group.log_z for group in by.groups)]
 
     assert log_z(data) == pytest.approx(log_z(flat), rel=1e-9)
