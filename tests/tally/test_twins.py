@@ -110,3 +110,18 @@ def test_symmetric_halves_of_exactly_one_size_stay_trusted(rule, spell):
     states = drawn("glass", 3000, 0)
     parts = [table("glass", states[SHARDS[rule](states) == half][:1400], spell) for half in (0, 1)]
     assert blest.estimate(parts).trusted
+
+
+@pytest.mark.parametrize("options", [{}, {"hash": True}])
+@pytest.mark.parametrize("kind", ["spins and bits", "trees"])
+def test_one_temperature_of_a_scan_in_another_spelling(kind, options):
+    model, spell, respell, _ = RESPELT[kind]
+
+    def at(beta, spell):
+        p = np.exp(beta * LOG_P[model])
+        states = np.random.default_rng(round(10 * beta)).choice(len(p), 1500, p=p / p.sum())
+        rows = table(model, states, spell)
+        return {"state": rows["state"], "energy": -rows["logp"], "beta": np.full(1500, beta)}
+
+    assert blest.scan([at(0.8, spell), at(1.0, spell)], **options).trusted
+    assert "state-spelling" in codes(blest.scan([at(0.8, spell), at(1.0, respell)], **options))

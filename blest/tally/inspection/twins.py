@@ -8,7 +8,8 @@ counted as two. The exception is a symmetric model whose draws were divided alon
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import chain, combinations, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,24 +91,72 @@ def _promising_rows(batch: Batch) -> Ints:
 
 
 def twin_inputs(summary: RowSummary, varying: bool) -> Iterator[Finding]:
-    """Yield a finding if two inputs spell the states of one ensemble in different ways.
+    """Yield a finding if two inputs spell their states in different ways.
 
     Args:
         summary: The summary of all rows.
         varying: Whether observables may vary within a state, so that only log p is compared.
     """
-    for ensemble in summary.ensembles.values() or [summary]:
-        for (name, first), (other_name, second) in combinations(ensemble.inputs.items(), 2):
-            if not _are_respelt(first, second, varying):
-                continue
-            pairs = _twins(first.written, second.written, varying)
-            examples = [*map(_shown, pairs[0])] if pairs else ["a state", "its twin"]
-            yield Finding(
-                "state-spelling",
-                f"{examples[0]} in {shorten(name, 200)} and {examples[1]} in "
-                f"{shorten(other_name, 200)}, whose heavy states have the same values of log p",
-            )
-            return
+    ensembles = [
+        _inputs_of(ensemble, summary) for ensemble in summary.ensembles.values() or [summary]
+    ]
+    within = (
+        (first, second)
+        for inputs in ensembles
+        for first, second in combinations(inputs, 2)
+        if _are_respelt(first.seen, second.seen, varying)
+    )
+    leaders = [_without_log_p(inputs[0]) for inputs in ensembles if inputs and len(ensembles) > 1]
+    between = (
+        (first, second)
+        for first, second in pairwise(leaders)
+        if first.name != second.name and _are_respelt_between_ensembles(first.seen, second.seen)
+    )
+    for first, second in islice(chain(within, between), 1):
+        pairs = _twins(first.seen.written, second.seen.written, varying)
+        examples = [*map(_shown, pairs[0])] if pairs else ["a state", "its twin"]
+        yield Finding(
+            "state-spelling",
+            f"{examples[0]} in {shorten(first.name, 200)} and {examples[1]} in "
+            f"{shorten(second.name, 200)}, whose heavy states have the same values",
+        )
+
+
+class _Input(NamedTuple):
+    name: str
+    seen: InputStates
+
+
+def _inputs_of(ensemble: RowSummary, whole: RowSummary) -> list[_Input]:
+    """List an ensemble's inputs. Their unhashed keys are noted for the whole sample."""
+    return [
+        _Input(name, seen._replace(unhashed=whole.inputs.get(name, seen).unhashed))
+        for name, seen in ensemble.inputs.items()
+    ]
+
+
+def _without_log_p(source: _Input) -> _Input:
+    """Keep only the observables, which unlike log p are the same in every ensemble."""
+    states, unhashed = (
+        {key: state._replace(values=state.values[1:] or (0.0,)) for key, state in part.items()}
+        for part in (source.seen.states, source.seen.unhashed)
+    )
+    return _Input(source.name, InputStates(source.seen.draws, states, unhashed))
+
+
+def _are_respelt_between_ensembles(first: InputStates, second: InputStates) -> bool:
+    """Judge by the look of the keys, since two ensembles need not share their heavy states."""
+    keys = [*first.written], [*second.written]
+    if use_other_symbols(*keys):
+        return len(_twins(first.states, second.states, varying=False)) >= _FEWEST_TWINS
+    if not are_nested(*keys) or 2 * first.shared_with(second) > len(first.states):
+        return False
+    levels = {
+        first.states[key].values[0]
+        for key, twin in _twins(first.states, second.states, varying=False)
+        if min(first.states[key].times, second.states[twin].times) >= _WELL_SEEN
+    }
+    return len(levels) >= _FEWEST_LEVELS
 
 
 def are_shards(summary: RowSummary) -> bool:
@@ -130,6 +179,7 @@ def _shown(key: bytes) -> str:
 
 
 def _are_respelt(first: InputStates, second: InputStates, varying: bool) -> bool:
+    """Judge two inputs of one ensemble, which should have the same heavy states."""
     if 2 * first.shared_with(second) > len(first.states):
         return False
     twins = _twins(first.states, second.states, varying)
@@ -141,11 +191,11 @@ def _are_respelt(first: InputStates, second: InputStates, varying: bool) -> bool
 
     matched = {key for pair in twins for key in pair}
     levels = set()
-    for one, other in ((first, second), (second, first)):
-        missed = _missed_by(other, one)
+    for side, other in ((first, second), (second, first)):
+        missed = _missed_by(other, side)
         if not missed or len(matched.intersection(missed)) < _NEARLY_ALL * len(missed):
             return False
-        levels |= {f"{one.states[key].values[0]:.5g}" for key in missed}
+        levels |= {f"{side.states[key].values[0]:.5g}" for key in missed}
     if len(levels) < _FEWEST_LEVELS:
         return False
     if are_nested(*keys):
@@ -157,15 +207,15 @@ def _are_respelt(first: InputStates, second: InputStates, varying: bool) -> bool
     return not are_symmetric(*keys)
 
 
-def _missed_by(other: InputStates, one: InputStates) -> list[bytes]:
-    """List the states of `one` that `other` lacks, although it should have drawn and kept them."""
+def _missed_by(other: InputStates, side: InputStates) -> list[bytes]:
+    """List the states of `side` that `other` lacks, although it should have drawn and kept them."""
     floor = -math.inf
     if len(other.states) >= MOST_STATES:
         floor = min(state.values[0] for state in other.states.values()) + 1e-3
-    fewest = _WELL_SEEN * max(1, one.draws / max(other.draws, 1))
+    fewest = _WELL_SEEN * max(1, side.draws / max(other.draws, 1))
     return [
         key
-        for key, state in one.states.items()
+        for key, state in side.states.items()
         if key not in other.states and state.times >= fewest and state.values[0] > floor
     ]
 
@@ -174,9 +224,10 @@ def _twins(first: _States, second: _States, varying: bool) -> Sequence[tuple[byt
     """Pair off the states that only one side has and whose values agree, the heaviest first."""
     sides = [
         sorted(
-            one.keys() - other.keys(), key=lambda key: (-one[key].values[0], -one[key].times, key)
+            side.keys() - other.keys(),
+            key=lambda key: (-side[key].values[0], -side[key].times, key),
         )
-        for one, other in ((first, second), (second, first))
+        for side, other in ((first, second), (second, first))
     ]
     if not all(sides):
         return []
