@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from blest.errors import UncoveredTargetError
 from blest.messages.wording import quote
 from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
-from blest.stats.reach import Form, Reach, sampled_share
+from blest.stats.reach import Form, Reach, Share, sampled_share
 from blest.stats.targets import Normalized, Support, normalize, take_support
 
 FIRST, DRAWN = "first", "drawn"  # the distributions from which differences of log Z are taken
@@ -193,7 +194,9 @@ class Survey:
         ]
         if not judged:
             return [None] * len(distributions)
-        design, shares = pool.design, [_share_of_all_draws, *(targets[i].share for i in judged)]
+        design = pool.design
+        shares: list[Share] = [partial(_share_of_mixture, design.sample.draws)]
+        shares += [targets[i].share for i in judged]
         of_draws, *of_points = take_support(design.blocks, design.weighting, design.draws, shares)
         supports = dict(zip(judged, of_points, strict=True))
         return [(supports[i], of_draws) if i in supports else None for i in range(len(targets))]
@@ -234,9 +237,9 @@ class Survey:
         return aim._replace(neighbour=nearest.measurement, is_neighbour=is_sampled)
 
 
-def _share_of_all_draws(block: Block, _: Reach) -> Floats:
-    """Return π/T, but for a constant, for the mixture of all the ensembles."""
-    return np.ones(len(block.c))
+def _share_of_mixture(draws: int, block: Block, _: Reach) -> Floats:
+    """Return π/T for the mixture of all the ensembles, which have so many draws together."""
+    return np.full(len(block.c), 1 / draws)
 
 
 def _passes(pool: Pool, aims: Sequence[Aim]) -> Iterator[Sequence[Aim]]:

@@ -64,15 +64,3 @@ def chi_square_score(total: float, mean: float, variance: float) -> float:
     """Return the normal score of a χ²-like sum with that mean and variance (Wilson–Hilferty)."""
     spread = variance / (9 * mean**2)
     return (math.cbrt(total / mean) - 1 + spread) / math.sqrt(spread)
-
-
-def poisson_tail(count: int, mean: float) -> float:
-    """Return the chance that a Poisson variable with that mean is `count` or more.
-
-    It is 1 for a count that does not exceed the mean. Otherwise it is a bound from above that sums
-    the terms as a geometric series, and is within a fifth of the truth wherever that is below 0.01.
-    """
-    if count <= mean:
-        return 1.0
-    log_first = count * math.log(max(mean, 1e-300)) - mean - math.lgamma(count + 1)
-    return min(1.0, math.exp(log_first) / (1 - mean / (count + 1)))

@@ -102,8 +102,8 @@ class Support(NamedTuple):
 
     @property
     def typical_rare_weight(self) -> float:
-        """The weight that one more rare state would probably have."""
-        return self.rare_squares / self.rare_weight if self.rare_weight else 0.0
+        """The weight that one more rare state would probably have. It is at most that of all."""
+        return self.rare_weight / max(self.rare_states, 1.0)
 
 
 def _effective_number(total: float, squares: float) -> float:

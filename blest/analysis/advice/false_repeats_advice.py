@@ -1,12 +1,14 @@
 """Decide whether the repeats among independent draws are copies, which must be set aside."""
 
+import math
+
 from blest.analysis.survey import Survey
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
 from blest.stats.false_repeats import repeats_of_draws, take_light_repeats
 from blest.stats.reach import Form
 
-_TOO_RARE = 1e-3  # a chance that valid samples fall below in at most 0.2% of runs
+_ENOUGH_EVIDENCE = 5.5  # See `LightRepeats`.
 
 
 def false_repeats(survey: Survey, samples: int) -> Finding | None:
@@ -21,7 +23,7 @@ def false_repeats(survey: Survey, samples: int) -> Finding | None:
         if weighting.spans or weighting.form is not Form.SOLVED or not design.absolute:
             continue
         light = take_light_repeats(design.blocks, pool.log_t, repeats_of_draws)
-        if light.chance * samples < _TOO_RARE:
+        if light.evidence > _ENOUGH_EVIDENCE + math.log(samples):
             return Finding(
                 "false-repeats",
                 f"There are {light.seen:,} repeats among states so light that chance would give "

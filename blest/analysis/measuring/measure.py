@@ -46,6 +46,8 @@ from blest.stats.reach import Form, Reach, Share, Weighting
 from blest.stats.targets import Normalized
 from blest.stats.variance import Group, Sums, Variance, take_sums, variance_of
 
+_ROUNDING = 2.0**-47  # of a weighted sum over many states
+
 # The keys of further groups of sums.
 _COVARIANCE, _DIFFERENCE = "covariance", "difference from {}"
 
@@ -172,6 +174,9 @@ class _Measuring:
         self._sums = self._about_calibration(sums) if self._form is Form.CALIBRATED else sums
         self._sample_mean = self._sample_mean_from(sums)
         main = self._estimator.figures(MAIN, self._variance(MAIN))
+        if aim.target:  # A point that rests on one state can have an error below the rounding.
+            floor = np.where(main.stderr > 0, _ROUNDING * np.abs(main.value), 0)
+            main = main._replace(stderr=np.maximum(main.stderr, floor))
         log_z, stderr, nu = (float(part[-1]) for part in main)
         if self._form is not Form.SOLVED:
             stderr = math.nan

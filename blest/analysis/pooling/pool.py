@@ -28,10 +28,10 @@ from blest.stats.scores import threshold
 from blest.tally.ensemble_samples import pooled_chains, pooled_draws
 from blest.tally.sample import Sample
 
-# The clock is doubted at this chance of the returns among light states, or at this score of an
+# The clock is doubted at this evidence from the returns of light states, or at this score of an
 # ensemble's own returns against the pooled Z. Runs of unequal length with no clock of their own are
 # doubted more readily: a false alarm costs only some of the gain.
-_DOUBT, _READY_DOUBT = (1e-3, math.inf), (0.03, 2.5)
+_DOUBT, _READY_DOUBT = (5.5, math.inf), (2.0, 2.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,12 +135,12 @@ class Pooler(NamedTuple):
         run = run._replace(progress=None, own_visits_only=True)
         return self._solved(members, pairs, sample, census.M, own_repeats, run)
 
-    def _is_in_doubt(self, pool: Pool, run: Run, chance: float, score: float) -> bool:
+    def _is_in_doubt(self, pool: Pool, run: Run, evidence: float, score: float) -> bool:
         """Tell whether states return more often than they can, as when the clock is wrong."""
         if pool.excess_of_shared_states > min(score, threshold(self.samples)):
             return True
         light = take_light_repeats(pool.design.blocks, pool.log_t, run.returns)
-        return light.chance < chance
+        return light.evidence > evidence
 
     def _solved(
         self,

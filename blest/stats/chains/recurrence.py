@@ -124,12 +124,13 @@ class Run(NamedTuple):
         return np.asarray(np.diff(by_edge).T - 1 / self.spans)
 
     def returns(self, block: Block, t: Floats) -> tuple[Floats, Floats]:
-        """Return 1 for each drawn state that recurs, and a bound on the chance that it would.
+        """Return 1 for each drawn state that recurs, and about the chance that it would.
 
-        A state whose expected count T is small is met again with a chance of at most T.
+        That chance is 1 − e^(−T) for independent draws. It is less in a chain, whose visits come
+        in bursts, but by about the same factor for all light states.
         """
         drawn = block.c > 0
-        return (drawn & ~self.is_passing(block)).astype(np.float64), t * drawn
+        return (drawn & ~self.is_passing(block)).astype(np.float64), -np.expm1(-t) * drawn
 
 
 def run_of(length: int, least_gap: int | None) -> Run:
