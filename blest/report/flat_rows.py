@@ -20,7 +20,6 @@ from blest.analysis.result import (
 )
 from blest.analysis.scan_result import ScanPoint, ScanRecord
 from blest.messages.warning_table import WarningMessage
-from blest.report import json_record
 from blest.report.places import AnyRecord
 
 
@@ -34,8 +33,8 @@ Column = str | UserColumn
 Row = dict[Any, Any]  # cells by their `Column`
 
 ESTIMATE_KEYS = [field.name for field in fields(Estimate) if field.name != "draws_needed"]
-HISTOGRAM_KEYS = ["histogram", "label", "states", "states_stderr", "states_may_be_more"]
-TOP_KEYS = ["state", "logp", "count", "cumulative"]
+_HISTOGRAM_KEYS = ["histogram", "label", "states", "states_stderr", "states_may_be_more"]
+_TOP_KEYS = ["state", "logp", "count", "cumulative"]
 
 _NESTED = ("solver", "checks", "chain", "columns", "target")
 _SUMMARY_KEYS = [field.name for field in fields(ZRecord) if field.name not in _NESTED]
@@ -79,7 +78,7 @@ def codes_of(warnings: Sequence[WarningMessage]) -> str:
     return " ".join(warning.code for warning in warnings)
 
 
-def quantity_rows(
+def _quantity_rows(
     estimates: Mapping[str, Estimate], histograms: Mapping[str, Sequence[HistogramEntry]]
 ) -> list[tuple[str, Row]]:
     """Return the name and cells of each estimate, and of each entry such as energy[-32]."""
@@ -90,9 +89,9 @@ def quantity_rows(
 
 
 def estimate_rows(result: EstimateRecord) -> list[tuple[str, Row]]:
-    """Return the rows of `quantity_rows`, and then the most probable states from top[1] on."""
+    """Return the rows of `_quantity_rows`, and then the most probable states from top[1] on."""
     ranked = enumerate(result.top or (), start=1)
-    rows = quantity_rows(result.estimates, result.histograms)
+    rows = _quantity_rows(result.estimates, result.histograms)
     return rows + [(f"top[{rank}]", vars(state)) for rank, state in ranked]
 
 
@@ -102,9 +101,9 @@ def further_keys(result: EstimateRecord) -> list[str]:
     if result.precision is not None:
         keys.append("draws_needed")
     if result.histograms:
-        keys += HISTOGRAM_KEYS
+        keys += _HISTOGRAM_KEYS
     if result.top is not None:
-        keys += TOP_KEYS
+        keys += _TOP_KEYS
     return keys
 
 
@@ -138,7 +137,7 @@ def _columns_of_scan(result: ScanRecord) -> list[Column]:
         *ESTIMATE_KEYS,
         "trusted",
         "warnings",
-        *(HISTOGRAM_KEYS if first and first.histograms else ()),
+        *(_HISTOGRAM_KEYS if first and first.histograms else ()),
         *(_TARGET_COLUMNS if first and first.target else ()),
     ]
 
@@ -183,7 +182,7 @@ def _rows_of_scan(result: ScanRecord) -> Iterator[Row]:
         for name, cells in (
             ("log_z", {"value": point.log_z, **log_z}),
             ("log_z_difference", difference),
-            *quantity_rows(point.estimates, point.histograms),
+            *_quantity_rows(point.estimates, point.histograms),
         ):
             yield {"quantity": name, **cells, **common}
     whole = {"trusted": result.trusted, "warnings": codes_of(result.warnings)}
@@ -240,14 +239,3 @@ def _point_cells(point: ScanPoint | AveragePoint) -> Row:
 
 def _target_cells(target: Target | None) -> Row:
     return {f"target_{key}": item for key, item in vars(target).items()} if target else {}
-
-
-def as_record(result: Any) -> dict[str, Any]:
-    """Return the record that JSON holds."""
-    return json_record.as_record(result)
-
-
-def scan_rows(result: ScanRecord) -> tuple[list[str], list[list[Any]]]:
-    """Return the header and the rows of a scan."""
-    header, rows = flat_table(result)
-    return header, list(rows)

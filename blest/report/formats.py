@@ -69,11 +69,3 @@ def _csv_lines(rows: Iterable[Iterable[object]]) -> str:
     for row in rows:
         writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in row])
     return text.getvalue()
-
-
-def result_as_csv(result: AnyRecord) -> str:
-    """Write a whole result as CSV."""
-    return "".join(csv_chunks(result))
-
-
-scan_as_csv = result_as_csv

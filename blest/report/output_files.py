@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -53,9 +53,7 @@ def _replaceable(path: PathLike) -> Path | None:
     return real
 
 
-def check_outputs(
-    outputs: Mapping[str, PathLike | None], inputs: Iterable[str] = (), folders: Sequence[str] = ()
-) -> None:
+def check_outputs(outputs: Mapping[str, PathLike | None], inputs: Iterable[str] = ()) -> None:
     """Raise unless each output can be written without replacing an input or another output.
 
     Call it before a long read.

@@ -149,3 +149,17 @@ def test_groups_of_scans_show_their_peaks_and_crossings():
     assert " 2 – – " in text
     assert "m 6 0.360 ± 0.010" in text
     assert "m 4, 6 0.250 ± 0.010 [0.230, 0.270] 6.000 ± 0.010 m 6, 8 – – –" in text
+
+
+def test_groups_at_several_betas_name_none_of_them_as_that_of_all():
+    def at(beta):
+        return replace(SAMPLE, columns=replace(SAMPLE.columns, beta=beta))
+
+    assert "at β = 0.3" in words(grouped("k", {1: at(0.3), 2: at(0.3)}))
+    assert "at β" not in words(grouped("k", {1: at(0.3), 2: at(0.6)}))
+
+
+def test_one_bad_point_in_every_group_does_not_condemn_the_others():
+    scan = grid(beta=[1.0, 2.0, 3.0])
+    result = replace(grouped("L", {4: scan, 6: scan}), average=sizes().average)
+    assert "DO NOT USE the points marked !: 2 of 6." in words(result)

@@ -8,7 +8,7 @@ import pytest
 from rich.cells import cell_len
 
 import blest
-from blest.report.formats import result_as_csv
+from blest.report.formats import csv_chunks
 from blest.report.terminal import layout, page
 from blest.report.terminal.rounding import with_error
 from tests.support import CASES, PLAIN, SAMPLES, Domain, run, run_json
@@ -102,7 +102,7 @@ def test_results_are_frozen_and_make_a_frame():
 def test_csv_holds_no_formula(tmp_path):
     data = {"state": [*HOSTILE, "-1,1"], "count": [2] * 9, "p": [1] * 9}
     result = blest.estimate(data | dict.fromkeys(HOSTILE, range(9)), weights=tmp_path / "w.csv")
-    for text in result_as_csv(result), (tmp_path / "w.csv").read_text():
+    for text in "".join(csv_chunks(result)), (tmp_path / "w.csv").read_text():
         names = {row[0] for row in csv.reader(io.StringIO(text))}
         assert {"'=1+1", "'@SUM(A1)", "'-2+3", "[red]x", "\\x1b[2Jy"} <= names
     assert "-1,1" in names

@@ -99,7 +99,7 @@ def draw_curves(
 
 
 def draw_curve(
-    axes: "Axes", quantity: Quantity, curve: Curve, abscissa: Abscissa, band_label: str = ""
+    axes: "Axes", quantity: Quantity, curve: Curve, abscissa: Abscissa, band_label: str
 ) -> None:
     """Draw one curve with its interval. Both stop at untrusted points and at poor overlaps."""
     numbers = [place.number(quantity) for place in curve.places]

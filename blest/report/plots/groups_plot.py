@@ -15,6 +15,7 @@ from blest.report.places import Place, Quantity, ascending, symbol, varying
 from blest.report.plots import curve_panel
 from blest.report.plots.curve_panel import Abscissa, Curve
 from blest.report.plots.panels import figure_of_places
+from blest.report.terminal.rounding import interval_title
 from blest.report.terminal.table_parts import addresses, coordinate_texts
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def plot_groups(result: GroupsRecord, path: Path) -> None:
     names = varying([place.coordinates for place in places]) or [result.by[0]]
     parameters = [name for name in names if name not in result.by]
     averages = ascending(average.total for average in places_of_average(result))
-    remark = ""
+    level, remark = groups[0].result.level, ""
     if len(groups) < len(result.groups):
         remark = f"{len(groups):,} of the {len(result.groups):,} groups, and the average of all."
     with figure_of_places(result, places, path, remark=remark) as panels:
@@ -42,22 +43,22 @@ def plot_groups(result: GroupsRecord, path: Path) -> None:
         abscissa = curve_panel.abscissa_among(places, parameters or names, bool(parameters))
         curves = curve_panel.curves_of(places, [name for name in names if name != abscissa.name])
         for quantity, axes in panels.of_quantities.items():
-            curve_panel.draw_curves(axes, quantity, curves, abscissa, groups[0].result.level)
+            curve_panel.draw_curves(axes, quantity, curves, abscissa, level)
             # Curves that are asked where they cross are of different systems, such as sizes.
             if len(result.groups) > 1 and len(parameters) <= 1 and not result.crossings:
-                _draw_average(axes, quantity, averages, abscissa)
+                _draw_average(axes, quantity, averages, abscissa, level)
             if parameters:
                 _mark_peaks_and_crossings(axes, quantity, result, groups, abscissa.name)
 
 
 def _draw_average(
-    axes: "Axes", quantity: Quantity, averages: Sequence[Place], abscissa: Abscissa
+    axes: "Axes", quantity: Quantity, averages: Sequence[Place], abscissa: Abscissa, level: float
 ) -> None:
     """Draw the average with its interval where it holds: as a curve, or as a level line."""
     if abscissa.is_continuous:
         if any(place.trusted for place in averages):
             curve = Curve(averages, _AVERAGE, "black")
-            curve_panel.draw_curve(axes, quantity, curve, abscissa)
+            curve_panel.draw_curve(axes, quantity, curve, abscissa, interval_title(level))
         return
     number = averages[0].numbers.get(quantity) if averages else None
     if number and number.value is not None and number.trust.estimate:

@@ -98,15 +98,3 @@ def _covariance(result: EstimateRecord) -> Iterator[Line]:
     ]
     titles = (" " + shorten(name, 18) for name in result.covariance)
     yield from table([heading("covariance", *titles), *rows])
-
-
-def report(result: ZRecord, messages: bool) -> Page:
-    """Lay out the whole report."""
-    from blest.report.terminal import layout
-
-    return layout.report(result, messages=messages)
-
-
-def trace(result: ZRecord) -> Page:
-    """Lay out the solver's steps."""
-    return sections.trace_table(result.solver)

@@ -1,6 +1,7 @@
 """The layout of a result with groups: a row for each, their average, peaks and crossings."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from blest.analysis.groups.grouped_result import Group, GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord
@@ -50,10 +51,14 @@ def groups_parts(result: GroupsRecord) -> sections.ReportParts:
     )
     draws = sum(group.result.N for group in result.groups)
     size = f"{counted(len(result.groups), 'group')} by {listing(result.by)}"
+    columns = example.columns
+    betas = (group.result.columns.beta for group in result.groups if group.result.N)
+    if columns.beta is not None and any(beta != columns.beta for beta in betas):
+        columns = replace(columns, beta=None)
     facts = [
         *sections.shared_target_lines(places),
         *paragraph("sample", f"{size}, with N = {counted(draws, 'draw')} in all"),
-        *sections.columns_lines(example.columns),
+        *sections.columns_lines(columns),
     ]
     return sections.ReportParts(tables, facts, [], _common_hint(groups))
 
@@ -120,12 +125,18 @@ def _sampling_errors(averages: Sequence[AveragePlace]) -> Iterator[Line]:
             if number.stderr and error is not None and total.trust.estimate:
                 shares[quantity.name] = max(shares.get(quantity.name, 0), error / number.stderr)
     if shares:
-        parts = [f"{shorten(name, 24)} {share:.0%}" for name, share in shares.items()]
+        parts = [f"{shorten(name, 24)} {_percent(part)}" for name, part in shares.items()]
         at_most = "at most " if len(averages) > 1 else ""
         yield from note(
             "The average's error is from the spread between groups. Sampling alone would give "
             f"{at_most}this much of it: {', '.join(parts[: table_parts.MOST_ROWS])}."
         )
+
+
+def _percent(part: float) -> str:
+    if part >= 1:  # By chance, groups can lie closer together than their own errors would suggest.
+        return "all"
+    return "under 1%" if part < 0.01 else f"{part:.0%}"
 
 
 def _key_columns(result: GroupsRecord, groups: Sequence[Group]) -> list[Column]:

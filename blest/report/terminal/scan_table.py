@@ -149,10 +149,3 @@ def _ensembles(result: ScanRecord) -> Iterator[Line]:
         yield from note(
             f"Not shown: {counted(hidden, 'ensemble')} with more overlap. JSON has all."
         )
-
-
-def scan_report(result: ScanRecord, messages: bool) -> Page:
-    """Lay out the whole report."""
-    from blest.report.terminal import layout
-
-    return layout.report(result, messages=messages)

@@ -1,6 +1,5 @@
 """The few sentences that say whether a result can be used, for every kind of result."""
 
-from collections.abc import Iterable
 from enum import Enum
 from typing import NamedTuple
 
@@ -60,21 +59,22 @@ def verdict(result: AnyRecord) -> Verdict:
 
 def _what_to_avoid(result: AnyRecord) -> str:
     """Name the part of an untrusted result that must not be used."""
-    if isinstance(result, ScanRecord):
-        trusted = [point.trusted for point in result.points]
-        if trusted and all(trusted):
-            return "Each point stands alone, but do not use what lies between them."
-        return _avoid_marked("points", trusted)
-    if isinstance(result, GroupsRecord):
-        return _avoid_marked("groups", (group.result.trusted for group in result.groups))
+    parts = (
+        (group.result for group in result.groups) if isinstance(result, GroupsRecord) else [result]
+    )
+    plural, are_trusted = "groups", []
+    for part in parts:
+        if isinstance(part, ScanRecord):  # One without draws has no points, and counts as one.
+            plural = "points"
+            are_trusted += [point.trusted for point in part.points] or [False]
+        else:
+            are_trusted.append(part.trusted)
+    untrusted = are_trusted.count(False)
+    if 0 < untrusted < len(are_trusted):
+        return f"DO NOT USE the {plural} marked !: {untrusted:,} of {len(are_trusted):,}."
+    if not untrusted and plural == "points":
+        return "Each point stands alone, but do not use what lies between them."
     return "DO NOT USE these estimates."
-
-
-def _avoid_marked(plural: str, are_trusted: Iterable[bool]) -> str:
-    trusted = list(are_trusted)
-    if not any(trusted) or all(trusted):
-        return "DO NOT USE these estimates."
-    return f"DO NOT USE the {plural} marked !: {trusted.count(False):,} of {len(trusted):,}."
 
 
 def _worse_than_blue(result: AnyRecord) -> str:
