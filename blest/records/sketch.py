@@ -78,6 +78,8 @@ class Sketch:
 
     def marks(self) -> Marks:
         """Return all marks, with those columns of data that every part has."""
+        if len(self.parts) == 1:
+            return self.parts[0]
         width = min(part.data.shape[1] for part in self.parts)
         parts = (part._replace(data=part.data[:, :width]) for part in self.parts)
         return Marks(*map(np.concatenate, zip(*parts, strict=True)))
@@ -146,6 +148,9 @@ def recurring_bits(data: Floats) -> Floats:
 
     `data` is that of the marks of `Windows`. The result has the shape (marks, lengths).
     """
-    prints, bits = np.hsplit(data, 2)
-    _, index, times = np.unique(prints.ravel(), return_inverse=True, return_counts=True)
-    return np.asarray(bits * (times.take(index) > 1).reshape(bits.shape))
+    prints, bits = data[:, : len(WINDOWS)], data[:, len(WINDOWS) :]
+    ordered = np.sort(prints, axis=None)
+    recurring = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(recurring):
+        return np.zeros(bits.shape)
+    return np.asarray(bits * np.isin(prints, recurring))

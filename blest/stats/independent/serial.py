@@ -12,7 +12,7 @@ from blest.arrays.numeric import Bools, Floats, Ints
 from blest.stats.tails import jump_score
 
 _FEWEST = 16  # pairs
-_SHORTEST = 4  # rows at the start
+_CUTS = 4 << np.arange(40)  # rows at the start
 
 
 class Likeness(NamedTuple):
@@ -51,9 +51,10 @@ def likeness(first: Floats, second: Floats) -> Likeness:
         second: The values in the row after it, in the same shape.
     """
     pairs = first.shape[1]
-    a, b = (_standard(_quantiles(x)) for x in (first, second))
-    total = (a * b).sum(axis=1)
-    jump = np.sqrt((a**4).mean(axis=1) * (b**4).mean(axis=1))
+    both = _standard(_quantiles(np.concatenate([first, second])))
+    series, kurtosis = len(first), _kurtosis(both)
+    total = (both[:series] * both[series:]).sum(axis=1)
+    jump = np.sqrt(kurtosis[:series] * kurtosis[series:])
     score = jump_score(total, pairs, jump) if pairs >= _FEWEST else np.full_like(total, math.nan)
     return Likeness(total / pairs, score)
 
@@ -66,15 +67,15 @@ def find_start(values: Floats, place: Ints) -> Start:
         place: Each row's position in its input, from 0.
     """
     order = np.argsort(place, kind="stable")
-    lengths = _SHORTEST << np.arange(40)
-    early, unique = np.unique(np.searchsorted(place[order], lengths), return_index=True)
+    early = place.take(order).searchsorted(_CUTS)
     fits = (early > 0) & (early <= 0.75 * len(place))
+    fits[1:] &= early[1:] > early[:-1]
     if len(place) < _FEWEST or not fits.any():
         return Start()
-    early, lengths, values = early[fits], lengths[unique][fits], values[:, order]
+    early, lengths, values = early[fits], _CUTS[fits], values[:, order]
     quantiles = _quantiles(values)
     x = _standard(np.log(quantiles / (1 - quantiles)))  # a warm-up lies in the tails
-    jump = np.sqrt((x**4).mean(axis=1))[:, None]
+    jump = np.sqrt(_kurtosis(x))[:, None]
     totals, variance = x.cumsum(axis=1)[:, early - 1], early * (1 - early / len(place))
     scores = np.abs(jump_score(totals, variance, jump))
     series, cut = np.unravel_index(scores.argmax(), scores.shape)
@@ -85,16 +86,22 @@ def find_start(values: Floats, place: Ints) -> Start:
 
 def _quantiles(values: Floats) -> Floats:
     """Replace each row's values by their mid-ranks between 0 and 1, which ties share."""
+    twice_the_ranks = np.empty(values.shape)
+    for ranks, row in zip(twice_the_ranks, values, strict=True):
+        order = row.argsort()
+        ordered = row.take(order)
+        ranks[order] = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
+    return twice_the_ranks / (2 * values.shape[1])
 
-    def of_row(x: Floats) -> Floats:
-        _, index, times = np.unique(x, return_inverse=True, return_counts=True)
-        return np.asarray((times.cumsum() - times / 2).take(index) / len(x))
 
-    return np.array([*map(of_row, values)])
+def _kurtosis(standard: Floats) -> Floats:
+    """Return the mean fourth power of each row."""
+    return np.asarray(np.square(np.square(standard)).sum(axis=1) / standard.shape[1])
 
 
 def _standard(values: Floats) -> Floats:
     """Scale each row to mean 0 and variance 1. A constant row becomes 0."""
-    centred = values - values.mean(axis=1, keepdims=True)
-    varies = np.ptp(values, axis=1, keepdims=True) > 0
-    return np.asarray(varies * centred / (centred.std(axis=1, keepdims=True) + 1e-300))
+    centred = values - values[:, :1]  # which makes a constant row exactly 0
+    centred -= centred.sum(axis=1, keepdims=True) / values.shape[1]
+    spread = np.sqrt(np.square(centred).sum(axis=1, keepdims=True) / values.shape[1])
+    return np.asarray(centred / (spread + 1e-300))
