@@ -206,13 +206,14 @@ def groups(folder):
     (ours,), theirs = race(blest(path, "--by", "group")), once(rival("loop", path))
     estimates = [group["estimates"]["f"]["value"] for group in json.loads(ours.output)["groups"]]
     check_agreement(estimates, theirs.output, path.name)
-    header("groups", "how", "seconds", "MB", "ratio")
-    row("1,000", "a loop over `blest.estimate`", *theirs.cells(), "1")
-    row("1,000", "`--by`", *ours.cells(), f"**{ours.seconds / theirs.seconds:.2f}**")
-    for number, name in (("10,000", "groups_1e4.parquet"), ("100,000", "groups_1e5.parquet")):
+    header("input", "how", "seconds", "MB", "ratio")
+    row("1,000 groups of 200 draws", "a loop over `blest.estimate`", *theirs.cells(), "1")
+    row("the same", "`--by`", *ours.cells(), f"**{ours.seconds / theirs.seconds:.2f}**")
+    for number, name in (("10⁴", "groups_1e4.parquet"), ("10⁵", "groups_1e5.parquet")):
         # To a file, since holding so long a report would raise the peak of all later children.
         flags = "--by", "group", "--memory", "1G", "--scratch", folder, "-o", folder / "groups.json"
-        row(number, "`--by`, `--memory 1G`", *once(blest(folder / name, *flags)).cells(), "")
+        timing = once(blest(folder / name, *flags))
+        row(f"{number} groups of 20 draws", "`--by`, `--memory 1G`", *timing.cells(), "")
 
 
 def budget(folder):
@@ -233,7 +234,7 @@ def budget(folder):
             "short_ladder.parquet",
             histogram + report,
         ),
-        "a scan of 1,000 ensembles and 10⁵ states": ("scan", "long_ladder.parquet", report),
+        "a scan of 1,000 ensembles and 20,000 states": ("scan", "long_ladder.parquet", report),
     }
     header("case", "seconds", "MB", "outcome")
     for words, (command, name, flags) in cases.items():

@@ -89,14 +89,6 @@ def find_sources(paths: Iterable[str]) -> tuple[list[Source], list[Finding]]:
     return [source._replace(folders=folders) for source, folders in above], findings
 
 
-def is_read_with(file: str, folder: str) -> bool:
-    """Whether reading that folder would take in a file of that name."""
-    target, above = Path(file).resolve(), Path(folder).resolve()
-    if above not in target.parents:
-        return False
-    return not any(part.startswith(_SKIPPED_PREFIXES) for part in target.relative_to(above).parts)
-
-
 def _files(paths: Iterable[str]) -> Iterator[tuple[str, bool, int]]:
     """Yield each file, whether it was found in a folder, and the position of the path that led to
     it.

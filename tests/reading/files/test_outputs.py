@@ -42,6 +42,24 @@ def test_an_earlier_output_is_left_out(command, flag, name, write):
     assert files_read([draws.parent], output) == [str(draws)]
 
 
+@pytest.mark.parametrize("grouping", [[], ["--by", "beta"]])
+def test_a_command_that_writes_into_its_folder_can_be_run_again(grouping, write):
+    folder = write("beta,state,count,logp\n1,a,9,0\n1,b,3,-1\n", "runs/a.csv").parent
+    for name in ("result.json", "result.csv", "result.txt"):
+        outputs = "-o", folder / name, "--weights", folder / "weights.csv"
+        run("estimate", folder, *grouping, *outputs)
+        first = (folder / name).read_text()
+        run("estimate", folder, *grouping, *outputs)
+        assert (folder / name).read_text() == first
+
+
+def test_merging_twice_into_the_folder_counts_each_draw_once(write):
+    folder = write(PLAIN_TEXT, "runs/a.csv").parent
+    for _ in range(2):
+        run("merge", folder, "-o", folder / "all.parquet")
+    assert_plain(blest.estimate(folder / "all.parquet"))
+
+
 def test_reports_and_plots_are_never_read_from_a_folder(write):
     draws = write(PLAIN_TEXT, "runs/a.csv")
     write(b"\x89PNG\r\n\x1a\n\0", "runs/figure.png")
