@@ -54,6 +54,8 @@ class Rows(NamedTuple):
         return self._each(take_keys(self.keys, index), lambda part: part.take(index, axis=-1))
 
     def slice(self, start: int, stop: int) -> "Rows":
+        if start == 0 and stop >= self.size:
+            return self
         return self._each(self.keys[start:stop], lambda part: part[..., start:stop])
 
     def _each(self, keys: pa.Array, of: Callable[[Any], Any]) -> "Rows":

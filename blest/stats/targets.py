@@ -4,6 +4,7 @@ Its Z is Σ r p(target), and a state's weight in it is r π(target). With no rep
 importance sampling.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, sums_by
 from blest.stats.reach import Reach, Share, Weighting
+from blest.stats.variance import span_deviations
 
 # From a block to the log of each state's unnormalized mass, which may be −∞.
 LogMass = Callable[[Block], Floats]
@@ -80,6 +82,8 @@ class Support(NamedTuple):
 
     rare_weight: float  # Σ w (1 − q)
     rare_squares: float  # Σ w² (1 − q)
+    rare_roots: float  # Σ √w (1 − q)
+    rare_logs: float  # Σ w log w (1 − q)
     rare_by_span: Floats  # of chains: the rare weight in each span of time
     by_ensemble: Floats  # the share of the distribution that each ensemble's draws carry
     draw_weight: float  # Σ c π/T
@@ -87,13 +91,22 @@ class Support(NamedTuple):
 
     @property
     def rare_states(self) -> float:
-        """The effective number of states that carry the rare weight."""
-        return _effective_number(self.rare_weight, self.rare_squares)
+        """The effective number of independent states that carry the rare weight.
 
-    @property
-    def rare_spans(self) -> float:
-        """The effective number of spans of time that carry the rare weight."""
-        return _effective_number(self.rare_weight, float((self.rare_by_span**2).sum()))
+        Kish's number is too large in just those samples that lack the heaviest states. So it is
+        also predicted from the bulk of the weights, as if they were lognormal. For chains it is
+        also taken from the spread between the spans of time. The least of them counts.
+        """
+        total = self.rare_weight
+        if total < 1e-100:
+            return 0.0
+        perplexity = total * math.exp(-self.rare_logs / total)
+        from_bulk = perplexity * (perplexity / _effective_number(self.rare_roots, total)) ** 2
+        numbers = [_effective_number(total, self.rare_squares), from_bulk]
+        if len(self.rare_by_span) > 1:
+            variance = float((span_deviations(self.rare_by_span) ** 2).sum())
+            numbers.append(_effective_number(total, variance) or math.inf)
+        return min(numbers)
 
     @property
     def effective_draws(self) -> float:
@@ -124,23 +137,25 @@ def take_support(
 
     def of(block: Block) -> dict[int, Support]:
         reach = weighting.reach(block)
-        # An evaluated state of a chain may have no weight at all.
-        rare_count = reach.scatter / np.maximum(reach.effective_count, 1e-300)
-        noise = reach.scatter
-        if reach.amplitude is not None:
-            rare_count, noise = reach.scatter, reach.scatter**2
+        # A chain's passing state counts as missed for sure, and an evaluated one has no weight.
+        count = reach.effective_count if reach.span is None else reach.scatter
+        miss = np.sign(count) if reach.span is not None else reach.scatter / count**2
 
         def support(share: Floats) -> Support:
-            rare, squares = rare_count * share, share * share
+            weight = count * share
+            rare = miss * weight
+            by_span = np.zeros(0)
+            if reach.span is not None:
+                by_span = sums_by(rare[None], reach.span, weighting.spans)[:, 0]
             return Support(
                 rare_weight=float(rare.sum()),
-                rare_squares=float(dot(noise, squares)),
-                rare_by_span=np.zeros(0)
-                if reach.span is None
-                else sums_by(rare[None], reach.span, weighting.spans)[:, 0],
+                rare_squares=float(dot(rare, weight)),
+                rare_roots=float(dot(miss, np.sqrt(weight))),
+                rare_logs=float(dot(rare, np.log(np.maximum(weight, 1e-300)))),
+                rare_by_span=by_span,
                 by_ensemble=draws * dot(reach.shares, reach.effective_count * share),
                 draw_weight=float(dot(share, block.c.astype(np.float64))),
-                draw_squares=float(dot(squares, block.c.astype(np.float64))),
+                draw_squares=float(dot(share * share, block.c.astype(np.float64))),
             )
 
         return {i: support(share(block, reach)) for i, share in enumerate(shares)}

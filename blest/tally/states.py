@@ -37,6 +37,8 @@ class LocalStates(NamedTuple):
     resources: Resources
 
     def map(self, of: Callable[[Rows], T], whole: bool = True) -> Iterator[T]:
+        if len(self.parts) == 1:  # Many small samples would feel the cost of the general way.
+            return iter([of(load(self.parts[0], whole))])
         return self.resources.map(lambda part: of(load(part, whole)), self.parts)
 
     def keeper(self) -> Callable[[Rows], Rows | Spilled]:

@@ -14,9 +14,8 @@ from blest.messages.warning_table import Finding
 from blest.stats.targets import Support
 
 # These limits come from the study of points far outside the samples, in docs/study.md.
-_HEAVIEST_RARE_STATE = 0.015  # the share of a point's weight that a typical rare state may carry
-_AS_GOOD = 1.5  # times what it carries of the drawn mass, which is allowed in any case
-_FEWEST_RARE_SPANS = 6.0  # of time, among which chains must spread that weight
+_HEAVIEST_RARE_STATE = 0.012  # the share of a point's weight that a typical rare state may carry
+_AS_GOOD = 1.3  # times what it carries of the drawn mass, which is allowed in any case
 _NEGLIGIBLE_RARE_WEIGHT = 0.01  # Below it, the point rests on states that are sure to be seen.
 _ENOUGH_SHARED = 100.0  # draws, from which a weak link still has a sound error bar
 _STRADDLES = 0.01  # of a point's weight, on each side of a link
@@ -135,10 +134,7 @@ def _on_few_rare_states(of_point: Support, of_draws: Support) -> Iterator[Findin
         return
     states = max(of_point.rare_states, 1.0)
     allowed = max(_HEAVIEST_RARE_STATE, _AS_GOOD * of_draws.typical_rare_weight)
-    is_spread = of_point.typical_rare_weight <= allowed
-    if len(of_point.rare_by_span):
-        is_spread &= of_point.rare_spans >= min(_FEWEST_RARE_SPANS, of_draws.rare_spans / 2)
-    if not is_spread:
+    if of_point.typical_rare_weight > allowed:
         yield Finding(
             "poor-overlap",
             f"The draws do not cover this distribution: {min(of_point.rare_weight, 1):.0%} of its "
