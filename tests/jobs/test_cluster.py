@@ -7,11 +7,17 @@ import socket
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 import blest
-from tests.support import SAMPLES, Domain, assert_alike, assert_same, run, run_json, select
+from blest.machine.resources import Resources
+from blest.systems.ising import Ising
+from blest.systems.ladder import Ladder
+from blest.tally.spill import SpillFile
+from tests.group_support import assert_same_numbers, chains, merged, metropolis
+from tests.support import SAMPLES, Domain, assert_alike, assert_same, codes, run, run_json, select
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -65,6 +71,73 @@ def test_a_scan(client):
     there = blest.scan(ladder, scheduler=client.scheduler.address, **options)
     here = blest.scan(ladder, **options)
     pd.testing.assert_frame_equal(there.to_frame(), here.to_frame(), rtol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def layouts(tmp_path_factory):
+    """Write inputs for every kind of job in several files, and return each job's arguments."""
+    folder, rng = tmp_path_factory.mktemp("layouts"), np.random.default_rng(0)
+
+    def written(name, tables):
+        (folder / name).mkdir()
+        for i, table in enumerate(tables):
+            table.to_parquet(folder / name / f"{i}.parquet", row_group_size=500)
+        return folder / name
+
+    def drawn(system, draws):
+        return pa.concat_tables(system.sample(draws, rng)).to_pandas()
+
+    moves = written("moves", [metropolis(3000, seed, evaluated=True) for seed in (0, 1)])
+    in_fields = Ladder(Ising(3, 0.3), [0.3], [-0.1, 0.1])
+    fields = written("fields", [drawn(in_fields, 600) for _ in range(2)])
+    ladders = {size: Ladder(Ising(size, 0.3, chain=True), [0.3, 0.5]) for size in (2, 3)}
+    tempering = written("tempering", [drawn(ladders[3], 1000) for _ in range(2)])
+    walks = written("walks", [chains("ab", seed=seed, evaluated=True) for seed in (0, 1)])
+    sizes = written("sizes", [drawn(ladders[size], 600).assign(L=size) for size in (3, 2, 3)])
+    evaluated = {"chain": True, "evaluated": True, "burn_in": 20}
+    in_field = {"parameter": "h", "energy": "bonds-h*m", "at": "beta=0.35,h=0"}
+    return {
+        "target": (blest.estimate, moves, evaluated | {"target": "1.2*logp", "top": 3}),
+        "ensembles": (blest.scan, fields, in_field),
+        "tempering": (blest.scan, tempering, {"chain": True, "at": 0.4}),
+        "groups": (blest.estimate, walks, evaluated | {"by": "prompt"}),
+        "crossings": (blest.scan, sizes, {"chain": True, "by": "L", "cross": "heat_capacity"}),
+    }
+
+
+@pytest.mark.parametrize("name", ["target", "ensembles", "tempering", "groups", "crossings"])
+def test_the_same_on_a_cluster_and_in_scratch_space(client, layouts, name, monkeypatch):
+    job, folder, options = layouts[name]
+    here = job(folder, **options)
+    there = job(folder, scheduler=client.scheduler.address, **options)
+    assert_same_numbers(there, here, 1e-6)
+    assert codes(there) == codes(here)
+
+    stored = []
+    store = SpillFile.store
+    monkeypatch.setattr(SpillFile, "store", lambda *given: stored.append(1) or store(*given))
+    monkeypatch.setattr(Resources, "held", 2**11)
+    monkeypatch.setattr(Resources, "workers", 1)
+    assert_same_numbers(job(folder, **options), here, 1e-6)
+    assert stored
+
+
+def test_groups_are_merged_and_weighed_on_a_cluster(client, layouts, tmp_path):
+    _, folder, options = layouts["groups"]
+    there = {"scheduler": client.scheduler.address}
+    path = merged(folder, tmp_path / "merged.parquet", **options, **there)
+    result = blest.estimate(path, weights=tmp_path / "weights.parquet", **there)
+    assert_same_numbers(result, blest.estimate(folder, **options), 1e-6)
+    weights = pd.read_parquet(tmp_path / "weights.parquet").groupby("prompt")["weight"]
+    assert weights.sum().to_dict() == pytest.approx({"a": 1, "b": 1})
+
+
+def test_bad_input_in_a_group_on_a_cluster(client, layouts, write):
+    _, folder, options = layouts["groups"]
+    for row, cause in [("0,99,5,0,b", "In the group prompt=b: "), ("0,99,x,0,b", "line 2")]:
+        bad = write(f"state,count,logp,f,prompt\n{row}\n")
+        with pytest.raises(blest.InputError, match=cause):
+            blest.estimate([folder, bad], scheduler=client.scheduler.address, **options)
 
 
 def test_a_state_that_is_only_in_folder_names(client, tmp_path):
