@@ -10,9 +10,11 @@ from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.groups.grouped_result import GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates
 from blest.analysis.scan_result import ScanRecord
+from blest.errors import UsageError
 from blest.jobs.exports import check_exports, export
 from blest.jobs.job import Job, start_job
 from blest.jobs.samples import read_sample
+from blest.messages.parts import option
 from blest.messages.warning_table import WarningMessage, worded
 from blest.options.stages import Options
 from blest.reading.inputs import Inputs
@@ -49,6 +51,11 @@ def run_scan(
     job = _started(inputs, options, output)
     if job.by:
         return _on_groups(job)
+    if options.analysis.cross:
+        raise UsageError(
+            f"{option('cross')} finds where the curves of groups meet. Name the column or label "
+            f"that tells the groups apart with {option('by')}."
+        )
     with read_sample(job) as sample:
         result = analyse(sample, options.analysis).scan
     if options.output.plot is not None:

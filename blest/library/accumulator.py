@@ -22,7 +22,7 @@ from blest.reading.typed import draws
 from blest.tally.gridded import Gridded
 
 # These need each state's own values, which a grid does not keep.
-_BEYOND_A_GRID = ("covariance", "f", "derive", "histogram", "precision", "target")
+_BEYOND_A_GRID = ("covariance", "f", "derive", "histogram", "precision")
 
 
 class Accumulator:

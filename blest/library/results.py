@@ -8,7 +8,7 @@ from blest.analysis.groups.grouped_result import Group, GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord
 from blest.analysis.scan_result import ScanRecord
 from blest.errors import StrictError
-from blest.library.keyword_wording import with_keywords_for_flags as as_keywords
+from blest.messages.parts import as_keywords
 from blest.messages.warning_table import failing_strict
 from blest.options.stages import OutputOptions
 from blest.report.frames import as_frame
@@ -76,6 +76,8 @@ class _GroupResult(Group):
         return group_record(self)
 
     def __repr__(self) -> str:
+        if not self.result.N:
+            return "\n".join([described(self.key), *(item.message for item in self.warnings)])
         return f"{described(self.key)}\n{self.result!r}"
 
 

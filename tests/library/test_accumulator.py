@@ -9,6 +9,7 @@ import pytest
 
 import blest
 from blest.stats.independent.grid import Grid
+from tests.group_support import assert_same_numbers, metropolis
 from tests.support import (
     PLAIN,
     PLAIN_VALUE,
@@ -305,3 +306,33 @@ def test_a_forked_child_leaves_its_parents_scratch_alone():
     child.join()
     assert child.exitcode == 0
     assert_same(result, blest.estimate(rows))
+
+
+@pytest.mark.parametrize("evaluated", [False, True])
+def test_states_with_a_count_of_0_are_evaluated_only_if_that_is_asked_for(evaluated, tmp_path):
+    rows, options = metropolis(1500, 0, evaluated=True), {"target": "1.1*logp+0.1*f", "top": 2}
+    accumulator = blest.Accumulator(chain=True, evaluated=evaluated)
+    for row in rows[:100].itertuples():
+        accumulator.add(row.state, row.logp, f=row.f, count=row.count)
+    accumulator = pickle.loads(pickle.dumps(accumulator))
+    for part in (rows[100:101], rows[101:]):
+        accumulator.add(part["state"], part["logp"], f=part["f"], count=part["count"])
+    direct = blest.estimate(rows, chain=True, evaluated=evaluated, **options)
+    assert_same_numbers(accumulator.estimate(**options), direct, 1e-6)
+    accumulator.save(tmp_path / "saved.parquet")
+    resumed = blest.Accumulator().merge(tmp_path / "saved.parquet")
+    assert_same_numbers(resumed.estimate(**options), direct, 1e-6)
+
+
+def test_an_evaluated_state_before_any_draw_is_refused_at_once():
+    accumulator = blest.Accumulator(chain=True, evaluated=True)
+    accumulator.add([1, 2], [-1.0, -2.0], count=[3, 0], chain="a")
+    with pytest.raises(blest.InputError, match="before any draw"):
+        accumulator.add([1, 2], [-1.0, -2.0], count=[1, 0], chain=["a", "b"])
+    assert accumulator.estimate().N == 3
+
+
+def test_a_normalized_mass():
+    rows, accumulator = Domain(300).rows(500), blest.Accumulator()
+    accumulator.add(rows["state"], rows["logp"], f=rows["f"])
+    assert_same(accumulator.estimate(normalized=True), blest.estimate(rows, normalized=True))

@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 import blest
-from blest.library.keyword_wording import with_keywords_for_flags
 from blest.systems.ising import Ising
 from tests.support import PLAIN, Domain, select
 
@@ -65,21 +64,12 @@ def test_every_flag_is_a_documented_keyword():
     assert set(inspect.signature(blest.estimate).parameters) <= documented
 
 
-@pytest.mark.parametrize(
-    ("flags", "keywords"),
-    [
-        ("Use --chain, or --burn-in 1,500.", "Use chain=True, or burn_in=1_500."),
-        ("Use --method ratio or --state 's*'.", "Use method='ratio' or state='s*'."),
-        (
-            "Raise --tolerance. State '--hash' and a--f.",
-            "Raise `tolerance`. State '--hash' and a--f.",
-        ),
-        ("--chain is 'w'.", "`chain` is 'w'."),
-        ("Give --energy NAME --beta B, or blest scan.", "Give energy=NAME beta=B, or blest.scan."),
-    ],
-)
-def test_messages_name_keywords(flags, keywords):
-    assert with_keywords_for_flags(flags) == keywords
+def test_errors_name_keywords_and_leave_the_users_text_alone():
+    with pytest.raises(blest.BlestError, match="'--hash'") as caught:
+        blest.estimate(PLAIN, state="--hash")
+    assert "--state" not in str(caught.value)
+    with pytest.raises(blest.UsageError, match="chain=True"):
+        blest.estimate(PLAIN, burn_in=5)
 
 
 def test_a_result_prints_as_the_report():

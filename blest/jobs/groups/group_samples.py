@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
-from blest.errors import ConvergenceError, InputError
+from blest.errors import BlestError
 from blest.jobs.job import Job
 from blest.jobs.samples import sample_of
 from blest.machine.resources import Resources
@@ -71,7 +71,7 @@ class GroupSetting(NamedTuple):
             key = self.key_columns.key(rows.labels)
             try:
                 yield from work(GroupSample(rows.labels, key, self._sample(rows, resources)))
-            except (InputError, ConvergenceError) as error:
+            except BlestError as error:
                 raise type(error)(f"In the group {described(key)}: {error.args[0]}") from None
 
     def _sample(self, rows: GroupRows | HeldGroup, resources: Resources) -> Sample:
