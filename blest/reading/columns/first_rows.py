@@ -20,7 +20,7 @@ MOST_LOOKED_AT = 32  # columns for any one guess, since in Parquet each costs a 
 
 def repeats(groups: Ints) -> int:
     """Count the rows whose group has come before."""
-    return len(groups) - len(np.unique(groups))
+    return len(groups) - len(set(groups.tolist()))  # np.unique would import numpy.ma
 
 
 def is_function_of(values: Floats | Ints, groups: Ints | None) -> bool | None:

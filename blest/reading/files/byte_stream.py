@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -55,6 +56,7 @@ class Stream:
     """
 
     closed = False  # pyarrow reads this attribute of any file
+    _largest_read = sys.maxsize
 
     def __init__(self, inner: Readable, explain: Callable[[OSError], InputError]) -> None:
         """Wrap `inner`. `explain` turns an error in reading it into the message for the user."""
@@ -68,7 +70,10 @@ class Stream:
         """Return the next `size` bytes, or fewer only at the end."""
         data, self._ahead = self._ahead[:size], self._ahead[size:]
         try:
-            while len(data) < size and (more := self._inner.read(size - len(data))):
+            while len(data) < size:
+                more = self._inner.read(min(size - len(data), self._largest_read))
+                if not more:
+                    break
                 data += more
         except OSError as error:
             raise_if_out_of_memory(error)
@@ -106,6 +111,8 @@ class _FileStream(Stream):
 
     def __init__(self, file: IO[bytes], explain: Callable[[OSError], InputError]) -> None:
         self._descriptor, self._start = file.fileno(), file.tell()
+        # A read allocates all that it asks for, which thousands of small files would feel.
+        self._largest_read = max(os.fstat(self._descriptor).st_size, _BLOCK_BYTES)
         super().__init__(file, explain)
 
     def peek(self, offset: int, size: int) -> bytes:
