@@ -63,7 +63,10 @@ def numbers_in(record, path=""):
 
 def assert_same_numbers(first, second, rel=1e-8):
     ours, theirs = (dict(numbers_in(result.to_dict())) for result in (first, second))
-    assert ours == {path: close(value, rel, 1e-11) for path, value in theirs.items()}
+    assert ours.keys() == theirs.keys(), ours.keys() ^ theirs.keys()
+    pairs = {path: (ours[path], value) for path, value in theirs.items()}
+    differing = {path: (a, b) for path, (a, b) in pairs.items() if a != close(b, rel, 1e-11)}
+    assert not differing, differing
 
 
 def assert_as_alone(result, tables, job=blest.estimate, rel=1e-8, **options):

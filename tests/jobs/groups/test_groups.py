@@ -167,6 +167,12 @@ def test_a_conflict_names_its_group():
         blest.estimate(rows, by="prompt")
 
 
+def test_a_given_z_that_one_group_contradicts_names_that_group():
+    rows = prompts("ab")  # The Z of b is e.
+    with pytest.raises(blest.InputError, match="In the group prompt=b: The given Z"):
+        blest.estimate(rows, by="prompt", normalized=True)
+
+
 def test_too_many_groups(monkeypatch):
     monkeypatch.setattr(group_keys, "MOST_GROUPS", 3)
     with pytest.raises(blest.InputError, match="more groups than the limit of 3"):
