@@ -65,6 +65,7 @@ def scan_record(
         trusted=are_harmless(verdicts.warnings),
         level=float(survey.options.level),
         solver=_joint_solver(survey),
+        resampled=survey.options.resampled,
         columns=replace(columns_of(sample, observables), beta=None),
         ensembles=tuple(_ensembles(survey)),
         points=tuple(

@@ -55,4 +55,5 @@ class ScanRecord:
     target: Target | None = None  # that of the first point
     axis: str | None = None  # the one parameter that varies between the points, or "temperature"
     in_temperatures: bool = False  # the user thinks in temperatures, and not in β
+    resampled: bool = False  # repeats were set aside as copies
     peaks: Mapping[str, Feature] = field(default_factory=dict)

@@ -49,11 +49,6 @@ def check_combinations(values: Mapping[str, Any]) -> None:
             raise UsageError(
                 f"{_named(name)} needs {switch('chain')}. Add that if the rows are chains."
             )
-    if "cross" in given and "by" not in given:
-        raise UsageError(
-            f"{option('cross')} finds where the curves of groups meet. Name the column or label "
-            f"that tells the groups apart with {option('by')}."
-        )
     _check_method(values, given)
 
 

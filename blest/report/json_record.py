@@ -24,6 +24,7 @@ def as_record(result: AnyRecord) -> dict[str, Any]:
                 del part[key]
     # These two serve the layout. But the axis is also the unit of a peak's place.
     record.pop("in_temperatures", None)
+    record.pop("resampled", None)
     if "peaks" not in record:
         record.pop("axis", None)
     record["warnings"] = record.pop("warnings")

@@ -107,6 +107,8 @@ class Linearized:
 
         It matters where large terms cancel, as in mean(x**2) − mean(x)**2.
         """
+        if not self._derived:
+            return np.zeros(0)
         with np.errstate(all="ignore"):
             sizes = np.nan_to_num(np.abs(self._inputs / self._input_units), posinf=0.0)
             return np.asarray(_ROUNDING * np.abs(gradients[:-1]) @ sizes)

@@ -47,7 +47,9 @@ def verdict(result: AnyRecord) -> Verdict:
     if not result.trusted:
         return Verdict(_worse_than_blue(result), Tone.ALARM)
     codes = [warning.code for warning in result.warnings]
-    if "false-repeats" in codes or (isinstance(result, ZRecord) and are_repeats_set_aside(result)):
+    is_resampled = isinstance(result, ScanRecord) and result.resampled
+    is_resampled |= isinstance(result, ZRecord) and are_repeats_set_aside(result)
+    if is_resampled or "false-repeats" in codes:
         subject = "Some groups' repeats" if isinstance(result, GroupsRecord) else "The repeats"
         return Verdict(f"{subject} {_SET_ASIDE}", Tone.CAUTION)
     text, tone = _what_passed(result)
