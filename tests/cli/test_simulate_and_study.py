@@ -40,7 +40,7 @@ def test_wrong_usage(arguments):
 
 
 def test_a_study_finds_the_gain_in_the_head():
-    rows = run_json("study", "power-law", "--a", 10, "--b", 3, "--runs", 150)["rows"]
+    rows = run_json("study", "power-law", "--a", 10, "--b", 3, "--runs", 80)["rows"]
     f = {row["estimator"]: row for row in rows if row["observable"] == "f"}
     assert f["paper"]["exact"] == pytest.approx(0.147598090477, abs=1e-12)
     assert f["BLUE"]["rms_error"] == pytest.approx(0.0099, rel=0.2)

@@ -103,23 +103,26 @@ def beams(runs):
             )
 
 
-def evaluated(runs):
-    """Gain over the sample mean for Metropolis chains, with and without their evaluated states."""
+def _chain_cases():
+    """Return the log p, the observable and the lengths of the chains, for each system by name."""
     ising, glass = samplers.ising(4)[0], samplers.lattice_glass()
     all_pairs, models = samplers.sherrington_kirkpatrick(), samplers.regression_models()
     has_weak_predictor = (np.arange(len(models)) >> 2 & 1).astype(float)
-    cases = {
+    return {
         "Ising, β = 0.3": (-0.3 * ising, ising, [10, 100, 1000, 10_000, 200_000, 1_000_000]),
         "Ising, β = 0.44": (-0.44 * ising, ising, [1000, 10_000, 200_000]),
         "spin glass": (-glass, glass, [10_000, 100_000]),
         "Sherrington–Kirkpatrick": (-1.5 * all_pairs, all_pairs, [10_000, 100_000]),
         "regression models": (models, has_weak_predictor, [100, 1000, 10_000]),
     }
+
+
+def evaluated(runs):
+    """Gain over the sample mean for Metropolis chains, with and without their evaluated states."""
     titles = "gain, draws alone", "gain, evaluated", "coverage", "of log Z", "trusted"
     header("system", "flips", "runs", *titles)
-    rng = np.random.default_rng(0)
-    for name, (logp, f, sizes) in cases.items():
-        truth = mean_of(f, logp)
+    for name, (logp, f, sizes) in _chain_cases().items():
+        rng, truth = np.random.default_rng(0), mean_of(f, logp)
 
         def estimate(states, logp=logp, f=f, **counts):
             table = {"state": states, "logp": logp[states], "f": f[states], **counts}

@@ -14,6 +14,12 @@ from .tables import covered, header, row, share
 
 BETAS = [0.3, 0.375, 0.45, 0.525, 0.6]
 BINDER = "binder=1-mean(magnetization**4)/(3*mean(magnetization**2)**2)"
+# What is drawn at each temperature, the sizes, the draws, and whether they form chains.
+CASES = [
+    ("200 draws", [3, 4], 200, False),
+    ("2,000 draws", [4, 6], 2000, False),
+    ("2,000 sweeps of tempering", [3, 4], 2000, True),
+]
 
 
 def _root(function, low=0.35, high=0.5):
@@ -69,6 +75,7 @@ def _print_feature(sample, name, features, exact):
     row(
         sample,
         name,
+        f"{len(features):,}",
         f"{exact[0]:.5f}",
         f"{np.median([feature.at.stderr for feature in located]):.2g}",
         share(covered([feature.at for feature in located], exact[0])),
@@ -79,19 +86,14 @@ def _print_feature(sample, name, features, exact):
 
 def features(runs):
     """Coverage for the peak of the heat capacity, and for the crossing of Binder ratios."""
-    cases = [
-        ("200 draws", [3, 4], 200, False),
-        ("2,000 draws", [4, 6, 8], 2000, False),
-        ("2,000 sweeps of tempering", [3, 4], 2000, True),
-    ]
     titles = "exact β", "median error", "coverage of β", "of the height", "found"
-    header("at each temperature", "feature", *titles)
-    rng = np.random.default_rng(0)
+    header("at each temperature", "feature", "runs", *titles)
     options = {"by": "L", "derive": BINDER, "peak": "heat_capacity", "cross": "binder"}
-    for sample, sizes, draws, chain in cases:
+    for sample, sizes, draws, chain in CASES:
+        rng, number = np.random.default_rng(0), runs if draws < 1000 else max(runs // 2, 2)
         tables_of = _tempering_tables if chain else _independent_tables
         peaks, crossings = [], []
-        for tables in zip(*(tables_of(size, draws, runs, rng) for size in sizes), strict=True):
+        for tables in zip(*(tables_of(size, draws, number, rng) for size in sizes), strict=True):
             labels = np.repeat(sizes, [len(table) for table in tables])
             table = pa.concat_tables(tables).append_column("L", [labels])
             result = blest.scan(table, chain=chain, at="0.3:0.6:7", **options)

@@ -348,16 +348,23 @@ def _far_points(runs):
         yield name, scored
 
 
+def _print_far_summary(name, points, runs):
+    _, *flags = zip(*points, strict=True)
+    # A point that is seldom trusted has too few intervals to give a share.
+    judged = [point for point in points if len(point.mean_covered) >= runs / 10]
+    worst = min(judged, key=lambda point: point.coverage)
+    shares = [share(np.concatenate(by_point)) for by_point in flags]
+    row(name, str(len(points)), *shares, worst.place, f"{worst.coverage:.1%}")
+
+
 def far(runs):
     """Coverage of the points that are trusted, among points far outside the samples."""
     header("draws", "points", "trusted", "coverage", "of log Z", "the worst point", "its coverage")
+    every_point = []
     for name, points in _far_points(runs):
-        _, *flags = zip(*points, strict=True)
-        # A point that is seldom trusted has too few intervals to give a share.
-        judged = [point for point in points if len(point.mean_covered) >= runs / 10]
-        worst = min(judged, key=lambda point: point.coverage)
-        shares = [share(np.concatenate(by_point)) for by_point in flags]
-        row(name, str(len(points)), *shares, worst.place, f"{worst.coverage:.1%}")
+        _print_far_summary(name, points, runs)
+        every_point += points
+    _print_far_summary("all of those", every_point, runs)
 
 
 def far_points(runs):
