@@ -14,8 +14,8 @@ from blest.tally.groups.group_keys import GroupKey as GroupKey
 class Group:
     """One group's key, and the result that its rows give alone.
 
-    The attributes of that result are the group's too, as in `group.log_z`. A group that has no
-    draws left has a result of the same type as the others, with N = 0 and no estimates or points.
+    The attributes of that result are the group's too, as in `group.log_z`. A group without usable
+    draws has a result of the same type as the others, with N = 0 and no estimates or points.
     """
 
     key: GroupKey

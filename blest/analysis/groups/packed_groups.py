@@ -1,4 +1,4 @@
-"""The groups' results, compressed: as objects, 100,000 of them would take half a gigabyte."""
+"""The groups' results, compressed: as objects, very many of them would not fit the budget."""
 
 import os
 import pickle

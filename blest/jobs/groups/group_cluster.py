@@ -59,11 +59,14 @@ class _Census(NamedTuple):
 
 
 class _Read(NamedTuple):
+    """The result of one reading task."""
+
     inputs: list[_ReadInput]
     census: _Census
 
 
 def _read(shares: list[FileShare], setting: WorkerSetting) -> Outcome[_Read]:
+    """Read one task's files into memory. Every batch carries all the findings of its input."""
     inputs, sizes, common = [], Counter[Labels](), RowSummary()
     try:
         for source in sources_of(shares, setting, setting.resources()):
@@ -119,6 +122,7 @@ def _by_run(run_of_groups: Ints, read: _Read) -> dict[int, list[_ReadInput]]:
 def _work_on_run(
     worker: WorkerSetting, setting: GroupSetting, work: Work[T], *parts: list[_ReadInput]
 ) -> Outcome[list[T]]:
+    """Sort the rows that each reading task has for one run of groups, and work on each group."""
     resources = worker.resources()
     sorter = GroupSorter(resources, setting.columns)
     try:

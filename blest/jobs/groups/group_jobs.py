@@ -38,6 +38,7 @@ def run_on_groups(job: Job, only_z: bool = False) -> GroupsRecord:
 
 
 def _analysed_with_weights(groups: Groups, resources: Resources, path: Path) -> GroupsRecord:
+    """Analyse every group, and write its states' weights to `path` on the way."""
     from blest.report.table_files import write_tables
 
     setting, shape = groups.setting, common_shape(groups)

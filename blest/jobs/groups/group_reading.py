@@ -51,6 +51,7 @@ class LocalGroups(NamedTuple):
 
 
 def _bundles(groups: Iterable[GroupRows]) -> Iterator[list[HeldGroup]]:
+    """Load consecutive small groups, in bundles that are worth sending to a process."""
     bundle, size = [], 0
     for rows in groups:
         bundle.append(rows.held())

@@ -75,6 +75,7 @@ class GroupSetting(NamedTuple):
                 raise type(error)(f"In the group {described(key)}: {error.args[0]}") from None
 
     def _sample(self, rows: GroupRows | HeldGroup, resources: Resources) -> Sample:
+        """Tally one group. Its numeric labels become constants, and may state its β."""
         constants = self.key_columns.constants(rows.labels)
         columns = replace(self.columns, constants=self.columns.constants | constants)
         if columns.beta is None and not self.options.reading.scan:

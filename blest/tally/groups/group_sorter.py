@@ -1,4 +1,4 @@
-"""Sources of rows in; each group's rows out, as if its inputs had held nothing else."""
+"""Take in sources of rows, and give out each group's as if its inputs had held nothing else."""
 
 import math
 from collections import defaultdict
@@ -133,6 +133,7 @@ class GroupRows(NamedTuple):
 
 
 def _by_input(rows: Rows) -> Iterator[tuple[int, Rows]]:
+    """Split one group's rows by the number of their input."""
     assert rows.group is not None
     if rows.group[0] == rows.group[-1]:
         return iter([(int(rows.group[0]) >> _GROUP_BITS, rows)])
@@ -157,6 +158,7 @@ class SortedGroups:
                 yield GroupRows(self.labels[place], parts.pop(place), self.notes, self.piece // 2)
 
     def _split(self, pile: Pile, places: range) -> dict[int, Pile]:
+        """Load a run of groups, and return the rows of each by its place."""
         parts: dict[int, Pile] = defaultdict(list)
         for rows in joined(map(load, pile), 2 * self.piece):
             for offset, part in split(rows, _looked_up(self.rank, rows) - places.start):
@@ -206,6 +208,7 @@ class GroupSorter:
             yield from ((number, piece) for piece in source.pieces)
 
     def _add_rows(self, rows: Rows, groups: Sequence[Labels], input_number: int) -> None:
+        """Store a batch's rows, with numbers for their groups that hold across all batches."""
         assert rows.group is not None
         sizes = bytes_by_group(rows)
         present, known = np.flatnonzero(sizes), self._numbers
