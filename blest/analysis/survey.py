@@ -18,16 +18,22 @@ from blest.analysis.request.quantities import Quantities, Request, quantities_of
 from blest.analysis.request.scan_points import in_words, varying_in
 from blest.analysis.request.state_names import drawn_log_p
 from blest.arrays.numeric import Floats
-from blest.errors import UncoveredTargetError
+from blest.errors import UncoveredTargetError, UsageError
+from blest.machine.limits import MIB
+from blest.messages.parts import option
 from blest.messages.wording import quote
 from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
 from blest.stats.reach import Form, Reach, Share, sampled_share
 from blest.stats.targets import Normalized, Support, normalize, take_support
+from blest.tally.sample import Sample
+from blest.tally.states import LocalStates
 
 FIRST, DRAWN = "first", "drawn"  # the distributions from which differences of log Z are taken
 
-_SUMS_IN_A_PASS = 2**20  # numbers, over all the points that share a pass over the states
+_SUMS_IN_A_PASS = 2**19  # numbers, over all the points that share a pass over the states
+_BYTES_OF_AN_ESTIMATE = 600
+_ALWAYS_ALLOWED = 128 * MIB  # for the result, whatever the budget
 
 
 class Point(NamedTuple):
@@ -136,6 +142,7 @@ class Survey:
         targets, drawn = self._normalized(pool, distributions)
         supports = self._supports(pool, distributions, targets, [is_it for _, is_it in nearest])
         quantities = self._quantities(pool, distributions)
+        _check_room_for(len(distributions), quantities[0], pool.design.sample)
         references = {FIRST: targets[0]} | ({DRAWN: drawn} if drawn and self.model.target else {})
         aims = []
         for i, distribution in enumerate(distributions):
@@ -240,6 +247,20 @@ class Survey:
 def _share_of_mixture(draws: int, block: Block, _: Reach) -> Floats:
     """Return π/T for the mixture of all the ensembles, which have so many draws together."""
     return np.full(len(block.c), 1 / draws)
+
+
+def _check_room_for(points: int, quantities: Quantities, sample: Sample) -> None:
+    """Refuse a result that would not fit the memory budget. Unlike the states, it cannot spill."""
+    numbers = points * (len(quantities.names) + sum(quantities.variables.histogram_sizes))
+    needed = numbers * _BYTES_OF_AN_ESTIMATE
+    if not isinstance(sample.states, LocalStates) or needed <= _ALWAYS_ALLOWED:
+        return
+    if needed > sample.states.resources.memory:
+        raise UsageError(
+            f"The result would have {numbers:,} estimates, at {points:,} points. They need "
+            f"{option('memory', f'{needed // MIB + 192}M')}, which is more than the budget.\nRaise "
+            "it, or ask for fewer points or bins."
+        )
 
 
 def _passes(pool: Pool, aims: Sequence[Aim]) -> Iterator[Sequence[Aim]]:

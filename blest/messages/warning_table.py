@@ -110,7 +110,7 @@ WARNINGS = {
         _ESTIMATE, verdict="The given Z does not fit the sample: check it, or leave it out."
     ),
     "chains-disagree": WarningKind(
-        _ALL, verdict=f"The chains disagree: raise {option('burn_in')}, or run them longer."
+        _ALL, verdict="The chains disagree: see the warning for the likely cause."
     ),
     "chain-too-short": WarningKind(_ALL, verdict="The run is too short for its τ: run it longer."),
     "shared-states": WarningKind(_ALL, verdict="The ensembles do not repeat states by chance."),

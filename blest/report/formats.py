@@ -1,6 +1,6 @@
 """Results for other programs: strict JSON, and CSV that is safe to open in a spreadsheet.
 
-A result is written in chunks, so that the text of very many groups is never held at once.
+A result is written in chunks, so that the text of very many groups or points is never held at once.
 """
 
 import csv
@@ -9,10 +9,12 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 from blest.analysis.groups.grouped_result import GroupsRecord
+from blest.analysis.scan_result import ScanRecord
 from blest.messages.wording import printable
 from blest.report.flat_rows import flat_table
 from blest.report.json_record import as_record, group_record, without_groups
@@ -37,15 +39,30 @@ def as_json(record: Mapping[str, Any]) -> str:
 
 def json_chunks(result: AnyRecord) -> Iterator[str]:
     """Write a result as JSON, in pieces that are to be joined."""
-    if not isinstance(result, GroupsRecord):
+    if isinstance(result, GroupsRecord):
+        indent = 2 if len(result.groups) <= _MOST_INDENTED_GROUPS else None
+        yield from _with_list(
+            without_groups(result), "groups", map(group_record, result.groups), indent
+        )
+    elif isinstance(result, ScanRecord):
+        alone = (
+            as_record(replace(result, ensembles=(), points=(point,))) for point in result.points
+        )
+        points = (record["points"][0] for record in alone)
+        yield from _with_list(as_record(replace(result, points=())), "points", points, 2)
+    else:
         yield as_json(as_record(result))
-        return
+
+
+def _with_list(
+    record: Mapping[str, Any], key: str, items: Iterable[Mapping[str, Any]], indent: int | None
+) -> Iterator[str]:
+    """Write a record, with the items one at a time in place of the empty list under its `key`."""
     # A line break never stands inside a JSON string, so this matches only the key itself.
-    before, after = as_json(without_groups(result)).split('\n  "groups": []')
-    indent = 2 if len(result.groups) <= _MOST_INDENTED_GROUPS else None
-    yield f'{before}\n  "groups": ['
-    for i, group in enumerate(result.groups):
-        text = json.dumps(group_record(group), indent=indent, allow_nan=False)
+    before, after = as_json(record).split(f'\n  "{key}": []')
+    yield f'{before}\n  "{key}": ['
+    for i, item in enumerate(items):
+        text = json.dumps(item, indent=indent, allow_nan=False)
         yield (",\n" if i else "\n") + textwrap.indent(text, "    ")
     yield f"\n  ]{after}"
 

@@ -1,6 +1,5 @@
 """Views of a scan's sample: the draws of each ensemble alone, and those of several together."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,6 +19,8 @@ from blest.tally.sample import Sample
 from blest.tally.spill import Spilled
 from blest.tally.states import LocalStates, States
 from blest.tally.views import ChangedStates, stored_view
+
+_SORTED_TOGETHER = 64 * MIB
 
 
 class EnsembleSample(NamedTuple):
@@ -59,21 +60,19 @@ def _apart(entries: States, keys: Sequence[int]) -> Mapping[int | None, States]:
     """Sort local states by ensemble once. Those on a cluster stay there, and are sifted in use."""
     if not isinstance(entries, LocalStates):
         return {key: ChangedStates(entries, partial(_only_in, key)) for key in keys}
-    keep, parts = entries.keeper(), defaultdict(list)
-    for split in entries.map(lambda rows: list(by_ensemble(rows._replace(highs=None)))):
-        for key, rows in split:
-            parts[key].append(keep(rows._replace(ensemble=None)))
-    return {key: entries._replace(parts=_joined(parts[key])) for key in keys}
+    keep = entries.keeper()
+    parts: dict[int | None, list[Rows | Spilled]] = {key: [] for key in keys}
+    # Many stretches are sorted together, or each of a thousand ensembles would get tiny parts.
+    stretches = entries.map(lambda rows: rows._replace(highs=None))
+    for bundle in bundled(stretches, min(entries.resources.held // 4, _SORTED_TOGETHER)):
+        for key, rows in by_ensemble(concat(bundle)):
+            if key in parts:
+                parts[key].append(keep(rows._replace(ensemble=None)))
+    return {key: entries._replace(parts=parts[key]) for key in keys}
 
 
 def _only_in(key: int, rows: Rows) -> Rows:
     return rows.take(np.flatnonzero(rows.ensemble == key))._replace(highs=None, ensemble=None)
-
-
-def _joined(parts: Sequence[Rows | Spilled]) -> Sequence[Rows | Spilled]:
-    """Join small parts that are in memory, so that a statistic has fewer to visit."""
-    held = [part for part in parts if isinstance(part, Rows)]
-    return [*map(concat, bundled(held, 4 * MIB))] if held else parts
 
 
 def pooled_draws(sample: Sample, members: Sequence[EnsembleSample]) -> Sample:

@@ -24,12 +24,13 @@ def false_repeats(survey: Survey, samples: int) -> Finding | None:
             continue
         light = take_light_repeats(design.blocks, pool.log_t, repeats_of_draws)
         if light.evidence > _ENOUGH_EVIDENCE + math.log(samples):
+            expected = float(f"{light.expected:.2g}")
             return Finding(
                 "false-repeats",
-                f"There are {light.seen:,} repeats among states so light that chance would give "
-                f"{light.expected:.2g}. They seem to be copies, as in population annealing or SMC, "
-                "which would make Z too small. So all repeats were set aside: log Z is unknown, "
-                f"and the estimates are BLUE's or MBAR's, as with {switch('resampled')}. Their "
-                "error bars are too small if the families of copies are large.",
+                f"Some states are so light that chance would give them {expected:g} repeats, and "
+                f"they have {light.seen:,}. Those seem to be copies, as in population annealing or "
+                "SMC, which would make Z too small. So all repeats were set aside: log Z is "
+                f"unknown, and the estimates are BLUE's or MBAR's, as with {switch('resampled')}. "
+                "Their error bars are too small if the families of copies are large.",
             )
     return None

@@ -1,6 +1,7 @@
 """Solve Σ r π_k = 1 for the Z of every ensemble k, by Newton's method in log Z."""
 
 import math
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,10 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks
 from blest.stats.ensembles.pooling import Mixture, expected_count, probabilities
+
+_RIDGE = (
+    1e-14  # It keeps H invertible for ensembles that nothing connects, which are cut apart later.
+)
 
 
 class Equations(NamedTuple):
@@ -79,24 +84,36 @@ def _take_equations(blocks: Blocks, mixture: Mixture) -> Equations:
             couplings /= 1 - probabilities(reach.shares, expected_count(reach.log_t))
         return Equations(reach.shares @ reach.effective_count, reach.shares @ couplings.T)
 
-    return blocks.fold(of)
+    def combine(first: Equations, second: Equations) -> Equations:
+        return Equations(*map(iadd, first, second))
+
+    return blocks.fold(of, combine)
 
 
 def _response_and_overlap(blocks: Blocks, mixture: Mixture) -> tuple[Floats, Floats]:
-    def of(block: Block) -> Floats:
+    def coupled(block: Block) -> Floats:
         reach = mixture.reach(block)
-        return np.array(
-            [part @ reach.shares.T for part in (reach.couplings, reach.shares * block.c)]
-        )
+        return np.asarray(reach.couplings @ reach.shares.T)
 
-    coupled, drawn = blocks.fold(of)
-    root = np.sqrt(mixture.N)
-    scaled = np.eye(len(root)) - root[:, None] * coupled * root
-    if not mixture.absolute:  # A common factor of all Z is free, and is taken out.
-        scaled += np.outer(root, root) / (root @ root)
-    is_symmetric = mixture.run is None or mixture.run.is_even
-    inverse = np.linalg.pinv(scaled, 1e-14, hermitian=is_symmetric)
-    return root[:, None] * inverse * root, mixture.N[:, None] * drawn * mixture.N
+    def drawn(block: Block) -> Floats:
+        weighted = mixture.shares(block)[0] * np.sqrt(block.c)
+        return np.asarray(weighted @ weighted.T)
+
+    # With a thousand ensembles these matrices fill the memory budget, so they are changed in place.
+    root, shared_draws = np.sqrt(mixture.N), blocks.fold(drawn, iadd)
+    shared_draws *= mixture.N
+    shared_draws *= mixture.N[:, None]
+    if mixture.absolute:
+        scaled = blocks.fold(coupled, iadd)
+        scaled *= -root
+        scaled *= root[:, None]
+    else:  # Then σ T² is c. A common factor of all Z is free, and is taken out.
+        scaled = np.outer(root, root) / (root @ root) - shared_draws / root / root[:, None]
+    scaled[np.diag_indices(len(root))] += 1 + _RIDGE
+    response = np.linalg.inv(scaled)
+    response *= root
+    response *= root[:, None]
+    return response, shared_draws
 
 
 def _log_totals(equations: Equations) -> Floats:

@@ -52,7 +52,10 @@ def take_pairs(ensembles: Sequence[Blocks], log_masses: LogMasses) -> Pairs:
         mean, mean_square = np.array([total, squares]) / np.maximum(draws, 1)
         return np.array([draws / draws[k], mean, np.maximum(mean_square - mean * mean, 0)])
 
-    return Pairs(*np.stack([row(k, blocks) for k, blocks in enumerate(ensembles)], axis=1))
+    matrices = np.empty((3, len(ensembles), len(ensembles)))
+    for k, blocks in enumerate(ensembles):
+        matrices[:, k] = row(k, blocks)
+    return Pairs(*matrices)
 
 
 def first_guess(pairs: Pairs) -> Floats:
@@ -61,14 +64,17 @@ def first_guess(pairs: Pairs) -> Floats:
     Each link takes the middle of its two bounds. For a ladder of temperatures, that is
     thermodynamic integration by the trapezoid rule.
     """
-    log_possible = np.log(np.maximum(pairs.possible, 1e-300))
-    steps = (pairs.mean - pairs.mean.T) / 2 + log_possible - log_possible.T
-    distance = np.nan_to_num(pairs.distance, posinf=1e300)
-    log_z, joined = np.zeros(len(steps)), np.arange(len(steps)) == 0
-    nearest, gap = np.zeros(len(steps), np.int64), distance[0]
-    for _ in range(len(steps) - 1):  # This is Prim's algorithm.
+
+    def half_step(k: int, other: int) -> float:
+        return float(pairs.mean[k, other] / 2 + np.log(max(pairs.possible[k, other], 1e-300)))
+
+    distance = np.nan_to_num(pairs.distance, copy=False, posinf=1e300)
+    log_z, joined = np.zeros(len(distance)), np.arange(len(distance)) == 0
+    nearest, gap = np.zeros(len(distance), np.int64), distance[0]
+    for _ in range(len(distance) - 1):  # This is Prim's algorithm.
         new = int(np.where(joined, np.inf, gap).argmin())
-        log_z[new], joined[new] = log_z[nearest[new]] + steps[nearest[new], new], True
+        old = int(nearest[new])
+        log_z[new], joined[new] = log_z[old] + half_step(old, new) - half_step(new, old), True
         nearest, gap = np.where(distance[new] < gap, new, nearest), np.minimum(distance[new], gap)
     return log_z
 
@@ -79,11 +85,16 @@ def impossibility(pairs: Pairs, draws: Floats) -> float:
     For temperatures, that is a mean energy which rises on cooling. `draws` is each ensemble's
     number of independent draws.
     """
-    noise = pairs.variance / draws[:, None]
-    # A few draws may all have one value of d, whatever its true variance.
-    stderr = np.sqrt(noise + noise.T) + (1 / draws[:, None] + 1 / draws) * np.abs(pairs.divergence)
-    comparable = (pairs.possible * pairs.possible.T == 1) & (stderr > 0)
-    return float((-pairs.divergence[comparable] / stderr[comparable]).max(initial=0))
+
+    def worst_with(k: int) -> float:
+        divergence = -(pairs.mean[k] + pairs.mean[:, k])
+        stderr = np.sqrt(pairs.variance[k] / draws[k] + pairs.variance[:, k] / draws)
+        # A few draws may all have one value of d, whatever its true variance.
+        stderr += (1 / draws[k] + 1 / draws) * np.abs(divergence)
+        comparable = (pairs.possible[k] * pairs.possible[:, k] == 1) & (stderr > 0)
+        return float((-divergence[comparable] / stderr[comparable]).max(initial=0))
+
+    return max(map(worst_with, range(len(draws))))
 
 
 def odd_one_out(pairs: Pairs) -> tuple[int, float]:
