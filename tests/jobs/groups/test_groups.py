@@ -148,7 +148,7 @@ def test_a_group_that_the_burn_in_empties():
 
 def test_a_group_with_no_draw_in_the_target():
     rows = ROWS.assign(fits=(ROWS.state % 2) * (ROWS.prompt != 9))
-    result = blest.estimate(rows, by="prompt", target="logp+log(fits)")
+    result = blest.estimate(rows, by="prompt", target="logp+log(fits)", f="f")
     assert [group.trusted for group in result.groups] == [True, False, True, True]
     assert "prompt=9: The target" in message(result, "empty-group")
 
