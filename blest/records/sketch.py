@@ -71,6 +71,11 @@ class Sketch:
         source.fill(name)
         return cls((Marks(rank, at, at, source, data),), rows, 1, name, name, rows)
 
+    @property
+    def size(self) -> int:
+        """The number of marks."""
+        return sum(len(part.at) for part in self.parts)
+
     def named(self, name: str) -> Self:
         """Give all marks the name of a merged file, which stands for all its inputs."""
         parts = (part._replace(source=np.full(len(part.at), name, object)) for part in self.parts)
@@ -105,8 +110,7 @@ class Sketch:
             other.last,
             other.last_rows + (before if other.inputs == 1 else 0),
         )
-        size = sum(len(part.at) for part in both.parts)
-        crowded = size > 2 * self.MOST or len(both.parts) > _MOST_PARTS
+        crowded = both.size > 2 * self.MOST or len(both.parts) > _MOST_PARTS
         return both.thinned(self.MOST) if crowded else both
 
     def thinned(self, most: int) -> Self:

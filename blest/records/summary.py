@@ -26,6 +26,8 @@ MOST_DRAWS = 2**63 - 1
 MOST_ENSEMBLES = 1000
 MOST_UNHASHED = 512
 _MOST_LABELS = 16 * MOST_VALUES  # in all text columns together, which bounds their memory
+_MANY_ENSEMBLES = 64  # Beyond this many, their sketches share a budget.
+_MOST_MARKS, _FEWEST_MARKS = 2**17, 128  # of a kind of sketch: in all ensembles, and in each
 LOG_P = ""  # its name among the gaps, which no observable has
 
 
@@ -86,6 +88,9 @@ class RowSummary(NamedTuple):
         """Return the summary of these rows followed by the other's."""
         ensembles = _merged(self.ensembles, other._timed_after(self), RowSummary.plus)
         check_ensembles(len(ensembles))
+        if len(ensembles) > _MANY_ENSEMBLES and other.ensembles:
+            most = max(_FEWEST_MARKS, _MOST_MARKS // len(ensembles))
+            ensembles = {**ensembles, **{k: ensembles[k]._thinned(most) for k in other.ensembles}}
         both = self.chains and other.chains and self.chains.followed_by(other.chains)
         # Chains that were tallied apart are numbered one after the other.
         chain_offset = len(self.chains.lengths) << STEP_BITS if self.chains and both else 0
@@ -104,6 +109,14 @@ class RowSummary(NamedTuple):
             timeline=self._joined_timeline(other, chain_offset),
             zero_stays=self.zero_stays.plus(other.zero_stays, chain_offset),
             inputs=joined_inputs(self.inputs, other.inputs),
+        )
+
+    def _thinned(self, most: int) -> "RowSummary":
+        """Cut each sketch down to `most` marks, if it has grown to over twice as many."""
+        windows, neighbours = self.windows, self.neighbours
+        return self._replace(
+            windows=windows.thinned(most) if windows.size > 2 * most else windows,
+            neighbours=neighbours.thinned(most) if neighbours.size > 2 * most else neighbours,
         )
 
     def _timed_after(self, earlier: "RowSummary") -> Mapping[int, "RowSummary"]:

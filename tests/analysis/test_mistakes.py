@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import blest
-from blest.report.terminal.verdict import blue_holds, verdict
+from blest.report.places import trust_in
+from blest.report.terminal.verdict import verdict
 from tests.support import Domain, codes, message, select
 
 DOMAIN = Domain(300)
@@ -65,7 +66,7 @@ def test_rejected_steps_that_were_left_out(chain):
     result = blest.estimate(select(rows, np.diff(rows["state"], prepend=-1) != 0), chain=chain)
     assert "rejected" in message(result, "rejections-missing")
     assert "looks as if" not in message(result, "counts-disagree")
-    assert not blue_holds(result)
+    assert not trust_in(result).blue
 
 
 @pytest.mark.parametrize(
@@ -76,13 +77,13 @@ def test_a_slip_in_log_p_is_named(factor, said):
     data = DOMAIN.counts(5000)
     result = blest.estimate(data | {"logp": factor * data["logp"]})
     assert said in message(result, "counts-disagree")
-    assert blue_holds(result)
+    assert trust_in(result).blue
 
 
 def test_blue_does_not_hold_for_counts_that_scatter():
     data = DOMAIN.counts(5000)
     result = blest.estimate(data | {"count": 2 * data["count"]})
-    assert (result.trusted, blue_holds(result)) == (False, False)
+    assert (result.trusted, trust_in(result).blue) == (False, False)
 
 
 @pytest.mark.parametrize(

@@ -32,11 +32,6 @@ class Verdict(NamedTuple):
     tone: Tone
 
 
-def blue_holds(result: ZRecord) -> bool:
-    """Tell whether the sample mean and its error bar hold."""
-    return trust_in(result).blue
-
-
 def verdict(result: AnyRecord) -> Verdict:
     """Say which parts of a result can be used, and what would mend the others."""
     if failed := unexplained(invalidating(result.warnings)):
