@@ -66,6 +66,7 @@ def scan_record(
         level=float(survey.options.level),
         solver=_joint_solver(survey),
         resampled=survey.options.resampled,
+        clock=next((pool.clock for pool in survey.pools.pools if pool.clock), None),
         columns=replace(columns_of(sample, observables), beta=None),
         ensembles=tuple(_ensembles(survey)),
         points=tuple(

@@ -56,4 +56,5 @@ class ScanRecord:
     axis: str | None = None  # the one parameter that varies between the points, or "temperature"
     in_temperatures: bool = False  # the user thinks in temperatures, and not in β
     resampled: bool = False  # repeats were set aside as copies
+    clock: str | None = None  # of several ensembles of chains: their common time, in words
     peaks: Mapping[str, Feature] = field(default_factory=dict)

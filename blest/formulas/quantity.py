@@ -138,8 +138,9 @@ class Derived:
     def _lacks_mean(self, token: Token) -> UsageError:
         return Source(self.text, option("derive")).mistake(
             token.at,
-            f"the column {quote(token.name)} has a value for each row, where one number is needed",
-            f"Write {quote(f'mean({token.text})')}, or use {option('f')} for a formula of a row.",
+            f"{quote(token.name)} is no parameter, and so not the one number that is needed",
+            f"If it is a column, write {quote(f'mean({token.text})')}, or use {option('f')} for a "
+            "formula of a row. Write out a derived quantity in full, and a temperature as 1/beta.",
         )
 
 

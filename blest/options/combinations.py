@@ -21,6 +21,7 @@ _EXCLUSIVE = (
     ("derive", "varying_f", _ONLY_MEANS),
     ("histogram", "varying_f", _ONLY_MEANS),
     ("target", "varying_f", "a target must be a function of the state"),
+    ("without_replacement", "varying_f", "one value of each state does not show its noise"),
     ("precision", "varying_f", "the forecast does not cover noise within a state"),
     ("normalized", "chain", _MISSED_MODE),
     ("without_replacement", "chain", "a chain returns to its states"),

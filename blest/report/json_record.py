@@ -8,6 +8,7 @@ from blest.analysis.result import plain
 from blest.report.places import AnyRecord
 
 _ONLY_ON_REQUEST = ("precision", "target", "top", "peaks")
+_ONLY_FOR_THE_REPORT = ("in_temperatures", "resampled", "clock")
 
 
 def as_record(result: AnyRecord) -> dict[str, Any]:
@@ -22,9 +23,9 @@ def as_record(result: AnyRecord) -> dict[str, Any]:
         for key in _ONLY_ON_REQUEST:
             if key in part and part[key] in (None, {}):
                 del part[key]
-    # These two serve the layout. But the axis is also the unit of a peak's place.
-    record.pop("in_temperatures", None)
-    record.pop("resampled", None)
+    for key in _ONLY_FOR_THE_REPORT:
+        record.pop(key, None)
+    # The axis serves the layout too, but it is also the unit of a peak's place.
     if "peaks" not in record:
         record.pop("axis", None)
     record["warnings"] = record.pop("warnings")

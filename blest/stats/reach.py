@@ -32,6 +32,7 @@ class Reach(NamedTuple):
         span: Of chains, the span of time to which the state's noise belongs, (n,).
         scatter_by_ensemble: The `scatter` under a change of each ensemble's Z, (ensembles, n),
             where that differs between the ensembles.
+        by_draws: Each of a state's draws is a term of the noise by itself.
     """
 
     effective_count: Floats
@@ -41,6 +42,7 @@ class Reach(NamedTuple):
     amplitude: Floats | None = None
     span: Ints | None = None
     scatter_by_ensemble: Floats | None = None
+    by_draws: bool = False
 
     @property
     def couplings(self) -> Floats:
@@ -55,7 +57,7 @@ def reach_of_draws(block: Block, shares: Floats, log_t: Floats) -> Reach:
     It gives the sample mean, importance sampling or MBAR. `shares` and `log_t` are as in `Reach`.
     """
     c = block.c.astype(np.float64)
-    return Reach(c, c, shares, log_t)
+    return Reach(c, c, shares, log_t, by_draws=True)
 
 
 # From a block and its reach to each state's π/T, for the distribution whose means are wanted.

@@ -137,9 +137,12 @@ def take_support(
 
     def of(block: Block) -> dict[int, Support]:
         reach = weighting.reach(block)
-        # A chain's passing state counts as missed for sure, and an evaluated one has no weight.
-        count = reach.effective_count if reach.span is None else reach.scatter
-        miss = np.sign(count) if reach.span is not None else reach.scatter / count**2
+        if reach.span is not None:  # A passing state is wholly rare, and a recurring one is not.
+            count, miss = reach.scatter, np.sign(reach.scatter)
+        elif reach.by_draws:  # Each draw stands for a state of its own.
+            count, miss = np.ones(len(block.c)), reach.scatter
+        else:
+            count, miss = reach.effective_count, reach.scatter / reach.effective_count**2
 
         def support(share: Floats) -> Support:
             weight = count * share

@@ -97,7 +97,7 @@ def take_sums(
         reach = weighting.reach(block)
         states = ReachedBlock(block, reach)
         noise = reach.scatter if reach.amplitude is None else reach.amplitude**2
-        noise_squared = (noise * noise)[None]
+        noise_squared = (noise if reach.by_draws else noise * noise)[None]
         featured = features(block) * block.c if features else np.zeros((0, len(noise)))
         ensemble_spans = _by_span(Dense(reach.shares, noise), reach, weighting, len(reach.shares))
 

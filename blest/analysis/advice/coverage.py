@@ -32,6 +32,7 @@ def doubts_of_coverage(survey: Survey, point: Point) -> Iterator[Finding]:
         yield from _extrapolated(survey, point)
     elif point.support:
         yield from _across_pools(survey, point)
+        yield from _beyond_walls(survey, point)
         yield from _across_a_weak_link(survey, point, point.support[0])
         yield from _on_few_rare_states(*point.support)
 
@@ -88,16 +89,28 @@ def _extrapolated(survey: Survey, point: Point) -> Iterator[Finding]:
 
 def _across_pools(survey: Survey, point: Point) -> Iterator[Finding]:
     """Judge a point that was measured from one pool, though others may hold a part of it."""
-    pools = survey.pools.pools
-    if len(pools) == 1:
-        return
-    members, at = pools[point.pool].members, point.parameters
-    is_inside = not survey.model.target and all(
-        min(values := [member.parameters[name] for member in members]) <= at[name] <= max(values)
-        for name in at
-    )
-    if not is_inside:
+    if len(survey.pools.pools) > 1 and (survey.model.target or _is_outside(survey, point)):
         yield Finding("poor-overlap", apart_in_words(survey))
+
+
+def _beyond_walls(survey: Survey, point: Point) -> Iterator[Finding]:
+    """Judge a point outside ensembles with hard walls. The weights cannot show what is missing."""
+    if survey.pools.has_walls and _is_outside(survey, point):
+        yield Finding(
+            "poor-overlap",
+            "The ensembles have hard walls, and the point lies outside their parameters. It may "
+            "have mass on states that none of them can draw. Sample an ensemble beyond it.",
+        )
+
+
+def _is_outside(survey: Survey, point: Point) -> bool:
+    """Tell whether one of a point's parameters is beyond those of all the ensembles of its pool."""
+    settings = [member.parameters for member in survey.pools.pools[point.pool].members]
+    return any(
+        not min(s[name] for s in settings) <= value <= max(s[name] for s in settings)
+        for name, value in point.parameters.items()
+        if name in settings[0]
+    )
 
 
 def apart_in_words(survey: Survey) -> str:

@@ -28,7 +28,7 @@ def _worse_than_blue(survey: Survey, point: Point) -> str | None:
         # A formula's two error bars are taken at two points, and cannot be compared.
         if name in record.columns.observables
         and estimate.gain is not None
-        and (is_plain or not rests_on_few(estimate.effective_states))
+        and (is_plain or (estimate.blue_stderr and not rests_on_few(estimate.effective_states)))
     }
     limit = _POOR_GAIN_OF_EQUATION_1 if is_plain else _POOR_GAIN
     if not (poor := [name for name, gain in gains.items() if gain < limit]):

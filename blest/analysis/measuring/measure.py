@@ -279,11 +279,16 @@ class _Measuring:
         renormalized = self._compared[1].values if self._compared else main.value * math.nan
         blue = self._beside(MAIN, main)
         estimates = estimates_of(quantities.names, main, blue, renormalized, self._intervals)
-        one_draw = self._one_draw * self._design.weighting.unseen
+        one_draw = self._one_draw
+        if self._design.alone:  # A given Z may leave less over. A pool's `unseen` may be MBAR's 0.
+            one_draw *= self._design.weighting.unseen
         for i, name in enumerate(quantities.names):
             if (variable := quantities.indicator_of(i)) is not None:
                 # A target may rule out every sampled state that has the other value.
-                is_constant = extent.low[variable] == extent.high[variable] or blue.stderr[i] == 0
+                is_constant = (
+                    extent.low[variable] == extent.high[variable]
+                    or min(blue.stderr[i], main.stderr[i]) < _ROUNDING * 4
+                )
                 estimates[name] = as_probability(
                     estimates[name], is_constant, one_draw, self._intervals
                 )

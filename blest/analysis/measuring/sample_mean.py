@@ -24,6 +24,8 @@ from blest.stats.variance import Sums, draw_variance, take_sums
 
 AT_BLUE = "at blue"  # the key of the main group, with the derivatives at the sample's means
 
+_ROUNDING = 2.0**-47  # of a weighted mean, in the frame of its variable
+
 
 class SampleMean(Protocol):
     """The sample mean for the main group and for each histogram, by their keys."""
@@ -169,6 +171,8 @@ class Measured(NamedTuple):
         if is_blue or np.isnan(estimates.nu).all():
             return Blue(values, estimates.stderr)
         variance = self._variance(AT_BLUE if key == MAIN and AT_BLUE in self.sums else key)
+        if self.aim.target:  # What is constant where the target has mass varies only by rounding.
+            variance = np.where(variance > _ROUNDING**2, variance, 0)
         return Blue(values, self.blue.stderr(key, np.maximum(variance, 0)))
 
     def _variance(self, key: Key) -> Floats:

@@ -27,12 +27,14 @@ class Pools(NamedTuple):
         misfits: For each pool, the worst disagreement between it and one of its members.
         left_out: An ensemble that is in no pool, since it alone fits none of the others.
         impossible: Some two ensembles contradict each other, whatever their Z.
+        has_walls: Some ensemble gives no mass at all to a state that another one drew.
     """
 
     pools: Sequence[Pool]
     misfits: Sequence[Misfit | None]
     left_out: Ensemble | None = None
     impossible: bool = False
+    has_walls: bool = False
 
 
 def connect(pooler: Pooler, ensembles: Sequence[Ensemble]) -> Pools:
@@ -61,7 +63,7 @@ def _pools(pooler: Pooler, ensembles: Sequence[Ensemble], pairs: Pairs) -> Pools
     pools.sort(key=lambda pool: [*pool.members[0].parameters.values()])
     draws = np.array([e.record.N / e.measurement.state_tau for e in ensembles])
     impossible = exceeds(impossibility(pairs, draws), pooler.samples * len(ensembles))
-    return Pools(pools, [*map(worst_misfit, pools)], None, impossible)
+    return Pools(pools, [*map(worst_misfit, pools)], None, impossible, pairs.possible.min() < 1)
 
 
 def _contradict(pools: Pools, samples: int) -> bool:

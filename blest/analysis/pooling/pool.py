@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -44,6 +44,7 @@ class Pool:
         solution: The joint solver's result. A single ensemble has its own Z, and none.
         offsets: What to add to the solution's log Z of each ensemble, for the true one.
         is_line: At most one parameter varies in the scan, so its ensembles have a single order.
+        clock: For chains, what the common time is read from, in words.
     """
 
     members: Sequence[Ensemble]
@@ -51,6 +52,7 @@ class Pool:
     solution: PoolSolution | None = None
     offsets: Floats = field(default_factory=lambda: np.zeros(0))
     is_line: bool = True
+    clock: str | None = None
 
     @property
     def log_t(self) -> Callable[[Block], Floats]:
@@ -130,10 +132,11 @@ class Pooler(NamedTuple):
         if not (
             repeats and self._is_in_doubt(pool, run, *(_READY_DOUBT if is_unclear else _DOUBT))
         ):
-            return pool
+            return replace(pool, clock=clocks[0].source)
         sample = pooled_chains(self.sample, sources, clocks, once_each=False)
         run = run._replace(progress=None, own_visits_only=True)
-        return self._solved(members, pairs, sample, census.M, own_repeats, run)
+        pool = self._solved(members, pairs, sample, census.M, own_repeats, run)
+        return replace(pool, clock="none in common, so only returns within an ensemble count")
 
     def _is_in_doubt(self, pool: Pool, run: Run, evidence: float, score: float) -> bool:
         """Tell whether states return more often than they can, as when the clock is wrong."""

@@ -84,17 +84,22 @@ class Model:
 
     def drawn(self, parameters: Setting) -> Distribution:
         """Return the mass that was drawn, at these values of all its parameters."""
-        log_mass: LogMass = drawn_log_p
-        if self._columns.mass_formula is not None:
-            log_mass = self._scanned_mass(self._plain_names(parameters))
-        names = self._names(parameters, mass_layer(log_mass, self.mass_parameters))
-        return Distribution(parameters, log_mass, names)
+        log_mass = self._drawn_mass(parameters)
+        built_in = mass_layer(partial(_zero_where_impossible, log_mass), self.mass_parameters)
+        return Distribution(parameters, log_mass, self._names(parameters, built_in))
+
+    def _drawn_mass(self, parameters: Setting) -> LogMass:
+        if self._columns.mass_formula is None:
+            return drawn_log_p
+        return self._scanned_mass(self._plain_names(parameters))
 
     def reported(self, parameters: Setting) -> Distribution:
         """Return the distribution to report on at a point: the target, or else the drawn mass."""
         if self.target is None:
             return self.drawn(parameters)
-        log_mass = partial(_target_log_mass, self.target, self.drawn(parameters).names)
+        # In a target, the drawn `logp` keeps its −∞.
+        drawn = mass_layer(self._drawn_mass(parameters), self.mass_parameters)
+        log_mass = partial(_target_log_mass, self.target, self._names(parameters, drawn))
         built_in = mass_layer(partial(_zero_where_impossible, log_mass), self.target_parameters)
         return Distribution(parameters, log_mass, self._names(parameters, built_in))
 
@@ -136,11 +141,14 @@ def _log_mass(
     values = names.evaluate(formula, block)
     with np.errstate(over="ignore", invalid="ignore"):
         log_mass = values + 0.0 if factor is None else values * factor
-    if log_mass.max() <= _LARGEST_LOG_P:
+    greatest = log_mass.max()
+    if abs(greatest) <= _LARGEST_LOG_P:
         return log_mass
     if factor is not None and np.isfinite(values).all():
         # β is absurdly large. This keeps the order of the energies, and the point is extrapolated.
         return np.asarray(np.sign(factor) * values / np.abs(values).max() * _LARGEST_LOG_P)
+    if greatest < 0:
+        return log_mass
     *ensemble, state = np.unravel_index(
         np.nan_to_num(log_mass, nan=np.inf).argmax(), log_mass.shape
     )

@@ -236,7 +236,8 @@ def beta_of_file(stated: StatedTemperature | None, given: float | None, source: 
             f"{source} does not say at which temperature it was drawn.\nGive {option('beta')}, "
             "once or for each input; or a column or folder named beta or temperature, such as "
             f"beta=0.44/; or name another with {option('beta_column')} or "
-            f"{option('temperature_column')}."
+            f"{option('temperature_column')}. If the draws have no temperature, name their mass "
+            f"with {option('logp')}."
         )
     if not math.isfinite(stated.beta):
         raise InputError(

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from blest.errors import InputError, UsageError
 from blest.options.stages import ReadOptions
+from blest.reading.columns.known_names import MASS_NAMES
 from blest.reading.typed.arrow_streams import streamed
 from blest.reading.typed.data_frames import as_table, is_from, pandas_table, polars_contents
 from blest.reading.typed.python_values import is_single
@@ -79,10 +80,15 @@ def _fields(record: Any) -> Mapping[Any, Any] | None:
 
 
 def is_records(data: object) -> bool:
-    """Say whether this is a list of rows, and not of tables: a row's mass is a single number."""
+    """Say whether this is a list of rows, and not of tables.
+
+    A row has some single number. So may a table, such as its β, but its mass is then an array.
+    """
     if not isinstance(data, list | tuple) or not data:
         return False
-    return any(map(is_single, (_fields(data[0]) or {}).values()))
+    fields = _fields(data[0]) or {}
+    masses = [value for name, value in fields.items() if name in MASS_NAMES]
+    return any(map(is_single, masses or fields.values()))
 
 
 def _columns_of_records(records: Sequence[Any]) -> dict[Any, list[Any]]:

@@ -87,7 +87,8 @@ def _main_table(
 
     BLUE is shown if there is room for it, or if it is the better number somewhere.
     """
-    averages = places_of_average(result)
+    # Curves that are crossed are of different systems, such as sizes, whose mean means nothing.
+    averages = [] if result.crossings else places_of_average(result)
     average_rows = ascending(average.total for average in averages)
     rows = [*places, *average_rows]
     labels = table_parts.coordinate_columns(rows, names)
@@ -108,7 +109,8 @@ def _main_table(
         ]
     yield from lines
     if hidden := len(result.groups) - len(groups):
-        text = f"Not shown: {counted(hidden, 'more group')}, which the average includes."
+        included = ", which the average includes" if averages else ""
+        text = f"Not shown: {counted(hidden, 'more group')}{included}."
         yield from note(f"{text} JSON and CSV have all.")
     yield from table_parts.fault_notes(places, names, is_line=False)
     if any(LOG_Z_FROM_FIRST in place.numbers for place in places):
@@ -135,7 +137,7 @@ def _sampling_errors(averages: Sequence[AveragePlace]) -> Iterator[Line]:
 
 def _percent(part: float) -> str:
     if part >= 1:  # By chance, groups can lie closer together than their own errors would suggest.
-        return "all"
+        return "100%"
     return "under 1%" if part < 0.01 else f"{part:.0%}"
 
 

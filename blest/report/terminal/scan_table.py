@@ -20,7 +20,7 @@ from blest.report.places import (
 )
 from blest.report.terminal import sections, table_parts
 from blest.report.terminal.histogram_table import histogram_across_places, histogram_at_place
-from blest.report.terminal.page import FAINT, Line, Page, Span, note, stacked
+from blest.report.terminal.page import FAINT, Line, Page, Span, note, paragraph, stacked
 from blest.report.terminal.rounding import NONE, interval, interval_title, with_error
 from blest.report.terminal.table_parts import Column
 
@@ -37,6 +37,7 @@ def scan_parts(result: ScanRecord, wording: Wording) -> sections.ReportParts:
     facts = [
         *target,
         *sections.sample_lines(result),
+        *(paragraph("clock", result.clock) if result.clock else ()),
         *sections.solver_lines(result.solver),
         *sections.columns_lines(result.columns),
     ]

@@ -25,6 +25,7 @@ class Clock(NamedTuple):
 
     own: Floats  # as a share of the ensemble's run, with its chains laid end to end
     common: Floats  # from 0 to 1
+    source: str  # what the common time is read from, in words
 
     @property
     def is_fraction(self) -> bool:
@@ -39,7 +40,7 @@ class Clock(NamedTuple):
         return np.minimum(common * length, length - 1).astype(np.int64)
 
 
-FRACTION = Clock(np.array([0.0, 1.0]), np.array([0.0, 1.0]))
+FRACTION = Clock(np.array([0.0, 1.0]), np.array([0.0, 1.0]), "the fraction of each run")
 
 
 def sampler_clocks(
@@ -57,9 +58,11 @@ def sampler_clocks(
     if len(lengths[0]) > 1 and all(np.array_equal(lengths[0], other) for other in lengths):
         return [FRACTION] * len(lengths)  # Every ensemble has the same chains, of the same sweeps.
     if sum(timeline.arrivals for timeline in known) >= _OFTEN * sum(map(len, lengths)):
-        return _clocks(known, lengths, [timeline.places for timeline in known])
+        return _clocks(
+            known, lengths, [timeline.places for timeline in known], "the order of the rows"
+        )
     counters = _counters_end_to_end(known, lengths)
-    clocks = _clocks(known, lengths, counters) if counters else None
+    clocks = _clocks(known, lengths, counters, "the counter of steps") if counters else None
     is_shared = clocks and all(np.ptp(clock.common) >= _LEAST_COVERED for clock in clocks)
     return clocks if is_shared else None
 
@@ -83,7 +86,7 @@ def _counters_end_to_end(timelines: Sequence[Timeline], lengths: Sequence[Ints])
 
 
 def _clocks(
-    timelines: Sequence[Timeline], lengths: Sequence[Ints], readings: Sequence[Floats]
+    timelines: Sequence[Timeline], lengths: Sequence[Ints], readings: Sequence[Floats], source: str
 ) -> list[Clock] | None:
     """Make clocks from a reading at each knot. It is None if the readings ever run backward."""
     start, end = min(map(min, readings)), max(map(max, readings))
@@ -91,7 +94,9 @@ def _clocks(
         return None
     clocks = [
         Clock(
-            (times(timeline.visits, draws) + 0.5) / draws.sum(), (reading - start) / (end - start)
+            (times(timeline.visits, draws) + 0.5) / draws.sum(),
+            (reading - start) / (end - start),
+            source,
         )
         for timeline, draws, reading in zip(timelines, lengths, readings, strict=True)
     ]

@@ -244,3 +244,9 @@ def test_row_numbers_are_the_state_only_if_nothing_else_is():
     assert blest.estimate(twice.rename_axis("box"), state="b*").M == 5
     assert blest.estimate(twice.rename_axis("box"), state="box").M == 10
     assert_plain(blest.estimate(frame.drop(columns="bitstring").rename_axis("state")))
+
+
+def test_tables_in_a_list_may_each_have_a_single_number():
+    table = {"state": [0, 1, 1], "logp": [-1.0, -2.0, -2.0], "f": [3.0, 5.0, 5.0]}
+    result = blest.estimate([table | {"L": 4}, table | {"L": 6}], by="L")
+    assert [(group.key, group.N) for group in result.groups] == [({"L": 4}, 3), ({"L": 6}, 3)]
