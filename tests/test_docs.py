@@ -1,13 +1,17 @@
 """The manual against the product. Run as a module, this rewrites the reference from --help."""
 
+import json
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
 
 import blest
@@ -57,10 +61,59 @@ def test_the_readme_shows_real_output(execute):
     assert rounding.sub("", execute("bash", "-c", command)) == rounding.sub("", shown)
 
 
+def test_the_recipes_for_ensembles_meet_their_exact_answers(tmp_path, monkeypatch):
+    """Run every command of that page, in this process since there are many."""
+    shutil.copytree(SAMPLES, tmp_path / "sample_data")
+    monkeypatch.chdir(tmp_path)
+    script = runpy.run_path(str(DOCS / "recipe_samples.py"), run_name="__main__")
+    energy, m = script["ENERGY"], script["MAGNETIZATION"]
+    at_044 = -0.44 * energy
+    # The log mass of each recipe's last point, where that is not the Ising model at β = 0.44.
+    other_masses = {
+        "fields.csv": -0.35 * (energy - 0.1 * m),
+        "0.2:0.6:11": -0.6 * energy,
+        "samples/powers.csv": np.add(*script["switch_model"]()),
+        "sample_data/ising.parquet": at_044[m > 0],
+        "samples/kelvin.csv": -0.01 * energy / (8.617333262e-5 * 260),
+    }
+    text = "".join(blocks(DOCS / "recipes-ensembles.md", "bash")).replace("\\\n", "")
+    commands = [shlex.split(line)[1:] for line in text.splitlines() if line.startswith("blest")]
+    assert len(commands) > 15
+    for command in commands:
+        if command[0] == "simulate":
+            root_command(command, standalone_mode=False)
+            continue
+        root_command([*command, "-q", "-o", "result.json"], standalone_mode=False)
+        record = json.loads(Path("result.json").read_text())
+        assert record["trusted"], command
+        point = record.get("points", [record])[-1]
+        logp = next((other_masses[word] for word in command if word in other_masses), at_044)
+        key, exact = "log_z", np.logaddexp.reduce(logp)
+        if "--resampled" in command:
+            key, exact = "log_z_difference", exact - np.logaddexp.reduce(-0.24 * energy)
+        if "--by" in command:
+            point = record["groups"][0]
+            couplings = np.random.default_rng(0).standard_normal(32)
+            exact = np.logaddexp.reduce(script["BONDS"] @ couplings)
+        assert abs(point[key] - exact) < 3.5 * point[f"{key}_stderr"] < 0.1, command
+
+
+def anchors(page):
+    """Return the anchors that GitHub gives a page's headings."""
+    prose = re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for link in re.findall(r"\]\((?!https:)([^)]+)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
 
 
 def test_the_sample_data_meets_its_exact_answers():
