@@ -8,7 +8,7 @@ from blest.analysis.result import Checks, ZRecord, is_equation_1
 from blest.analysis.scan_result import ScanRecord
 from blest.messages.parts import option
 from blest.messages.warning_table import WARNINGS, invalidating, unexplained
-from blest.report.places import AnyRecord, are_distinct_by_design, are_repeats_set_aside, trust_in
+from blest.report.places import AnyRecord, are_distinct_by_design, are_repeats_set_aside
 from blest.report.terminal.rounding import with_error
 from blest.stats.scores import exceeds
 

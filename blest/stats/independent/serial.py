@@ -91,7 +91,7 @@ def _quantiles(values: Floats) -> Floats:
         order = row.argsort()
         ordered = row.take(order)
         ranks[order] = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
-    return twice_the_ranks / (2 * values.shape[1])
+    return np.asarray(twice_the_ranks / (2 * values.shape[1]))
 
 
 def _kurtosis(standard: Floats) -> Floats:
