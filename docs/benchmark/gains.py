@@ -19,7 +19,7 @@ SECTIONS = {
     extra_knowledge.normalized: 200,
     extra_knowledge.beams: 200,
     extra_knowledge.evaluated: 100,
-    extra_knowledge.top: 100,
+    extra_knowledge.top: 200,
     finite_size.features: 200,
 }
 
