@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 
 import blest
+from tests.analysis.samplers import as_groups
 from tests.support import Domain, codes
+
+
+def estimates(tables, **options):
+    """Return the result of each table. As groups, they have the numbers that they have alone."""
+    return list(blest.estimate(as_groups(tables), by="run", threads=1, **options).groups)
 
 
 @pytest.mark.parametrize(("power", "draws"), [(0.8, 1000), (1.5, 10**4)])
 def test_intervals_cover_f_and_log_z(power, draws):
     domain, covered = Domain(20_000, power), []
-    for seed in range(600):
-        result = blest.estimate(domain.counts(draws, seed))
+    for result in estimates(domain.counts(draws, seed) for seed in range(600)):
         f = result.estimates["f"]
         if "few-states" not in codes(result):
             covered.append(
@@ -24,7 +29,7 @@ def test_intervals_cover_f_and_log_z(power, draws):
 @pytest.mark.parametrize("method", ["paper", "ratio"])
 def test_intervals_cover_with_z_known(method):
     domain = Domain()
-    runs = [blest.estimate(domain.counts(2000, s), z=1, method=method) for s in range(500)]
+    runs = estimates((domain.counts(2000, seed) for seed in range(500)), z=1, method=method)
     covered = [run.estimates["f"].low < domain.means[0] < run.estimates["f"].high for run in runs]
     assert 0.92 <= np.mean(covered) <= 0.975
 
@@ -32,7 +37,7 @@ def test_intervals_cover_with_z_known(method):
 def test_heavy_states_and_dust_keep_an_error_bar():
     domain = Domain(1003)
     domain.p = np.append([0.5, 0.3, 0.199], np.full(1000, 1e-6))
-    runs = [blest.estimate(domain.counts(1000, seed)) for seed in range(200)]
+    runs = estimates(domain.counts(1000, seed) for seed in range(200))
     truth = domain.p @ domain.f[:, 0]
     assert all("few-states" in codes(run) for run in runs)
     assert np.mean([run.estimates["f"].low < truth < run.estimates["f"].high for run in runs]) > 0.9
@@ -70,15 +75,11 @@ def test_the_level_sets_the_width():
 
 
 def test_a_quiet_heavy_state_does_not_hide_the_noise_of_light_ones():
-    covered = []
-    for seed in range(300):
+    def sample(seed):
         rng = np.random.default_rng(seed)
         state = rng.integers(1, 1001, 2000) * rng.integers(2, size=2000)
-        data = {
-            "state": state,
-            "p": np.where(state, 1, 1000),
-            "f": rng.normal(size=2000) * (state > 0),
-        }
-        f = blest.estimate(data, varying_f=True).estimates["f"]
-        covered.append(f.low < 0 < f.high)
-    assert 0.92 <= np.mean(covered) <= 0.975
+        f = rng.normal(size=2000) * (state > 0)
+        return {"state": state, "p": np.where(state, 1, 1000), "f": f}
+
+    f = [run.estimates["f"] for run in estimates(map(sample, range(300)), varying_f=True)]
+    assert 0.92 <= np.mean([e.low < 0 < e.high for e in f]) <= 0.975

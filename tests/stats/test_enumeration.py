@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import blest
+from tests.analysis.samplers import as_groups
 
 P = np.array([0.45, 0.3, 0.2, 0.05])
 
@@ -19,15 +20,19 @@ def samples(N):
             yield np.array(c), ways * np.prod(P**c)
 
 
-def weights(c, **options):
-    """With indicators for observables, the estimates are the weights."""
-    data = {"state": np.arange(len(P)), "count": c, "p": 7 * P, "f": np.eye(len(P))}
-    return np.array([e.value for e in blest.estimate(data, **options).estimates.values()])
+def weights(counts, **options):
+    """Return the weights of each sample, which are its estimates of indicators."""
+    tables = (
+        {"state": np.arange(len(P)), "count": c, "p": 7 * P, "f": np.eye(len(P))} for c in counts
+    )
+    groups = blest.estimate(as_groups(tables), by="run", threads=1, **options).groups
+    return np.array([[e.value for e in group.estimates.values()] for group in groups])
 
 
 def moments(N, weigh):
-    chances, outcomes = zip(*((chance, weigh(c)) for c, chance in samples(N)), strict=True)
-    return np.array(chances) @ outcomes, np.cov(outcomes, aweights=chances, rowvar=False, bias=True)
+    counts, chances = map(np.array, zip(*samples(N), strict=True))
+    outcomes = weigh(counts)
+    return chances @ outcomes, np.cov(outcomes, aweights=chances, rowvar=False, bias=True)
 
 
 @pytest.mark.parametrize("N", [1, 2, 6])
@@ -61,7 +66,7 @@ def test_exact_weights_are_the_mean_counts_given_the_set():
     for members in by_set.values():
         counts, chances = zip(*members, strict=True)
         truth = np.average(counts, axis=0, weights=chances) / 9
-        assert weights(counts[0], method="exact") == pytest.approx(truth, abs=1e-13)
+        assert weights(counts[:1], method="exact")[0] == pytest.approx(truth, abs=1e-13)
 
 
 @pytest.mark.parametrize("N", [10**6, 10**12, 10**18])

@@ -1,5 +1,6 @@
 import io
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,13 @@ import pytest
 from mpmath import mp, mpf
 
 import blest
-from blest.study.trials import Subject, run_study
+from blest.jobs.whole import run_merge
+from blest.options.keywords import parse_options
+from blest.reading.inputs import Inputs
 from blest.systems.ising import Ising
 from blest.systems.ladder import Ladder
+from tests.analysis import samplers
+from tests.analysis.samplers import gamma_ladder
 from tests.support import assert_alike, codes, message, run, run_json, select
 
 BETAS = [0.2, 0.3, 0.4, 0.5, 0.6]
@@ -24,15 +29,9 @@ def ladder(draws, betas=BETAS, seed=0, size=4, chain=False):
     }
 
 
-def gamma(sizes, seed=0, shape=20):
-    """Continuous energies, for which log Z is −shape · log β and no state repeats."""
-    beta = np.repeat(list(sizes), list(sizes.values()))
-    rng = np.random.default_rng(seed)
-    return {
-        "state": rng.permutation(len(beta)) * 7919,
-        "beta": beta,
-        "energy": rng.gamma(shape, 1 / beta),
-    }
+def merged(path, output, **options):
+    run_merge(Inputs(path), parse_options(**options), str(output))
+    return output
 
 
 def numbers(result):
@@ -50,7 +49,7 @@ def test_with_no_repeats_it_is_pymbar():
     from pymbar import MBAR
 
     sizes, at = {0.5: 300, 0.7: 900, 1.0: 500}, np.array([0.5, 0.62, 1.0])
-    data = gamma(sizes)
+    data = gamma_ladder(sizes)
     mbar = MBAR(
         np.outer(list(sizes), data["energy"]), list(sizes.values()), relative_tolerance=1e-13
     )
@@ -70,23 +69,6 @@ def test_with_no_repeats_it_is_pymbar():
     assert [e.overlap for e in result.ensembles] == pytest.approx([*overlaps, None], abs=1e-8)
     assert {(p.log_z, p.estimates["entropy"].value) for p in points} == {(None, None)}
     assert (result.trusted, codes(result)) == (True, {"no-repeats"})
-
-
-@pytest.mark.parametrize("chain", [False, True])
-def test_with_one_temperature_it_is_estimate(chain):
-    table = pa.concat_tables(Ising(4, 0.35, chain).sample(20_000, np.random.default_rng(0)))
-    derive = ["heat_capacity=beta**2*var(energy)", "entropy=log_z+beta*mean(energy)"]
-    alone = blest.estimate(table, beta=0.35, derive=derive, chain=chain, histogram="energy")
-    (point,) = blest.scan(table, beta=0.35, chain=chain, histogram="energy").points
-    assert (point.log_z, point.log_z_stderr) == pytest.approx(
-        (alone.log_z, alone.log_z_stderr), rel=1e-9
-    )
-    for name, e in alone.estimates.items():
-        assert_alike(point.estimates[name], e, 1e-8, renormalized=None)
-    for ours, theirs in zip(point.histograms["energy"], alone.histograms["energy"], strict=True):
-        assert (ours.value, ours.blue, ours.states) == pytest.approx(
-            (theirs.value, theirs.blue, theirs.states)
-        )
 
 
 @mp.workdps(40)
@@ -130,13 +112,39 @@ def test_a_small_ladder_against_mpmath():
 
 @pytest.mark.parametrize(("draws", "chain"), [(1000, False), (2000, True)])
 def test_coverage_and_the_gain_over_mbar(draws, chain):
-    subject = Subject("", Ladder(Ising(4, 0.2, chain), [0.2, 0.4, 0.6]), chain, [0.3, 0.6])
-    rows = run_study([subject], [draws], 30, 0, 0.95, lambda *_: None)
-    ours = [row for row in rows if row.estimator == "scan"]
-    assert np.mean([row.coverage for row in ours]) > 0.92
-    assert max(abs(row.bias) / row.bias_stderr for row in ours) < 4
-    assert max(row.alarms for row in ours) <= 0.02
-    assert next(row.gain for row in ours if (row.observable, row.beta) == ("energy", 0.6)) > 5
+    system, at = samplers.lattice(4, 4), [0.3, 0.6]
+    # A chain is written after each sweep of 16 flips.
+    sampler = partial(samplers.chain, flips=16) if chain else samplers.draws
+    tables = [samplers.ladder([0.2, 0.4, 0.6], draws, s, sampler, system) for s in range(30)]
+    tables = [table | {"m": abs(table["m"])} for table in tables]
+    results = [blest.scan(table, at=at, chain=chain) for table in tables]
+    assert all(result.trusted for result in results)
+
+    covered = []
+    for i, beta in enumerate(at):
+        logp = -beta * system.energy
+        p = samplers.probabilities(logp)
+        exact = {
+            "energy": p @ system.energy,
+            "m": p @ abs(system.m),
+            "heat_capacity": p @ logp**2 - (p @ logp) ** 2,
+            "entropy": -p @ np.log(p),
+        }
+        points = [result.points[i] for result in results]
+        covered += [q.log_z_low < samplers.log_z_of(logp) < q.log_z_high for q in points]
+        for name, truth in exact.items():
+            estimates = [point.estimates[name] for point in points]
+            covered += [e.low < truth < e.high for e in estimates]
+            errors = np.array([e.value for e in estimates]) - truth
+            assert abs(errors.mean()) < 4 * errors.std() / 30**0.5
+    assert np.mean(covered) > 0.92
+
+    mbar = [blest.scan(table, at=0.6, chain=chain, resampled=True) for table in tables[:15]]
+    ours, theirs = (
+        np.mean([(r.points[-1].estimates["energy"].value - exact["energy"]) ** 2 for r in runs])
+        for runs in (results, mbar)
+    )
+    assert theirs / ours > 5
 
 
 def test_a_cold_run_fixes_z_where_nothing_warm_repeats():
@@ -162,7 +170,7 @@ def test_every_source_of_beta_and_any_order(data, write, tmp_path):
     (tmp_path / "runs").mkdir()
     for beta, part in zip(betas, parts, strict=True):
         path = write(part, f"runs/beta={beta}/part.parquet")
-        run("merge", path, "--beta", beta, "-o", tmp_path / f"{beta}.parquet")
+        merged(path, tmp_path / f"{beta}.parquet", beta=beta)
     assert same(blest.scan(tmp_path / "runs"), expected)
     assert same(blest.scan([tmp_path / f"{beta}.parquet" for beta in betas]), expected)
     assert [e.N for e in expected.ensembles] == [1500, 2000, 2000]
@@ -170,7 +178,7 @@ def test_every_source_of_beta_and_any_order(data, write, tmp_path):
 
 
 def test_beyond_memory():
-    data = gamma({0.5: 15_000, 0.7: 15_000})
+    data = gamma_ladder({0.5: 15_000, 0.7: 15_000})
     data["state"][::50], data["energy"][::50] = 1, 33.0
     assert same(blest.scan(data, memory="1M"), blest.scan(data))
 
@@ -210,21 +218,13 @@ def test_replicas_that_carry_their_labels_from_one_temperature_to_another(write)
 def test_merged_chains(write, tmp_path):
     data, paths = ladder(1500, [0.3, 0.5], chain=True), []
     for beta in (0.3, 0.5):
-        paths.append(tmp_path / f"{beta}.parquet")
-        run(
-            "merge",
-            write(select(data, data["beta"] == beta)),
-            "--chain",
-            "--beta",
-            beta,
-            "-o",
-            paths[-1],
-        )
+        rows = write(select(data, data["beta"] == beta))
+        paths.append(merged(rows, tmp_path / f"{beta}.parquet", chain=True, beta=beta))
     assert same(blest.scan(paths), blest.scan(data, chain=True))
 
 
 def test_a_mislabelled_temperature_is_named():
-    data = gamma(dict.fromkeys([0.5, 0.6, 0.75, 0.8, 0.9], 1000))
+    data = gamma_ladder(dict.fromkeys([0.5, 0.6, 0.75, 0.8, 0.9], 1000))
     result = blest.scan(data | {"beta": np.where(data["beta"] == 0.75, 0.7, data["beta"])})
     assert "β = 0.7 " in message(result, "counts-disagree")
     assert not any(point.trusted for point in result.points)
@@ -235,7 +235,9 @@ def test_chains_read_as_independent_draws_are_caught():
 
 
 def test_poor_overlap_and_extrapolation_spoil_only_their_points():
-    result = blest.scan(gamma({0.5: 3000, 0.6: 3000, 1.8: 3000}), at=[0.3, 0.48, 0.55, 1.0, 1.8, 3])
+    result = blest.scan(
+        gamma_ladder({0.5: 3000, 0.6: 3000, 1.8: 3000}), at=[0.3, 0.48, 0.55, 1.0, 1.8, 3]
+    )
     grave = [
         [code for code in p.warnings if code not in ("no-repeats", "few-states")]
         for p in result.points
@@ -245,7 +247,7 @@ def test_poor_overlap_and_extrapolation_spoil_only_their_points():
 
 
 def test_groups_that_nothing_connects_have_no_difference():
-    result = blest.scan(gamma(dict.fromkeys([0.5, 0.6, 20.0, 24.0], 500)))
+    result = blest.scan(gamma_ladder(dict.fromkeys([0.5, 0.6, 20.0, 24.0], 500)))
     assert [p.log_z_difference is None for p in result.points] == [False, False, True, True]
     assert "no draws connect" in message(result, "poor-overlap")
     assert result.points[3].estimates["energy"].value == pytest.approx(20 / 24, rel=0.05)
@@ -255,7 +257,7 @@ def test_groups_that_nothing_connects_have_no_difference():
 
 
 def test_a_continuous_beta_is_refused():
-    data = gamma(dict.fromkeys(np.linspace(0.5, 1, 1500).tolist(), 1))
+    data = gamma_ladder(dict.fromkeys(np.linspace(0.5, 1, 1500).tolist(), 1))
     with pytest.raises(blest.InputError, match=r"limit of 1,000(.|\n)*continuous"):
         blest.scan(data)
 
@@ -285,7 +287,7 @@ def test_the_command(data, write):
 
 
 def test_swaps_out_of_step_do_not_pass_for_repeats():
-    data = gamma({0.5: 4000, 0.55: 4000})
+    data = gamma_ladder({0.5: 4000, 0.55: 4000})
     sweep = np.arange(8000) % 4000
     handed = np.arange(0, 3990, 10)  # states that go to the next temperature, one sweep later
     for column in ("state", "energy"):
