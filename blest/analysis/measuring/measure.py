@@ -285,10 +285,8 @@ class _Measuring:
         for i, name in enumerate(quantities.names):
             if (variable := quantities.indicator_of(i)) is not None:
                 # A target may rule out every sampled state that has the other value.
-                is_constant = (
-                    extent.low[variable] == extent.high[variable]
-                    or min(blue.stderr[i], main.stderr[i]) < _ROUNDING * 4
-                )
+                is_still = np.fmin(blue.stderr[i], main.stderr[i]) < 4 * _ROUNDING
+                is_constant = is_still or extent.low[variable] == extent.high[variable]
                 estimates[name] = as_probability(
                     estimates[name], is_constant, one_draw, self._intervals
                 )
