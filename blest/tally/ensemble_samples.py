@@ -10,10 +10,10 @@ import numpy as np
 from blest.arrays.numeric import Ints
 from blest.machine.limits import MIB
 from blest.records.ensembles import by_ensemble
-from blest.records.rows import Rows, bundled, concat
+from blest.records.rows import Rows, bundled, concat, counts_of
 from blest.records.summary import LOG_P
 from blest.stats.chains.visits import times
-from blest.stats.ensembles.clocks import Clock
+from blest.stats.ensembles.clocks import Clock, count_lags
 from blest.tally.reduce import reduce
 from blest.tally.sample import Sample
 from blest.tally.spill import Spilled
@@ -143,3 +143,27 @@ def _in_common_time(
     if not parts:
         return rows.slice(0, 0)
     return _once_each(concat(parts)) if once_each else concat(parts)
+
+
+def shared_state_lags(sample: Sample, members: Sequence[EnsembleSample], most_draws: float) -> Ints:
+    """Return `count_lags` for the states that some ensembles of chains drew up to so many times."""
+    assert sample.entries is not None
+    ensembles, length = len(members), max(member.sample.draws for member in members)
+    runs = {
+        member.key: (position * length, sums.lengths)
+        for position, member in enumerate(members)
+        if (sums := member.sample.summary.chains)
+    }
+
+    def lags_of(rows: Rows) -> Ints:
+        parts = [
+            entries._replace(visits=runs[key][0] + times(entries.visits, runs[key][1]))
+            for key, entries in by_ensemble(rows)
+            if key in runs and entries.visits is not None
+        ]
+        states = _once_each(concat(parts)) if parts else None
+        if states is None or states.visits is None:
+            return count_lags(np.zeros((2, 0), np.int64), length, ensembles)
+        return count_lags(states.visits[:, counts_of(states) <= most_draws], length, ensembles)
+
+    return sum(sample.entries.map(lags_of), np.zeros((1, 1), np.int64))

@@ -35,6 +35,7 @@ def doubts_of_coverage(survey: Survey, point: Point) -> Iterator[Finding]:
         yield from _beyond_walls(survey, point)
         yield from _across_a_weak_link(survey, point, point.support[0])
         yield from _on_few_rare_states(*point.support)
+        yield from _from_frozen_draws(survey, point, point.support[0])
 
 
 def weak_links(survey: Survey) -> Iterator[tuple[float, float, Finding]]:
@@ -153,4 +154,21 @@ def _on_few_rare_states(of_point: Support, of_draws: Support) -> Iterator[Findin
             f"The draws do not cover this distribution: {min(of_point.rare_weight, 1):.0%} of its "
             f"weight lies on rarely seen states, and mostly on about {states:.2g} of them. Heavier "
             "ones may be unseen, which no error bar shows. Draw more, or closer to it.",
+        )
+
+
+def _from_frozen_draws(survey: Survey, point: Point, support: Support) -> Iterator[Finding]:
+    """Judge draws that only repeat states of one mass, and which the point weighs alike too."""
+    pool = survey.pools.pools[point.pool]
+    censuses = [member.weighing.census for member in pool.members]
+    if (
+        support.rare_weight < _NEGLIGIBLE_RARE_WEIGHT
+        and survey.options.given_log_z is None
+        and all(math.isclose(census.mass, census.M) for census in censuses)
+        and math.isclose(support.effective_draws, pool.design.sample.draws)
+    ):
+        yield Finding(
+            "poor-overlap",
+            "All the draws have the same mass, as in a frozen system. They cannot show how much "
+            "of this distribution lies on other states. Draw from a warmer or broader one.",
         )

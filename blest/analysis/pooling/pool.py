@@ -16,16 +16,16 @@ from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
 from blest.stats.census import take_census
 from blest.stats.chains.recurrence import Run, run_of, take_recurrence
-from blest.stats.ensembles.clocks import FRACTION, progress_of, sampler_clocks
+from blest.stats.ensembles.clocks import FRACTION, are_handed_over, progress_of, sampler_clocks
 from blest.stats.ensembles.graph import shared_across, spectral_order
-from blest.stats.ensembles.newton import PoolSolution, solve_pool
+from blest.stats.ensembles.newton import PoolSolution, self_consistent, solve_pool
 from blest.stats.ensembles.pairs import Pairs, first_guess
 from blest.stats.ensembles.pooling import LogMasses, Mixture, ensemble_moments
 from blest.stats.false_repeats import take_light_repeats
 from blest.stats.frame import find_extent
 from blest.stats.reach import Form, Weighting
 from blest.stats.scores import threshold
-from blest.tally.ensemble_samples import pooled_chains, pooled_draws
+from blest.tally.ensemble_samples import pooled_chains, pooled_draws, shared_state_lags
 from blest.tally.sample import Sample
 
 # The clock is doubted at this evidence from the returns of light states, or at this score of an
@@ -129,9 +129,11 @@ class Pooler(NamedTuple):
         repeats = take_recurrence(sample.blocks, run, census.log_p_max).repeats(tau)
         pool = self._solved(members, pairs, sample, census.M, repeats, run)
         is_unclear = known_clocks is None and min(draws) < max(draws)
-        if not (
-            repeats and self._is_in_doubt(pool, run, *(_READY_DOUBT if is_unclear else _DOUBT))
-        ):
+        is_in_doubt = repeats and (
+            (is_unclear and are_handed_over(shared_state_lags(self.sample, sources, 2 * tau + 2)))
+            or self._is_in_doubt(pool, run, *(_READY_DOUBT if is_unclear else _DOUBT))
+        )
+        if not is_in_doubt:
             return replace(pool, clock=clocks[0].source)
         sample = pooled_chains(self.sample, sources, clocks, once_each=False)
         run = run._replace(progress=None, own_visits_only=True)
@@ -161,6 +163,10 @@ class Pooler(NamedTuple):
         # The solver works on the differences from the first guess, which keep their digits.
         start = Mixture(partial(_less, log_masses, offsets), draws, 0 * draws, repeats > 0, run)
         solution = solve_pool(blocks, start, self.options.tol, self.options.max_iter)
+        if not solution.converged:  # The guess was poor, as for frozen ensembles. Start from below.
+            sampled = np.array([member.weighing.census.log_mass for member in members])
+            start = self_consistent(blocks, start._replace(log_z=sampled - offsets))
+            solution = solve_pool(blocks, start, self.options.tol, self.options.max_iter)
         weighting = Weighting(solution.mixture.reach, sample.draws, Form.SOLVED, solution.response)
         if run:
             weighting = weighting._replace(

@@ -18,6 +18,7 @@ _OFTEN = 4  # arrivals from another ensemble, for each chain, from which rows ch
 _LEAST_COVERED = 0.25  # of a counter's range by every ensemble, if the ensembles share it
 _IN_STEP = 1 / (8 * SPANS)  # Two clocks that differ by an eighth of the gap are as good as one.
 _GRID = 16 * SPANS  # the stretches of time in which each ensemble's draws are counted
+_LAGS = 512  # the bins of the lag between two ensembles' visits to a state
 
 
 class Clock(NamedTuple):
@@ -116,3 +117,24 @@ def progress_of(clocks: Sequence[Clock]) -> Floats | None:
     progress = np.array([np.interp(grid, clock.common, clock.own, 0, 1) for clock in clocks])
     progress[:, 0], progress[:, -1] = 0, 1
     return progress
+
+
+def count_lags(visits: Ints, length: int, ensembles: int) -> Ints:
+    """Count the states that two neighbouring ensembles share, by the lag between their visits.
+
+    Args:
+        visits: Each state's first and last time, (2, n), where ensemble k starts at k · `length`.
+        length: The draws in the longest run.
+        ensembles: Their number. The result has the shape (ensembles, bins of the lag).
+    """
+    (first_run, last_run), (first, last) = np.divmod(visits, length)
+    bins = first_run * _LAGS + ((last - first + length) * (_LAGS / 2 / length)).astype(np.int64)
+    counts = np.bincount(bins[last_run == first_run + 1], minlength=ensembles * _LAGS)
+    return counts.reshape(ensembles, _LAGS)
+
+
+def are_handed_over(lags: Ints) -> bool:
+    """Tell from `count_lags` whether ensembles hand states on, which then all have the same lag."""
+    # By chance the lags have a triangular law, whose top is twice its mean, or more if runs differ.
+    by_chance = 3 * lags.sum(axis=1) / _LAGS
+    return bool((lags.max(axis=1) > by_chance + 4 * np.sqrt(by_chance) + 4).any())

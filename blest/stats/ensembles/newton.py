@@ -14,6 +14,8 @@ _RIDGE = (
     1e-14  # It keeps H invertible for ensembles that nothing connects, which are cut apart later.
 )
 
+_SAFE_STEPS = 10
+
 
 class Equations(NamedTuple):
     """The equations at one guess. A matrix has a row for each k and a column for each l."""
@@ -73,6 +75,14 @@ def solve_pool(blocks: Blocks, start: Mixture, tol: float, max_iter: int) -> Poo
         else:
             limit = min(limit, size) / 4
     return PoolSolution(mixture, converged, tuple(path), *_response_and_overlap(blocks, mixture))
+
+
+def self_consistent(blocks: Blocks, mixture: Mixture) -> Mixture:
+    """Take some steps of Z_k ← Σ r p_k, which is slow but does not run away as Newton's may."""
+    for _ in range(_SAFE_STEPS):
+        log_totals = _log_totals(_take_equations(blocks, mixture))
+        mixture = mixture._replace(log_z=mixture.log_z + log_totals)
+    return mixture
 
 
 def _take_equations(blocks: Blocks, mixture: Mixture) -> Equations:

@@ -192,6 +192,13 @@ def test_a_target_that_the_draws_do_not_cover_is_untrusted():
     assert "rarely seen states" in message(result, "poor-overlap")
 
 
+def test_frozen_draws_say_nothing_of_a_warmer_target():
+    frozen = blest.estimate(ISING.rows(draws(-2 * ENERGY, 1000)), beta=2, target="-0.1*energy")
+    assert (frozen.M, frozen.trusted, "poor-overlap" in codes(frozen)) == (2, False, True)
+    uniform = ISING.rows(draws(0 * ENERGY, 40_000))
+    assert blest.estimate(uniform, beta=0, target="-0.1*energy").trusted
+
+
 def test_a_target_may_rest_on_two_states_that_were_drawn_often():
     states = draws(-0.3 * ENERGY, 3000)
     result = blest.estimate(ISING.rows(states), beta=0.3, target="-2*energy")

@@ -176,6 +176,12 @@ def test_a_weak_link_spoils_the_target_that_lies_across_it():
     assert "weak link, between a = 0 and a = 4.6" in message(across, "poor-overlap")
 
 
+def test_frozen_ensembles_do_not_send_the_solver_away():
+    settings = list(product([-1, 0, 0.2, 1], [-3, 0, 3]))
+    result = blest.scan(field_runs(settings, 100, seed=5), at="beta=1,h=0", **IN_A_FIELD)
+    assert result.points[0].log_z == pytest.approx(log_z_of(-ENERGY), abs=0.01)
+
+
 def test_power_posteriors():
     prior, rng = -0.05 * M**2, np.random.default_rng(0)
     masses = [prior - beta * ENERGY for beta in (0, 0.2)]

@@ -97,6 +97,22 @@ def test_a_file_for_each_temperature_with_a_shared_counter(parallel):
     assert_follows(blest.scan(files, chain=True), *truths)
 
 
+def test_without_a_clock_a_state_is_known_only_by_an_ensembles_own_visits(parallel):
+    _, files = trimmed(parallel[0])
+    result = blest.scan([without_counter(file) for file in files], chain=True)
+    assert result.trusted
+    for point, exact in zip(result.points, LOG_Z, strict=True):
+        assert_near(figure_of(point, "log_z"), exact)
+
+    # Each ensemble alone gives each state its A and its passing draws. They solve Σ r π_k = 1.
+    pi = np.exp(LOG_MASSES - np.array([[point.log_z] for point in result.points]))
+    N, reached = np.array([len(file["state"]) for file in files]), np.zeros(len(ENERGIES))
+    for k, file in enumerate(files):
+        alone = Chains([LOG_MASSES[k]], [file["state"]])
+        reached[alone.seen] += N[k] * pi[k, alone.seen] * alone.known[0] + alone.passing_draws
+    assert pi @ (reached / (N @ pi)) == pytest.approx(1, abs=0.005)
+
+
 def test_simulated_tempering():
     rng, history = np.random.default_rng(0), []
     state, rung = int(draws(LOG_MASSES[1], None, rng)), 1
