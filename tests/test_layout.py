@@ -1,6 +1,7 @@
 """Data flows one way, and the folders show it."""
 
 import ast
+import re
 import sys
 from collections import Counter
 
@@ -62,3 +63,20 @@ def test_the_mathematics_needs_only_numpy():
 def test_one_name_is_one_thing():
     names = Counter(file.name for file in FILES if file.name != "__init__.py")
     assert [name for name, times in names.items() if times > 1] == []
+
+
+def test_no_message_outside_the_command_line_spells_a_flag():
+    def texts(file):
+        tree = ast.parse(file.read_text())
+        docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+        return [str(node.value) for node in constants if id(node) not in docstrings]
+
+    spelt = [
+        (file.name, text)
+        for file in FILES
+        if part_of(file) != "cli"
+        for text in texts(file)
+        if re.search(r"(?<![\w-])--[a-z]", text)
+    ]
+    assert spelt == []

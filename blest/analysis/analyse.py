@@ -16,7 +16,7 @@ from typing import NamedTuple
 from blest.analysis.advice.doubts import Verdicts, judge
 from blest.analysis.advice.false_repeats_advice import false_repeats
 from blest.analysis.ensemble import Ensemble, analyse_ensemble, blank_record
-from blest.analysis.features import TracedCurve, axis_of, peaks_of, trace_curves
+from blest.analysis.features import TracedCurve, axis_of, doubts_of_peaks, peaks_of, trace_curves
 from blest.analysis.pooling.connect import connect
 from blest.analysis.pooling.pool import Pooler
 from blest.analysis.recording import estimate_record, scan_record
@@ -30,8 +30,7 @@ from blest.analysis.survey import Point, Survey
 from blest.arrays.numeric import Floats
 from blest.errors import InputError
 from blest.messages.parts import option, parts_of
-from blest.messages.warning_table import Finding, invalidating, worded
-from blest.messages.wording import listing
+from blest.messages.warning_table import invalidating, worded
 from blest.options.stages import DEFAULTS, AnalysisOptions
 from blest.records.rows import Rows
 from blest.stats.blocks import Block
@@ -163,13 +162,8 @@ def _as_scan(sample: Sample, survey: Survey, points: list[Point], verdicts: Verd
     axis = axis_of(settings, in_temperatures, options.kb)
     curves = trace_curves(survey, points, axis)
     peaks = peaks_of(survey, points[0], curves)
-    if missing := [name for name, peak in peaks.items() if peak.at.value is None]:
-        text = (
-            f"There is no peak of {listing(missing)} inside the range that the draws cover: it is "
-            f"greatest at an end. Widen {option('at')}, and sample beyond that end."
-        )
-        warnings = (*verdicts.warnings, *worded([Finding("no-peak", text)]))
-        verdicts = verdicts._replace(warnings=warnings)
+    warnings = (*verdicts.warnings, *worded(doubts_of_peaks(peaks, curves)))
+    verdicts = verdicts._replace(warnings=warnings)
     record = replace(
         scan_record(sample, survey, points, verdicts),
         axis=axis.name if axis else None,

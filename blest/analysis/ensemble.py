@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.advice.advise import advise_on_draws
-from blest.analysis.advice.checking import run_checks
-from blest.analysis.advice.evidence import Evidence
+from blest.analysis.advice.draws.advise import advise_on_draws
+from blest.analysis.advice.draws.checking import run_checks
+from blest.analysis.advice.draws.evidence import Evidence
 from blest.analysis.measuring.gridded_estimates import measure_grid
 from blest.analysis.measuring.measure import measure
 from blest.analysis.measuring.measurement import Aim, Measurement

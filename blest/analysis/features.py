@@ -16,6 +16,7 @@ from blest.analysis.survey import Point, Survey
 from blest.arrays.numeric import Floats
 from blest.errors import UsageError
 from blest.messages.parts import option
+from blest.messages.warning_table import Finding
 from blest.messages.wording import listing, quote
 from blest.stats.contributions import Dense
 from blest.stats.curves import Curve, find_crossing, find_peak
@@ -138,6 +139,33 @@ def _curves(
 def peaks_of(survey: Survey, like: Point, curves: Mapping[str, TracedCurve]) -> dict[str, Feature]:
     """Find the peaks that --peak asks for. One that is not inside the trusted range is blank."""
     return {name: _peak(survey, like, name, curves[name]) for name in survey.options.peak}
+
+
+def doubts_of_peaks(
+    peaks: Mapping[str, Feature], curves: Mapping[str, TracedCurve]
+) -> list[Finding]:
+    """Name the peaks that were not found, and those that may as well lie outside the points."""
+    missing = [name for name, peak in peaks.items() if peak.at.value is None]
+    unsure = [name for name, peak in peaks.items() if _reaches_an_end(peak.at, curves[name])]
+    sentences = []
+    if missing:
+        sentences.append(
+            f"There is no peak of {listing(missing)} inside the range that the draws cover: it is "
+            f"greatest at an end. Widen {option('at')}, and sample beyond that end."
+        )
+    if unsure:
+        sentences.append(
+            f"The peak of {listing(unsure)} may be only noise, since the interval of its place "
+            f"reaches beyond the points. Widen {option('at')}, or draw more."
+        )
+    return [Finding("no-peak", " ".join(sentences))] if sentences else []
+
+
+def _reaches_an_end(place: Interval, traced: TracedCurve) -> bool:
+    if place.low is None or place.high is None:
+        return False
+    ends = [traced.axis.interval(x, 0, 0).value for x in traced.curve.x[[0, -1]].tolist()]
+    return any(end is not None and place.low < end < place.high for end in ends)
 
 
 def _peak(survey: Survey, like: Point, name: str, traced: TracedCurve) -> Feature:

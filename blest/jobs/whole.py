@@ -5,7 +5,7 @@ that it is checked before a long read. A job has groups if --by names any, or if
 merged with --by. The code for groups is imported only then, which keeps a plain run quick.
 """
 
-from blest.analysis.advice.copies import with_copies
+from blest.analysis.advice.draws.copies import with_copies
 from blest.analysis.analyse import analyse, no_draws
 from blest.analysis.groups.grouped_result import GroupsRecord
 from blest.analysis.result import EstimateRecord, ZRecord, without_estimates

@@ -60,7 +60,10 @@ WARNINGS = {
         lasting=True,
     ),
     "column-role": WarningKind(
-        _ALL, verdict="A column may be in the wrong role: name it.", lasting=True
+        _ALL,
+        verdict="A column may be in the wrong role: name it.",
+        explains=("rounded-states",),
+        lasting=True,
     ),
     "weights-unused": WarningKind(
         _ALL, verdict=f"The rows seem to carry weights: use them, or name them with {option('f')}."

@@ -21,7 +21,7 @@ from blest.analysis.result import (
 )
 from blest.analysis.scan_result import Ensemble, ScanPoint, ScanRecord
 from blest.messages.warning_table import WARNINGS, Gravity, blue_survives, invalidating
-from blest.stats.scores import exceeds
+from blest.stats.checks.scores import exceeds
 from blest.stats.tails import quantile
 
 AnyRecord = ZRecord | ScanRecord | GroupsRecord

@@ -114,6 +114,14 @@ def test_a_curve_that_is_flat_but_for_rounding_has_no_peak():
     assert [peak.at.value for peak in result.peaks.values()] == [None, None]
 
 
+def test_a_peak_of_mere_noise_is_seldom_given_without_a_warning():
+    results = [blest.scan(ladder(BETAS, 300, seed), peak="m") for seed in range(12)]
+    found = [result for result in results if result.peaks["m"].at.value is not None]
+    warned = [result for result in found if "no-peak" in codes(result)]
+    assert len(warned) >= max(1, len(found) - 1)
+    assert "no-peak" not in codes(blest.scan(ladder(BETAS, 3000), peak="heat_capacity"))
+
+
 def test_a_quantity_without_a_value_has_no_peak():
     result = blest.scan(gamma_ladder({0.5: 200, 0.6: 200}), peak="entropy")
     assert (result.peaks["entropy"].at.value, "no-peak" in codes(result)) == (None, True)

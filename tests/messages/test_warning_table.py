@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import blest
-from blest.analysis.advice.advise import _CHECKS
+from blest.analysis.advice.draws.advise import _CHECKS
 from blest.messages.warning_table import WARNINGS
 
 

@@ -5,10 +5,12 @@ import math
 from blest.analysis.survey import Survey
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
-from blest.stats.false_repeats import repeats_of_draws, take_light_repeats
+from blest.stats.checks.false_repeats import repeats_of_draws, take_light_repeats
 from blest.stats.reach import Form
 
 _ENOUGH_EVIDENCE = 5.5  # See `LightRepeats`.
+# In a huge sample, an excess that is too slight to come from copying can still stand out by chance.
+_LEAST_EXCESS = 1.2
 
 
 def false_repeats(survey: Survey, samples: int) -> Finding | None:
@@ -23,11 +25,14 @@ def false_repeats(survey: Survey, samples: int) -> Finding | None:
         if weighting.spans or weighting.form is not Form.SOLVED or not design.absolute:
             continue
         light = take_light_repeats(design.blocks, pool.log_t, repeats_of_draws)
-        if light.evidence > _ENOUGH_EVIDENCE + math.log(samples):
-            expected = float(f"{light.expected:.2g}")
+        if (
+            light.evidence > _ENOUGH_EVIDENCE + math.log(samples)
+            and light.seen > _LEAST_EXCESS * light.expected
+        ):
+            expected = f"{light.expected:,.0f}" if light.expected >= 10 else f"{light.expected:.2g}"
             return Finding(
                 "false-repeats",
-                f"Some states are so light that chance would give them {expected:g} repeats, and "
+                f"Some states are so light that chance would give them {expected} repeats, and "
                 f"they have {light.seen:,}. Those seem to be copies, as in population annealing or "
                 "SMC, which would make Z too small. So all repeats were set aside: log Z is "
                 f"unknown, and the estimates are BLUE's or MBAR's, as with {switch('resampled')}. "

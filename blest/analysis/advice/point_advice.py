@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
-from blest.analysis.advice.advise import DISTINCT_BY_DESIGN
 from blest.analysis.advice.coverage import doubts_of_coverage
+from blest.analysis.advice.draws.row_order import DISTINCT_BY_DESIGN
 from blest.analysis.measuring.estimates import rests_on_few
 from blest.analysis.measuring.measurement import Measurement
 from blest.analysis.result import is_equation_1

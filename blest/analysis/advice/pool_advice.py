@@ -9,7 +9,7 @@ from blest.analysis.request.scan_points import in_words
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
-from blest.stats.scores import exceeds
+from blest.stats.checks.scores import exceeds
 
 IMPOSSIBLE = Finding(
     "counts-disagree",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from blest.analysis.advice.copies import with_copies
+from blest.analysis.advice.draws.copies import with_copies
 from blest.analysis.advice.unused_weights import unused_weights
 from blest.analysis.measuring.estimates import finest_share
 from blest.analysis.result import EstimateRecord

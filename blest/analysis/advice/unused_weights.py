@@ -14,7 +14,7 @@ from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
 from blest.records.columns import SampleColumns
 from blest.stats.blocks import Block
-from blest.stats.tilt import take_tilt
+from blest.stats.checks.tilt import take_tilt
 
 _SHARP = 0.05  # an error of the fitted power of p, below which unused weights would have shown
 _SURE = 4.0  # standard errors

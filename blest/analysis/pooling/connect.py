@@ -12,8 +12,8 @@ from blest.analysis.pooling.pool import Pool, Pooler
 from blest.errors import ConvergenceError
 from blest.messages.parts import option
 from blest.messages.wording import counted
+from blest.stats.checks.scores import exceeds
 from blest.stats.ensembles.pairs import Pairs, impossibility, odd_one_out, take_pairs
-from blest.stats.scores import exceeds
 
 _FEWEST_SHARED = 3.0  # draws. With fewer, not even the error of a ratio of Z means anything.
 _GROSS = 1.0  # the misfit, in standard deviations of one draw, from which an ensemble is left out

@@ -8,7 +8,7 @@ from blest.analysis.ensemble import Ensemble
 from blest.analysis.pooling.pool import Pool
 from blest.arrays.numeric import Floats
 from blest.stats.chains.recurrence import SPANS
-from blest.stats.scores import exceeds
+from blest.stats.checks.scores import exceeds
 from blest.stats.tails import student_score
 
 

@@ -16,15 +16,15 @@ from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
 from blest.stats.census import take_census
 from blest.stats.chains.recurrence import Run, run_of, take_recurrence
+from blest.stats.checks.false_repeats import take_light_repeats
+from blest.stats.checks.scores import threshold
 from blest.stats.ensembles.clocks import FRACTION, are_handed_over, progress_of, sampler_clocks
 from blest.stats.ensembles.graph import shared_across, spectral_order
 from blest.stats.ensembles.newton import PoolSolution, self_consistent, solve_pool
 from blest.stats.ensembles.pairs import Pairs, first_guess
 from blest.stats.ensembles.pooling import LogMasses, Mixture, ensemble_moments
-from blest.stats.false_repeats import take_light_repeats
 from blest.stats.frame import find_extent
 from blest.stats.reach import Form, Weighting
-from blest.stats.scores import threshold
 from blest.tally.ensemble_samples import pooled_chains, pooled_draws, shared_state_lags
 from blest.tally.sample import Sample
 

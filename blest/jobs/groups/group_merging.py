@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from blest.analysis.advice.copies import copied_draws
+from blest.analysis.advice.draws.copies import copied_draws
 from blest.analysis.groups.group_warnings import GroupWarnings
 from blest.jobs.groups.group_reading import read_groups
 from blest.jobs.groups.group_samples import Groups, GroupSample

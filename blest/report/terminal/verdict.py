@@ -10,7 +10,7 @@ from blest.messages.parts import option
 from blest.messages.warning_table import WARNINGS, invalidating, unexplained
 from blest.report.places import AnyRecord, are_distinct_by_design, are_repeats_set_aside
 from blest.report.terminal.rounding import with_error
-from blest.stats.scores import exceeds
+from blest.stats.checks.scores import exceeds
 
 Tone = Enum("Tone", ["GOOD", "CAUTION", "ALARM"])
 

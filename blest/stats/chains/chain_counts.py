@@ -13,9 +13,9 @@ from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred, sums_by
 from blest.stats.chains.mixing import Mixing, centred_squares
 from blest.stats.chains.recurrence import Run, reach_at
+from blest.stats.checks.power import Power, falling_root, floored_log_p
+from blest.stats.checks.scores import Scores, threshold
 from blest.stats.independent.weights import DrawLaw
-from blest.stats.power import Power, falling_root, floored_log_p
-from blest.stats.scores import Scores, threshold
 from blest.stats.tails import jump_score, student_score
 from blest.stats.variance import neighbour_factor, span_deviations
 

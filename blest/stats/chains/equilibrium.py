@@ -14,7 +14,7 @@ from blest.stats.chains.mixing import Mixing, centred
 from blest.stats.chains.recurrence import SPANS
 from blest.stats.chains.time_bins import STEP_EDGES, BinSums
 from blest.stats.chains.visits import STEP_BITS, chain_of, step_of
-from blest.stats.scores import exceeds, threshold
+from blest.stats.checks.scores import exceeds, threshold
 from blest.stats.tails import chi_square_score, jump_score, student_score
 
 _MANY_GROUPS = 8  # from which the spread between groups of chains gives an error bar

@@ -1,6 +1,6 @@
 """Do the counts look like independent draws from p/Z? None of this is in the paper.
 
-Each statistic is a score, in the sense of blest.stats.scores.
+Each statistic is a score, in the sense of blest.stats.checks.scores.
 """
 
 import math
@@ -11,11 +11,11 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks, dot, power_sums, recentred
 from blest.stats.census import Census
+from blest.stats.checks.power import Power, floored_log_p
+from blest.stats.checks.scores import Scores
 from blest.stats.frame import Frame
 from blest.stats.independent.solver import evaluate
 from blest.stats.independent.weights import DrawLaw
-from blest.stats.power import Power, floored_log_p
-from blest.stats.scores import Scores
 from blest.stats.tails import chi_square_score, jump_score
 
 _HEAVY = 5.0  # the expected count from which a state enters Pearson's sum

@@ -2,9 +2,9 @@
 
 from blest.stats.blocks import Block, Blocks, Mapped
 from blest.stats.census import Census, take_census
+from blest.stats.checks.power import Power, falling_root, floored_log_p
 from blest.stats.independent.count_checks import Along, along
 from blest.stats.independent.solver import solve
-from blest.stats.power import Power, falling_root, floored_log_p
 
 
 def fit_counts(blocks: Blocks, census: Census) -> Power:

@@ -16,7 +16,7 @@ from blest.records.rows import Rows, counts_of
 from blest.records.summary import LOG_P, RowSummary
 from blest.stats.chains.recurrence import SPANS
 from blest.stats.chains.visits import times
-from blest.stats.digits import last_places, rounding_steps
+from blest.stats.checks.digits import last_places, rounding_steps
 from blest.tally.inspection.heaviest import heaviest
 from blest.tally.states import States
 

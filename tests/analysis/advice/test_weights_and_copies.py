@@ -3,9 +3,11 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import blest
+from blest.systems.ising import Ising
 from tests.analysis.samplers import (
     ENERGY,
     ISING,
@@ -84,6 +86,11 @@ def test_copies_among_light_states_are_set_aside():
     assert result.estimates["odd"].value == pytest.approx(np.mean(states % 2))
     assert_near(figure_of(result.estimates["odd"]), probabilities(logp)[1::2].sum())
     assert result.estimates == blest.estimate(data, resampled=True).estimates
+
+
+def test_a_slight_excess_of_repeats_in_a_large_sample_is_chance():
+    sample = pa.concat_tables(Ising(4, 0.44).sample(424_903, np.random.default_rng(3)))
+    assert "false-repeats" not in codes(blest.estimate(sample, f="energy"))
 
 
 def test_resampled_rows_give_the_sample_mean_and_no_z():

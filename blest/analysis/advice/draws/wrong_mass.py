@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from blest.analysis.advice.evidence import Evidence
-from blest.analysis.advice.row_order import COPIES_BY_DESIGN
+from blest.analysis.advice.draws.evidence import Evidence
+from blest.analysis.advice.draws.row_order import COPIES_BY_DESIGN
 from blest.analysis.result import Checks, Columns
 from blest.messages.parts import command, option, switch
 from blest.messages.wording import listing, quote

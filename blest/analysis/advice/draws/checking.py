@@ -11,12 +11,12 @@ from blest.analysis.weighing.one_ensemble import Weighing
 from blest.options.stages import AnalysisOptions
 from blest.stats.chains.chain_counts import chain_count_scores, fit_chain_counts
 from blest.stats.chains.equilibrium import Drift, disagreement, find_drift
+from blest.stats.checks.scores import Scores, exceeds
 from blest.stats.frame import Frame
 from blest.stats.independent import count_checks
 from blest.stats.independent.fitted_power import fit_counts
 from blest.stats.independent.serial import likeness
 from blest.stats.reach import Form
-from blest.stats.scores import Scores, exceeds
 from blest.tally.sample import Sample
 
 

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from blest.arrays.numeric import Floats
-from blest.stats.power import Power
+from blest.stats.checks.power import Power
 
 
 class Scores(NamedTuple):

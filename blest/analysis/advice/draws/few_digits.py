@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from blest.analysis.advice.evidence import Evidence
+from blest.analysis.advice.draws.evidence import Evidence
 from blest.arrays.numeric import Floats
 from blest.messages.parts import option, switch
 from blest.messages.wording import quote
 from blest.records.columns import SampleColumns
 from blest.records.rows import counts_of
-from blest.stats.digits import is_single, last_places, rounding_steps
+from blest.stats.checks.digits import is_single, last_places, rounding_steps
 from blest.tally.inspection.decimal_states import rounding_of_states
 from blest.tally.inspection.heaviest import heaviest
 

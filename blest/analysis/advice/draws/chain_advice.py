@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blest.analysis.advice.evidence import Evidence
+from blest.analysis.advice.draws.evidence import Evidence
 from blest.messages.parts import option
 from blest.messages.wording import counted, listing, quote
 from blest.stats.chains.equilibrium import disagreements

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.analysis.advice.evidence import Evidence
+from blest.analysis.advice.draws.evidence import Evidence
 from blest.analysis.measuring.estimates import finest_share
 from blest.arrays.numeric import Floats, Ints
 from blest.messages.parts import command, option, switch

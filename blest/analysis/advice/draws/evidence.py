@@ -7,7 +7,7 @@ from blest.analysis.result import EstimateRecord
 from blest.analysis.weighing.one_ensemble import Weighing
 from blest.options.stages import AnalysisOptions
 from blest.stats.chains.equilibrium import Drift
-from blest.stats.scores import exceeds
+from blest.stats.checks.scores import exceeds
 from blest.tally.sample import Sample
 
 

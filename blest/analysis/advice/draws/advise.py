@@ -2,13 +2,25 @@
 
 from collections.abc import Callable
 
-from blest.analysis.advice.chain_advice import chain_too_short, chains_disagree, not_equilibrated
-from blest.analysis.advice.copies import copied_draws
-from blest.analysis.advice.evidence import Evidence
-from blest.analysis.advice.few_digits import few_digits, rounded_states
-from blest.analysis.advice.row_order import DISTINCT_BY_DESIGN as DISTINCT_BY_DESIGN
-from blest.analysis.advice.row_order import SampleOrder, classify_sample, order_findings
-from blest.analysis.advice.wrong_mass import beta_disagrees, counts_disagree, rejections_missing
+from blest.analysis.advice.draws.chain_advice import (
+    chain_too_short,
+    chains_disagree,
+    not_equilibrated,
+)
+from blest.analysis.advice.draws.copies import copied_draws
+from blest.analysis.advice.draws.evidence import Evidence
+from blest.analysis.advice.draws.few_digits import few_digits, rounded_states
+from blest.analysis.advice.draws.row_order import (
+    DISTINCT_BY_DESIGN,
+    SampleOrder,
+    classify_sample,
+    order_findings,
+)
+from blest.analysis.advice.draws.wrong_mass import (
+    beta_disagrees,
+    counts_disagree,
+    rejections_missing,
+)
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
 from blest.messages.wording import quote
