@@ -5,13 +5,18 @@ import errno
 import gc
 import os
 import sys
-import threading
 from contextlib import suppress
 from typing import NoReturn
 
 from blest.errors import BlestError
 from blest.machine.limits import MIB, map_sparingly, reuse_freed_memory, ulimits
-from blest.machine.signals import Stopped, catch_signals, release_signals, stop_message
+from blest.machine.signals import (
+    Stopped,
+    catch_signals,
+    release_signals,
+    start_watchdog,
+    stop_message,
+)
 from blest.messages.parts import as_flags, option
 from blest.messages.wording import shorten
 
@@ -53,23 +58,21 @@ def _exit_at_once(exit_codes: list[int]) -> None:
         os._exit(exit_codes[0])
 
 
-def _check_the_machine() -> None:
-    """Fail early if memory or threads are short, since the compiled libraries would abort."""
+def _check_the_memory() -> None:
+    """Fail early if memory is short, since the compiled libraries would abort."""
     for limit in ulimits():
         if limit.size < limit.least:
             raise BlestError(
                 f"`{limit.command}` allows {limit.size // MIB}M of memory, and blest needs "
                 f"{limit.least // MIB}M to start. Raise that limit."
             )
-    trial = threading.Thread()
-    trial.start()
-    trial.join()
 
 
 def _run() -> int | str | None:
     """Run the command, print why it failed if it did, and return the exit code."""
     try:
-        _check_the_machine()
+        _check_the_memory()
+        start_watchdog()  # If no thread can start, this fails before a library aborts.
         from blest.cli.group import blest
 
         blest.main(prog_name="blest")

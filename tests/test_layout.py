@@ -72,11 +72,13 @@ def test_no_message_outside_the_command_line_spells_a_flag():
         constants = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
         return [str(node.value) for node in constants if id(node) not in docstrings]
 
+    flags = set(re.findall(r"--[a-z-]+", (ROOT / "docs/commands.md").read_text()))
+    of_other_programs = {"--scheduler-file", "--quiet"}  # `dask scheduler` and zstd
     spelt = [
         (file.name, text)
         for file in FILES
         if part_of(file) != "cli"
         for text in texts(file)
-        if re.search(r"(?<![\w-])--[a-z]", text)
+        if (flags - of_other_programs).intersection(re.findall(r"--[a-z-]+", text))
     ]
     assert spelt == []

@@ -26,6 +26,7 @@ def estimate_record(survey: Survey, point: Point, verdicts: Verdicts) -> Estimat
     record, top = ensemble.record, None
     if survey.model.target:
         record = with_measurement(record, point.measurement)
+        record = replace(record, precision=finite(survey.options.precision))
     if most:
         log_mass, log_z = point.distribution.log_mass, point.measurement.log_z
         top = top_states(ensemble.source.sample, log_mass, log_z, most)

@@ -230,7 +230,10 @@ class Survey:
         """Give an aim its log Z, references, allowance for unseen mass and neighbour."""
         design, target = pool.design, aim.target
         assert target is not None
-        aim = aim._replace(references={name: other.share for name, other in references.items()})
+        aim = aim._replace(
+            references={name: other.share for name, other in references.items()},
+            may_be_a_condition=self.model.target_may_be_a_condition,
+        )
         if design.weighting.form is not Form.SOLVED:
             log_z = (self.options.given_log_z or 0.0) + target.log_z_less(references[DRAWN])
             aim = aim._replace(log_z=log_z, anchor=references[DRAWN].share)

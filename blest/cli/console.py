@@ -125,9 +125,9 @@ def warn(warnings: Sequence[WarningMessage], quiet: bool, options: OutputOptions
     """Print the warnings to stderr, and then fail if --strict says so."""
     for warning in () if quiet else warnings:
         text = f"Warning ({warning.code}): {warning.message}"
-        wrapped = page.paragraph("", text, "yellow", 0)
         with suppress(OSError):
-            page.show(wrapped if sys.stderr.isatty() else [[page.Span(text)]], sys.stderr)
+            lines = page.note(text, "yellow") if sys.stderr.isatty() else [[page.Span(text)]]
+            page.show(lines, sys.stderr)
     if options.strict and (warnings := failing_strict(warnings, options.allow)):
         codes = ", ".join(warning.code for warning in warnings)
         raise StrictError(f"--strict was given, and there are warnings: {codes}.")

@@ -10,7 +10,7 @@ from blest.formulas.lexer import Source
 from blest.formulas.log_space import calculate_wide, widen
 from blest.formulas.operations import Floats, Values, calculate
 from blest.formulas.parser import Parser
-from blest.formulas.program import BETA, Column, Leaf, Number, Program, run
+from blest.formulas.program import BETA, Apply, Column, Leaf, Number, Program, run
 from blest.messages.parts import option
 from blest.messages.wording import listing, quote
 
@@ -30,6 +30,12 @@ class Formula:
     @property
     def uses_beta(self) -> bool:
         return BETA in self.program
+
+    @property
+    def is_arithmetic(self) -> bool:
+        """Whether it only adds, subtracts, multiplies and divides."""
+        operations = {step.operation for step in self.program if isinstance(step, Apply)}
+        return operations <= {"+", "-", "*", "/", "negative"}
 
     @property
     def column(self) -> str | None:

@@ -49,11 +49,14 @@ class _Catcher:
             raise Stopped(number)
 
     def watch(self, arrivals: int) -> None:
-        """End the process if it stays in a library after a signal's number has come on a pipe."""
+        """Once a signal's number has come on a pipe, see to it that the signal ends the run."""
         while (number := os.read(arrivals, 1)[0]) not in self.signals:
             continue
         time.sleep(_PATIENCE_SECONDS)
         while not self.in_library:
+            if self._last_stop == -math.inf:
+                # It came just before a read that now waits for input, which a second one ends.
+                signal.pthread_kill(threading.main_thread().ident or 0, number)
             time.sleep(_PATIENCE_SECONDS)
         with suppress(OSError):
             os.write(2, f"{stop_message(number)}\n".encode())
@@ -61,7 +64,6 @@ class _Catcher:
 
 
 _catcher = _Catcher()
-_watchdogs: list[threading.Thread] = []  # at most one, which starts when it is first needed
 
 
 def catch_signals() -> None:
@@ -70,6 +72,14 @@ def catch_signals() -> None:
     defaults = signal.SIG_DFL, signal.default_int_handler
     _catcher.signals = [number for number in known if signal.getsignal(number) in defaults]
     _catcher.handle(True)
+
+
+def start_watchdog() -> None:
+    """Start the thread that ends the run if a signal's handler cannot."""
+    arrivals, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+    threading.Thread(target=_catcher.watch, args=(arrivals,), daemon=True).start()
 
 
 def release_signals() -> None:
@@ -89,12 +99,6 @@ def may_hang(holds_gil: bool = False) -> Iterator[None]:
     if not _catcher.signals or threading.current_thread() is not threading.main_thread():
         yield
         return
-    if not _watchdogs:
-        arrivals, wakeup = os.pipe()
-        os.set_blocking(wakeup, False)
-        signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
-        _watchdogs.append(threading.Thread(target=_catcher.watch, args=(arrivals,), daemon=True))
-        _watchdogs[0].start()
     were_handled, was_in_library = _catcher.are_handled, _catcher.in_library
     try:
         _catcher.in_library = True

@@ -118,16 +118,23 @@ def pooled_chains(
     """
     assert sample.entries is not None
     chains = [sums for member in members if (sums := member.sample.summary.chains)]
-    timings = {
-        member.key: _Timing(position, sums.lengths, clock)
-        for position, (member, sums, clock) in enumerate(zip(members, chains, clocks, strict=True))
-    }
+    timings = _timings(members, clocks)
     draws = [member.sample.draws for member in members]
     summary = sample.summary._replace(
         draws=sum(draws), chains=chains[0]._replace(lengths=np.array([max(draws)]))
     )
     pool = partial(_in_common_time, timings, max(draws), once_each)
     return sample._replace(states=stored_view(sample.entries, pool), summary=summary)
+
+
+def _timings(
+    members: Sequence[EnsembleSample], clocks: Sequence[Clock]
+) -> dict[int | None, _Timing]:
+    return {
+        member.key: _Timing(position, sums.lengths, clock)
+        for position, (member, clock) in enumerate(zip(members, clocks, strict=True))
+        if (sums := member.sample.summary.chains)
+    }
 
 
 def _in_common_time(
@@ -145,25 +152,25 @@ def _in_common_time(
     return _once_each(concat(parts)) if once_each else concat(parts)
 
 
-def shared_state_lags(sample: Sample, members: Sequence[EnsembleSample], most_draws: float) -> Ints:
-    """Return `count_lags` for the states that some ensembles of chains drew up to so many times."""
+def shared_state_lags(
+    sample: Sample, members: Sequence[EnsembleSample], clocks: Sequence[Clock], most_draws: float
+) -> Ints:
+    """Return `count_lags` for the states that some ensembles of chains drew up to so many times.
+
+    The lags are by the `clocks`, which are as in `pooled_chains`.
+    """
     assert sample.entries is not None
     ensembles, length = len(members), max(member.sample.draws for member in members)
-    runs = {
-        member.key: (position * length, sums.lengths)
-        for position, member in enumerate(members)
-        if (sums := member.sample.summary.chains)
-    }
+    timings = _timings(members, clocks)
 
     def lags_of(rows: Rows) -> Ints:
-        parts = [
-            entries._replace(visits=runs[key][0] + times(entries.visits, runs[key][1]))
-            for key, entries in by_ensemble(rows)
-            if key in runs and entries.visits is not None
-        ]
-        states = _once_each(concat(parts)) if parts else None
-        if states is None or states.visits is None:
-            return count_lags(np.zeros((2, 0), np.int64), length, ensembles)
-        return count_lags(states.visits[:, counts_of(states) <= most_draws], length, ensembles)
+        entries = _in_common_time(timings, length, False, rows)
+        visits = np.zeros((2, 0), np.int64)
+        if entries.size and entries.visits is not None and entries.ensemble is not None:
+            apart = entries.visits + entries.ensemble.astype(np.int64) * length
+            states = _once_each(entries._replace(visits=apart))
+            assert states.visits is not None
+            visits = states.visits[:, counts_of(states) <= most_draws]
+        return count_lags(visits, length, ensembles)
 
     return sum(sample.entries.map(lags_of), np.zeros((1, 1), np.int64))

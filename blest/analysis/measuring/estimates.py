@@ -16,7 +16,7 @@ from blest.stats.tails import quantile
 _FEW_STATES = 10
 _MANY_STATES = 30  # Up to here, a normal interval covers too rarely.
 # With Student's t of three degrees of freedom, one draw's worth of error gives the rule of three.
-_NU_OF_ONE_DRAW = 3.0
+NU_OF_ONE_DRAW = 3.0
 
 
 def rests_on_few(nu: float | None) -> bool:
@@ -101,7 +101,7 @@ def as_probability(
     if estimate.value is None or estimate.stderr is None or estimate.effective_states is None:
         return estimate
     if is_constant and estimate.stderr < one_draw:
-        widened = intervals.around(estimate.value, one_draw, _NU_OF_ONE_DRAW, is_probability=True)
+        widened = intervals.around(estimate.value, one_draw, NU_OF_ONE_DRAW, is_probability=True)
         return replace(estimate, **widened, gain=None)
     low, high = (
         None if end is None else min(max(end, 0.0), 1.0) for end in (estimate.low, estimate.high)
@@ -128,7 +128,7 @@ def histogram_of(
         value, stderr, nu = (float(part[i]) for part in figures)
         # That every sampled state has this label, or that none has, proves nothing of the others.
         if stderr < 1e-6 * one_draw * min(value, 1.0) or stderr == 0:
-            value, stderr, nu = min(value, 1.0), one_draw, _NU_OF_ONE_DRAW
+            value, stderr, nu = min(value, 1.0), one_draw, NU_OF_ONE_DRAW
         fields = intervals.around(value, stderr, nu, is_probability=True)
         fields |= _beside_blue(fields["stderr"], blue.value[i], float(blue.stderr[i]) or math.nan)
         entries.append(

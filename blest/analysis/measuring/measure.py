@@ -14,6 +14,7 @@ import numpy as np
 from blest.analysis.measuring import sample_mean
 from blest.analysis.measuring.density_of_states import domain_sizes
 from blest.analysis.measuring.estimates import (
+    NU_OF_ONE_DRAW,
     Blue,
     DomainSizes,
     Intervals,
@@ -182,7 +183,8 @@ class _Measuring:
             stderr = math.nan
         elif not aim.anchor:
             nu = min(nu, self._design.repeats)
-        differences = {name: self._variance(_DIFFERENCE.format(name)) for name in aim.references}
+        elif stderr < (widened := self._if_alike(stderr)):
+            stderr, nu = widened, NU_OF_ONE_DRAW
         return Measurement(
             estimates=self._estimates(main),
             histograms={
@@ -191,10 +193,7 @@ class _Measuring:
             },
             covariance=self._covariance(main) if self._options.covariance else None,
             log_z=self._intervals.around(log_z, stderr, nu),
-            difference_errors={
-                name: math.sqrt(variance.total[0]) if variance else math.nan
-                for name, variance in differences.items()
-            },
+            difference_errors={name: self._difference_error(name) for name in aim.references},
             total_weight=self._total_weight,
             tau=self._taus(),
             state_tau=self._sample_mean.state_tau,
@@ -203,6 +202,19 @@ class _Measuring:
             main_group=self.groups[MAIN],
             units=self._estimator.units,
         )
+
+    def _difference_error(self, name: str) -> float:
+        variance = self._variance(_DIFFERENCE.format(name))
+        stderr = math.sqrt(variance.total[0]) if variance else math.nan
+        return stderr if self._aim.references[name] == self._aim.share else self._if_alike(stderr)
+
+    def _if_alike(self, stderr: float) -> float:
+        """Widen the error of a difference in log Z where all sampled states weigh alike in both.
+
+        Unseen ones may not, as when every draw met a condition.
+        """
+        one_draw = self._one_draw * (self._design.weighting.unseen if self._design.alone else 1)
+        return one_draw if self._aim.may_be_a_condition and stderr < 1e-6 * one_draw else stderr
 
     def _about_calibration(self, sums: Mapping[Key, Sums]) -> Mapping[Key, Sums]:
         """Count the states that an error rests on again, by their parts a − b π in the variance."""

@@ -55,6 +55,8 @@ class Aim(NamedTuple):
         references: Distributions, by any names, from whose log Z the difference is wanted.
         anchor: If the drawn Z was given, the drawn π/T, from which a target's log Z is measured.
         unseen: The mass to allow for as unseen, in units of what the design allows for.
+        may_be_a_condition: Unseen states may weigh otherwise than in the references, even if all
+            the sampled ones weigh alike.
         neighbour: The nearest ensemble's own measurement, which lends its autocorrelation times.
             Without one, they are measured here, and so is BLUE.
         is_neighbour: The distribution is that very ensemble, whose sample mean is then its BLUE.
@@ -68,5 +70,6 @@ class Aim(NamedTuple):
     references: Mapping[str, Share] = {}
     anchor: Share | None = None
     unseen: float = 1.0
+    may_be_a_condition: bool = False
     neighbour: Measurement | None = None
     is_neighbour: bool = False

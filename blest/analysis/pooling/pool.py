@@ -18,7 +18,13 @@ from blest.stats.census import take_census
 from blest.stats.chains.recurrence import Run, run_of, take_recurrence
 from blest.stats.checks.false_repeats import take_light_repeats
 from blest.stats.checks.scores import threshold
-from blest.stats.ensembles.clocks import FRACTION, are_handed_over, progress_of, sampler_clocks
+from blest.stats.ensembles.clocks import (
+    FRACTION,
+    are_handed_over,
+    from_the_start,
+    progress_of,
+    sampler_clocks,
+)
 from blest.stats.ensembles.graph import shared_across, spectral_order
 from blest.stats.ensembles.newton import PoolSolution, self_consistent, solve_pool
 from blest.stats.ensembles.pairs import Pairs, first_guess
@@ -129,13 +135,17 @@ class Pooler(NamedTuple):
         repeats = take_recurrence(sample.blocks, run, census.log_p_max).repeats(tau)
         pool = self._solved(members, pairs, sample, census.M, repeats, run)
         is_unclear = known_clocks is None and min(draws) < max(draws)
+        # Fractions of unequal runs drift apart, so no lag is harmless for them.
+        paces, harmless = (
+            (from_the_start(draws), 0.0) if is_unclear else (clocks, run.gap / run.length)
+        )
         is_in_doubt = repeats and (
-            (is_unclear and are_handed_over(shared_state_lags(self.sample, sources, 2 * tau + 2)))
+            are_handed_over(shared_state_lags(self.sample, sources, paces, 2 * tau + 2), harmless)
             or self._is_in_doubt(pool, run, *(_READY_DOUBT if is_unclear else _DOUBT))
         )
         if not is_in_doubt:
             return replace(pool, clock=clocks[0].source)
-        sample = pooled_chains(self.sample, sources, clocks, once_each=False)
+        sample = pooled_chains(self.sample, sources, [FRACTION] * len(members), once_each=False)
         run = run._replace(progress=None, own_visits_only=True)
         pool = self._solved(members, pairs, sample, census.M, own_repeats, run)
         return replace(pool, clock="none in common, so only returns within an ensemble count")

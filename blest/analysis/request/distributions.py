@@ -82,6 +82,14 @@ class Model:
         mass = self._columns.mass_formula
         return self.energy_parameters is not None and mass is not None and mass.column == ENERGY
 
+    @property
+    def target_may_be_a_condition(self) -> bool:
+        """Whether the target could equal the drawn mass in the sample and differ outside it."""
+        if self.target is None:
+            return False
+        masses = {"logp", ENERGY, self._columns.mass}
+        return not (self.target.is_arithmetic and masses.issuperset(self.target.columns))
+
     def drawn(self, parameters: Setting) -> Distribution:
         """Return the mass that was drawn, at these values of all its parameters."""
         log_mass = self._drawn_mass(parameters)

@@ -56,16 +56,23 @@ def sampler_clocks(
     known = [timeline for timeline in timelines if timeline]
     if len(known) < len(timelines):
         return None
-    if len(lengths[0]) > 1 and all(np.array_equal(lengths[0], other) for other in lengths):
-        return [FRACTION] * len(lengths)  # Every ensemble has the same chains, of the same sweeps.
-    if sum(timeline.arrivals for timeline in known) >= _OFTEN * sum(map(len, lengths)):
+    # Where every ensemble has the same chains, only a counter can show that their sweeps differ.
+    are_alike = len(lengths[0]) > 1 and all(np.array_equal(lengths[0], other) for other in lengths)
+    arrivals = sum(timeline.arrivals for timeline in known)
+    if not are_alike and arrivals >= _OFTEN * sum(map(len, lengths)):
         return _clocks(
             known, lengths, [timeline.places for timeline in known], "the order of the rows"
         )
     counters = _counters_end_to_end(known, lengths)
     clocks = _clocks(known, lengths, counters, "the counter of steps") if counters else None
-    is_shared = clocks and all(np.ptp(clock.common) >= _LEAST_COVERED for clock in clocks)
-    return clocks if is_shared else None
+    if clocks and all(np.ptp(clock.common) >= _LEAST_COVERED for clock in clocks):
+        return clocks
+    return [FRACTION] * len(lengths) if are_alike else None
+
+
+def from_the_start(draws: Sequence[int]) -> list[Clock]:
+    """Return the clocks by which runs of so many draws start together, and keep the same pace."""
+    return [FRACTION._replace(common=FRACTION.own * (size / max(draws))) for size in draws]
 
 
 def _counters_end_to_end(timelines: Sequence[Timeline], lengths: Sequence[Ints]) -> list[Floats]:
@@ -133,8 +140,14 @@ def count_lags(visits: Ints, length: int, ensembles: int) -> Ints:
     return counts.reshape(ensembles, _LAGS)
 
 
-def are_handed_over(lags: Ints) -> bool:
-    """Tell from `count_lags` whether ensembles hand states on, which then all have the same lag."""
+def are_handed_over(lags: Ints, harmless: float) -> bool:
+    """Tell whether ensembles hand states on, which then all have the same lag.
+
+    Args:
+        lags: The result of `count_lags`.
+        harmless: The lag, as a share of the run, below which such a state is no return.
+    """
     # By chance the lags have a triangular law, whose top is twice its mean, or more if runs differ.
     by_chance = 3 * lags.sum(axis=1) / _LAGS
-    return bool((lags.max(axis=1) > by_chance + 4 * np.sqrt(by_chance) + 4).any())
+    counted = lags[:, np.abs((np.arange(_LAGS) + 0.5) * (2 / _LAGS) - 1) >= harmless]
+    return bool((counted.max(axis=1, initial=0) > by_chance + 4 * np.sqrt(by_chance) + 4).any())

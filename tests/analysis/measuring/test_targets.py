@@ -115,6 +115,17 @@ def test_a_given_z_is_that_of_the_drawn_mass(data, method):
     assert "z-disagrees" in codes(blest.estimate(data, z=2, method=method, **COLDER))
 
 
+def test_a_condition_that_every_draw_met_is_no_certainty():
+    data, exact = rows(draws(DRAWN, 300)), log_z_of(DRAWN + where(ENERGY < 12))
+    data = select(data, data["energy"] < 12)
+    options = {"logp": "logq", "target": "logq+log(energy<12)"}
+    assert_near(figure_of(blest.estimate(data, **options).target, "log_z_difference"), exact)
+    known = blest.estimate(data, normalized=True, **options)
+    assert known.log_z_low < exact < known.log_z == 0
+    itself = blest.estimate(data, logp="logq", target="logq+1").target
+    assert (itself.log_z_difference, itself.log_z_difference_stderr) == pytest.approx((1, 0))
+
+
 def test_the_checks_concern_the_drawn_mass(data):
     swapped = blest.estimate(data, logp="-0.25*energy", target="logq")
     assert (swapped.trusted, "counts-disagree" in codes(swapped)) == (False, True)
@@ -146,7 +157,9 @@ def test_the_covariance_is_the_targets(data):
 
 def test_the_forecast_for_a_target_comes_true(data):
     wanted = blest.estimate(data, **COLDER).estimates["energy"].stderr / 3
-    needed = blest.estimate(data, precision=wanted, **COLDER).estimates["energy"].draws_needed
+    result = blest.estimate(data, precision=wanted, **COLDER)
+    needed = result.estimates["energy"].draws_needed
+    assert (result.precision, "further draws" in repr(result)) == (wanted, True)
     larger = blest.estimate(rows(draws(DRAWN, needed, seed=1)), **COLDER)
     assert larger.estimates["energy"].stderr == pytest.approx(wanted, rel=0.1)
 

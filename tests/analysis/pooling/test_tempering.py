@@ -113,6 +113,30 @@ def test_without_a_clock_a_state_is_known_only_by_an_ensembles_own_visits(parall
     assert pi @ (reached / (N @ pi)) == pytest.approx(1, abs=0.005)
 
 
+def windows(data, length, start=0):
+    """Return equally many sweeps of each temperature, which start at different times."""
+    starts = start + np.array([0, length // 6, length // 3])
+    ages = data["sweep"] - np.tile(starts, SWEEPS)
+    return [select(data, (data["beta"] == b) & (ages >= 0) & (ages < length)) for b in BETAS]
+
+
+@pytest.mark.parametrize("layout", ["equal lengths", "counters that restart", "two runs"])
+def test_other_burn_ins_that_the_fraction_of_a_run_would_hide(parallel, layout):
+    data, _ = parallel
+    files = {
+        "equal lengths": map(without_counter, windows(data, 2400)),
+        "counters that restart": (
+            f | {"sweep": f["sweep"] - f["sweep"][0]} for f in trimmed(data)[1]
+        ),
+        "two runs": windows(data, 1200) + windows(data, 1200, start=1600),
+    }[layout]
+    result = blest.scan(list(files), chain=True)
+    assert result.trusted
+    for point, exact in zip(result.points, LOG_Z, strict=True):
+        assert_near(figure_of(point, "log_z"), exact, errors=2.5)
+        assert point.log_z_stderr < 0.1
+
+
 def test_simulated_tempering():
     rng, history = np.random.default_rng(0), []
     state, rung = int(draws(LOG_MASSES[1], None, rng)), 1
