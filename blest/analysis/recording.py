@@ -50,7 +50,7 @@ def _target(survey: Survey, point: Point) -> Target | None:
         drawn_log_z_stderr=drawn.log_z_stderr if drawn else None,
         log_z_difference=finite(point.differences.get(DRAWN)),
         log_z_difference_stderr=finite(point.measurement.difference_errors.get(DRAWN)),
-        effective_draws=finite(point.support[0].effective_draws),
+        effective_draws=finite(point.support.of_point.effective_draws),
     )
 
 

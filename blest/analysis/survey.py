@@ -36,6 +36,13 @@ _BYTES_OF_AN_ESTIMATE = 600
 _ALWAYS_ALLOWED = 128 * MIB  # for the result, whatever the budget
 
 
+class Supports(NamedTuple):
+    """How a distribution's weight is spread over the sampled states, beside that of the draws."""
+
+    of_point: Support
+    of_draws: Support  # for the mixture of all the ensembles
+
+
 class Point(NamedTuple):
     """Everything that was measured at one point.
 
@@ -44,10 +51,10 @@ class Point(NamedTuple):
         pool: The position of the pool that it was measured from.
         nearest: The ensemble of that pool that is most like it.
         is_sampled: It is that very ensemble.
-        aim: What was measured.
+        aim: The quantities and the distribution that were measured.
         measurement: The results.
         differences: Its log Z less that of the pool's `FIRST` point, and less the `DRAWN` one.
-        support: How the draws carry it, and how they carry what they drew. A point that is
+        support: The spread of its weights, by which its coverage is judged. A point that is
             sampled, or that lies along a ladder of temperatures, needs none.
     """
 
@@ -58,7 +65,7 @@ class Point(NamedTuple):
     aim: Aim
     measurement: Measurement
     differences: dict[str, float]
-    support: tuple[Support, Support] | None
+    support: Supports | None
 
     @property
     def parameters(self) -> Setting:
@@ -131,7 +138,12 @@ class Survey:
         pool = self.pools.pools[home]
         nearest = [self._nearest(one.parameters, pool) for one in distributions]
         (ensemble, is_sampled), (first, *others) = nearest[0], distributions
-        if len(pool.members) == 1 and is_sampled and not others and self._has_all(ensemble):
+        if (
+            len(pool.members) == 1
+            and is_sampled
+            and not others
+            and self._is_measured_already(ensemble)
+        ):
             # The point is the one ensemble, which has been measured already.
             aim = Aim(ensemble.quantities, first.names, sampled_share, math.nan)
             errors = {FIRST: 0.0 if ensemble.measurement.has_spread else math.nan}
@@ -147,7 +159,7 @@ class Survey:
         aims = []
         for i, distribution in enumerate(distributions):
             if (support := supports[i]) and self.model.target:
-                nearest[i] = pool.members[int(support[0].by_ensemble.argmax())], False
+                nearest[i] = pool.members[int(support.of_point.by_ensemble.argmax())], False
             aim = Aim(quantities[i], distribution.names, targets[i].share, math.nan, targets[i])
             aims.append(self._completed(aim, pool, *nearest[i], references, support))
 
@@ -160,7 +172,7 @@ class Survey:
                 distributions[i], home, *nearest[i], aims[i], measurement, differences, supports[i]
             )
 
-    def _has_all(self, ensemble: Ensemble) -> bool:
+    def _is_measured_already(self, ensemble: Ensemble) -> bool:
         """Tell whether an ensemble alone was measured for the very request of this survey."""
         return ensemble.quantities.derived is self.request.derived
 
@@ -192,7 +204,7 @@ class Survey:
         distributions: Sequence[Distribution],
         targets: Sequence[Normalized],
         sampled: Sequence[bool],
-    ) -> list[tuple[Support, Support] | None]:
+    ) -> list[Supports | None]:
         """Return `Point.support` for each distribution."""
         judged = [
             i
@@ -205,8 +217,8 @@ class Survey:
         shares: list[Share] = [partial(_share_of_mixture, design.sample.draws)]
         shares += [targets[i].share for i in judged]
         of_draws, *of_points = take_support(design.blocks, design.weighting, design.draws, shares)
-        supports = dict(zip(judged, of_points, strict=True))
-        return [(supports[i], of_draws) if i in supports else None for i in range(len(targets))]
+        supports = {i: Supports(one, of_draws) for i, one in zip(judged, of_points, strict=True)}
+        return [supports.get(i) for i in range(len(targets))]
 
     def _quantities(self, pool: Pool, distributions: Sequence[Distribution]) -> list[Quantities]:
         """Return the quantities at each point. Points share them where their formulas agree."""
@@ -225,7 +237,7 @@ class Survey:
         nearest: Ensemble,
         is_sampled: bool,
         references: dict[str, Normalized],
-        support: tuple[Support, Support] | None,
+        support: Supports | None,
     ) -> Aim:
         """Give an aim its log Z, references, allowance for unseen mass and neighbour."""
         design, target = pool.design, aim.target
@@ -239,7 +251,7 @@ class Survey:
             aim = aim._replace(log_z=log_z, anchor=references[DRAWN].share)
         elif design.absolute:
             aim = aim._replace(log_z=target.log_z)
-        if support:  # An unseen state would weigh as the rare ones do, which may be over 1/N.
+        if support:  # An unseen state gets the weight of a typical rare one, which may exceed 1/N.
             of_point, of_draws = (part.typical_rare_weight for part in support)
             aim = aim._replace(unseen=max(1.0, of_point / of_draws) if of_draws else 1.0)
         if design.alone and self.model.target:

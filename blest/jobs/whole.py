@@ -1,4 +1,4 @@
-"""The jobs. The command line and the library are both skins on these.
+"""The entry points that the command line and the library share, one for each command.
 
 Each takes the inputs, the options, and `output`, which is where the caller will put the result, so
 that it is checked before a long read. A job has groups if --by names any, or if its first input was
@@ -24,7 +24,7 @@ def run_estimate(
     inputs: Inputs, options: Options, output: str | None = None
 ) -> EstimateRecord | GroupsRecord:
     """Estimate the means and Z, and write the weights and the plot if they were asked for."""
-    job = _started(inputs, options, output)
+    job = _check_outputs_and_start(inputs, options, output)
     if job.by:
         return _on_groups(job)
     with read_sample(job) as sample:
@@ -35,7 +35,7 @@ def run_solve_z(
     inputs: Inputs, options: Options, output: str | None = None
 ) -> ZRecord | GroupsRecord:
     """Estimate Z alone. A sample without draws is no error here: its Z is 0."""
-    job = _started(inputs, options, output)
+    job = _check_outputs_and_start(inputs, options, output)
     if job.by:
         return _on_groups(job, only_z=True)
     with read_sample(job) as sample:
@@ -48,7 +48,7 @@ def run_scan(
     inputs: Inputs, options: Options, output: str | None = None
 ) -> ScanRecord | GroupsRecord:
     """Pool the ensembles, estimate at each point, and draw the plot if it was asked for."""
-    job = _started(inputs, options, output)
+    job = _check_outputs_and_start(inputs, options, output)
     if job.by:
         return _on_groups(job)
     if options.analysis.cross:
@@ -69,7 +69,7 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
     """Write the inputs as the merged file `output`, and return the warnings about their rows."""
     from blest.jobs.merging import write_merged
 
-    job = _started(inputs, options, output)
+    job = _check_outputs_and_start(inputs, options, output)
     if job.by:
         from blest.jobs.groups.group_merging import merge_groups
 
@@ -79,7 +79,7 @@ def run_merge(inputs: Inputs, options: Options, output: str) -> tuple[WarningMes
     return worded(with_copies(sample.summary))
 
 
-def _started(inputs: Inputs, options: Options, output: str | None) -> Job:
+def _check_outputs_and_start(inputs: Inputs, options: Options, output: str | None) -> Job:
     check_exports(options.output, inputs, output)
     return start_job(inputs, options)
 

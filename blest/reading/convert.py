@@ -28,7 +28,8 @@ from blest.records.sketch import least
 from blest.records.summary import MOST_UNHASHED
 
 LARGEST_LOG_P = 1e300  # so that the difference of two is finite
-_MOST_VALUES_NOTED, _MOST_BYTES_NOTED = 8, 1024  # of a state that is noted before it is hashed
+# Under --hash, a few states are kept as they were written, to find two spellings of one state.
+_MOST_VALUES_NOTED, _MOST_BYTES_NOTED = 8, 1024  # for each such state
 _MERGED_SLACK = 1e-4  # relative, between a formula and the log p that a merged file holds
 
 # A mask of the rows that have some fault, or None if none has, and the words for one such row.
@@ -52,7 +53,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     values = RowValues(cells, layout)
     counts = values.counts
     rows = Rows(keys.keys, counts, values.log_p_and_observables(), sigma=values.spreads())
-    rows, place_checks = _with_places(rows, values, layout)
+    rows, place_checks = _with_chains_and_times(rows, values, layout)
     labels = [group_labels(values.written(column)) for column in layout.parts.by]
     checks = [
         *place_checks,
@@ -62,7 +63,7 @@ def convert(cells: Cells, layout: Layout) -> Converted:
 
     is_clean = _values_are_plainly_good(rows, layout.evaluated)
     is_clean = is_clean and not any(mask is not None and mask.any() for mask, _ in checks)
-    # Only good rows of single draws can be stored once for all their recurrences.
+    # Recurring rows were kept once each. They are all put back if any is bad or has a count.
     if cells.order is not None and not (is_clean and rows.without_ones().counts is None):
         return convert(cells.in_full(), layout)
     faults: list[Fault] = []
@@ -84,7 +85,9 @@ def convert(cells: Cells, layout: Layout) -> Converted:
     return Converted(_hashed(batch) if layout.digest else batch, faults, int(bad.sum()))
 
 
-def _with_places(rows: Rows, values: RowValues, layout: Layout) -> tuple[Rows, list[Check]]:
+def _with_chains_and_times(
+    rows: Rows, values: RowValues, layout: Layout
+) -> tuple[Rows, list[Check]]:
     """Give the rows their chains and their times in them. Also return the checks of those."""
     checks: list[Check] = []
     if layout.parts.chain:
@@ -134,7 +137,10 @@ def _state_checks(keys: state_keys.Keys, values: RowValues, layout: Layout) -> I
 
 
 def _values_are_plainly_good(rows: Rows, evaluated: bool) -> bool:
-    """Say by a few quick reductions, which nearly every batch passes, that all rows are kept."""
+    """Say by a few quick reductions, which nearly every batch passes, that all rows are kept.
+
+    With `evaluated`, a row with the count 0 is kept too.
+    """
     if not rows.size:
         return True
     return (

@@ -79,7 +79,7 @@ class Place(NamedTuple):
         numbers: log Z, its differences and the estimates.
         histograms: The histograms, by name.
         target: How its target relates to the mass that was drawn.
-        stretch: Points with the same number have no poor overlap between them.
+        stretch: The index of its part of the scan. Each poor overlap starts a new part.
     """
 
     coordinates: Coordinates
@@ -246,7 +246,7 @@ def links_of(result: ScanRecord) -> list[Link]:
 
 
 def weak_links(result: ScanRecord) -> list[Link]:
-    """Return the links of a ladder across which nothing can be carried."""
+    """Return the links of a ladder whose overlap is too small for reweighting."""
     return [link for link in links_of(result) if link.is_weak]
 
 
@@ -261,7 +261,7 @@ def _temperature(beta: float, result: ScanRecord) -> float:
 
 
 def _place_of_point(point: ScanPoint, result: ScanRecord, weak: Sequence[Link]) -> Place:
-    # A point does not say why its counts disagree, so the draws may be to blame.
+    # A point does not record whether p or the sampler is at fault, so assume the sampler.
     trust = Trust(point.trusted, blue_survives(point.warnings, p_is_at_fault=False))
     coordinates = coordinates_of(point, result)
     return Place(

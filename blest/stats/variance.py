@@ -1,12 +1,20 @@
 """The one variance formula, for independent draws, chains and several ensembles.
 
-For an estimate Σ r a, let G_k = Σ σ π_k a. Then λ = H⁻¹ G is how much of the noise comes back
-through the solved Z_k. The variance is
+An estimate is a sum Σ r a over the sampled states. The symbols are those of reach.py:
+
+    a          a state's contribution to the quantity, such as π (f − mean)
+    π_k        its probability in ensemble k, and T its expected count in all ensembles
+    r, σ       its reach, which is 1/q for independent draws, and σ = −dr/dT
+    amplitude  in a chain, its part in the noise of its span of time
+    H          the derivatives of the equations for the Z_k, by each log Z_k
+
+Let G_k = Σ σ π_k a. Then λ = H⁻¹ G is how much of the noise comes back through the solved Z_k.
+The variance is
 
     of independent draws:  Σ σ a² + G·λ
     of chains:             B times the variance, over B spans of time, of Σ amplitude (a + λ·π)
 
-plus an allowance for mass that was never seen. None of this is in the paper.
+plus an allowance for mass that was never seen. None of this is in Braams' paper.
 """
 
 import math
@@ -28,7 +36,7 @@ _BEYOND_CHANCE = 4  # standard deviations
 
 
 class ReachedBlock:
-    """A block with its reach. It remembers what successive groups of quantities have in common."""
+    """A block of states with their `Reach`. It caches what several groups of quantities need."""
 
     def __init__(self, block: Block, reach: Reach) -> None:
         self.block, self.reach = block, reach
@@ -49,14 +57,14 @@ class Group(NamedTuple):
         share: Gives that distribution's π/T.
         contributions: Gives the quantities' a for a block, from the block and that share.
         log_z: Each quantity's derivative by log Z.
-        level: With Z known and Σ w not divided out, a lacks π times this. It is kept apart since
-            it may be far larger than the rest, and would cancel.
+        offset: With Z known and Σ w not divided out, the whole contribution is a + π · offset. It
+            is kept apart since it may be far larger than the rest, and would cancel.
     """
 
     share: Share
     contributions: Callable[[ReachedBlock, Floats], Contributions]
     log_z: Floats
-    level: Floats | None = None
+    offset: Floats | None = None
 
 
 class Sums(NamedTuple):
@@ -75,7 +83,7 @@ class Sums(NamedTuple):
     drawn: float  # the mean of (π/T)² over the draws, which is 1/N² for one ensemble
     drawn_a: Floats  # the mean of a π/T²
     drawn_squares: Floats  # the mean of (a/T)²
-    along: Floats  # Σ c a/T times each of the features that were asked for
+    feature_products: Floats  # Σ c a/T times each of the features that were asked for
 
 
 def take_sums(
@@ -104,7 +112,7 @@ def take_sums(
         def of_group(group: Group) -> Sums:
             share = states.share_of(group.share)
             a = group.contributions(states, share)
-            whole = a if group.level is None else a.raised(group.level)
+            whole = a if group.offset is None else a.raised(group.offset)
             squares, drawn = a.total(reach.scatter[None], 2)[0], block.c * share
             terms_are_squares = whole is a and noise is reach.scatter
             return Sums(
@@ -118,7 +126,7 @@ def take_sums(
                 drawn=float(dot(drawn * share, share)),
                 drawn_a=a.total((drawn * share)[None], 1)[0],
                 drawn_squares=a.total(drawn[None], 2)[0],
-                along=a.total(featured, 1),
+                feature_products=a.total(featured, 1),
             )
 
         return {key: of_group(group) for key, group in groups.items()}
@@ -209,8 +217,8 @@ def variance_of(
     else:
         states, of_total_weight = _of_independent_draws(sums, group, weighting, feedback)
     # If Σ w is further from 1 than chance allows, Z or p is rounded, and equation 1 is off by that.
-    if group.level is not None and (total_weight - 1) ** 2 > _BEYOND_CHANCE**2 * of_total_weight:
-        states = states + (total_weight - 1) ** 2 * _product(sums, group.level, group.level)
+    if group.offset is not None and (total_weight - 1) ** 2 > _BEYOND_CHANCE**2 * of_total_weight:
+        states = states + (total_weight - 1) ** 2 * _product(sums, group.offset, group.offset)
     if weighting.form is Form.RATIO:
         states = states / total_weight**2
 
@@ -227,8 +235,8 @@ def _of_chains(
     sums: Sums, group: Group, weighting: Weighting, feedback: Floats, tau: Floats
 ) -> tuple[Floats, float]:
     """Return the variance of each quantity and that of Σ w, from the spans of time."""
-    if group.level is not None:
-        feedback = feedback + group.level
+    if group.offset is not None:
+        feedback = feedback + group.offset
     spans = sums.spans + np.einsum("bk,ka->ba", sums.ensemble_spans, feedback)
     noise = span_deviations(spans) * np.sqrt(neighbour_factor(tau, weighting.span_length))
     return _product(sums, noise, noise), float((span_deviations(sums.ensemble_spans) ** 2).sum())
@@ -240,9 +248,9 @@ def _of_independent_draws(
     """Return the variance of each quantity, and that of Σ w if Z is known."""
     variance = sums.squares + _product(sums, sums.couplings, feedback)
     of_total_weight = sums.u * weighting.one_minus_kappa
-    if (level := group.level) is not None:
+    if (offset := group.offset) is not None:
         # This completes Σ u f² − N (Σ u f)², in a form whose large terms do not cancel.
-        cross = _product(sums, level, sums.couplings) + _product(sums, sums.couplings, level)
+        cross = _product(sums, offset, sums.couplings) + _product(sums, sums.couplings, offset)
         variance = variance + weighting.one_minus_kappa * cross
-        variance = variance + of_total_weight * _product(sums, level, level)
+        variance = variance + of_total_weight * _product(sums, offset, offset)
     return variance, of_total_weight

@@ -44,7 +44,7 @@ def ensembles_of(sample: Sample) -> list[EnsembleSample]:
     for key in sorted(keys, key=whole.parameters.__getitem__):
         parameters = dict(zip(columns.parameters, whole.parameters[key], strict=True))
         beta = parameters.get("beta") if columns.mass_kind == "energy" else None
-        # The whole sample has −E where an ensemble has log p.
+        # `gaps` says how far a state's rows differ by rounding. That of −E becomes that of log p.
         gaps = {**whole.gaps, LOG_P: abs(beta or 0.0) * whole.gaps.get(LOG_P, 0.0)}
         alone = sample._replace(
             columns=replace(columns, beta=beta),
@@ -63,6 +63,7 @@ def _apart(entries: States, keys: Sequence[int]) -> Mapping[int | None, States]:
     keep = entries.keeper()
     parts: dict[int | None, list[Rows | Spilled]] = {key: [] for key in keys}
     # Many stretches are sorted together, or each of a thousand ensembles would get tiny parts.
+    # `highs` served only to find a state's rows in conflict, which has been done.
     stretches = entries.map(lambda rows: rows._replace(highs=None))
     for bundle in bundled(stretches, min(entries.resources.held // 4, _SORTED_TOGETHER)):
         for key, rows in by_ensemble(concat(bundle)):
@@ -76,7 +77,7 @@ def _only_in(key: int, rows: Rows) -> Rows:
 
 
 def pooled_draws(sample: Sample, members: Sequence[EnsembleSample]) -> Sample:
-    """Return each state that some ensembles of independent draws have, once. It has no log p."""
+    """Merge ensembles of independent draws into one row for each state, which has no log p."""
     assert sample.entries is not None
     summary = sample.summary._replace(draws=sum(member.sample.draws for member in members))
     if summary.draws == sample.draws:

@@ -15,7 +15,8 @@ from blest.stats.targets import Support
 
 # These limits come from the study of points far outside the samples, in docs/study.md.
 _HEAVIEST_RARE_STATE = 0.012  # the share of a point's weight that a typical rare state may carry
-_AS_GOOD = 1.3  # times what it carries of the drawn mass, which is allowed in any case
+# In any case it may carry this multiple of its share of the drawn mass.
+_ALLOWED_OVER_DRAWN = 1.3
 _NEGLIGIBLE_RARE_WEIGHT = 0.01  # Below it, the point rests on states that are sure to be seen.
 _ENOUGH_SHARED = 100.0  # draws, from which a weak link still has a sound error bar
 _STRADDLES = 0.01  # of a point's weight, on each side of a link
@@ -33,9 +34,9 @@ def doubts_of_coverage(survey: Survey, point: Point) -> Iterator[Finding]:
     elif point.support:
         yield from _across_pools(survey, point)
         yield from _beyond_walls(survey, point)
-        yield from _across_a_weak_link(survey, point, point.support[0])
+        yield from _across_a_weak_link(survey, point, point.support.of_point)
         yield from _on_few_rare_states(*point.support)
-        yield from _from_frozen_draws(survey, point, point.support[0])
+        yield from _from_frozen_draws(survey, point, point.support.of_point)
 
 
 def weak_links(survey: Survey) -> Iterator[tuple[float, float, Finding]]:
@@ -143,11 +144,11 @@ def _across_a_weak_link(survey: Survey, point: Point, support: Support) -> Itera
 
 
 def _on_few_rare_states(of_point: Support, of_draws: Support) -> Iterator[Finding]:
-    """Judge a point by its weights. In a small sample it need be hardly better than the draws."""
+    """Warn if a few rare states dominate a point, unless they dominate the draws as much."""
     if of_point.rare_weight < _NEGLIGIBLE_RARE_WEIGHT:
         return
     states = max(of_point.rare_states, 1.0)
-    allowed = max(_HEAVIEST_RARE_STATE, _AS_GOOD * of_draws.typical_rare_weight)
+    allowed = max(_HEAVIEST_RARE_STATE, _ALLOWED_OVER_DRAWN * of_draws.typical_rare_weight)
     if of_point.typical_rare_weight > allowed:
         yield Finding(
             "poor-overlap",
@@ -158,7 +159,7 @@ def _on_few_rare_states(of_point: Support, of_draws: Support) -> Iterator[Findin
 
 
 def _from_frozen_draws(survey: Survey, point: Point, support: Support) -> Iterator[Finding]:
-    """Judge draws that only repeat states of one mass, and which the point weighs alike too."""
+    """Warn if all drawn states recur and are equally probable, as drawn and at the point."""
     pool = survey.pools.pools[point.pool]
     censuses = [member.weighing.census for member in pool.members]
     if (

@@ -40,7 +40,7 @@ def measure_grid(
     means, blue, renormalized = grid.means(weighing.census, weights)
     is_equation_1, zero = weighting.form is Form.KNOWN, np.zeros(len(names))
     level = frame.centre / frame.unit + means.x if is_equation_1 else None
-    group = measured.main_group._replace(log_z=zero, level=level)
+    group = measured.main_group._replace(log_z=zero, offset=level)
     sums = grid.variance_sums(weighing.law, means.x, level)
     variance = variance_of(sums, group, weighting, measured.total_weight, zero + 1)
     unit = frame.unit if measured.has_spread else zero + math.nan

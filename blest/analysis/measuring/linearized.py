@@ -123,7 +123,7 @@ class Linearized:
         if is_equation_1:
             level = variables.frame.centre / variables.frame.unit + self.means.x
             levels = np.append(level[: linear.direct], linear.gradients[:, : len(level)] @ level)
-            groups[MAIN] = groups[MAIN]._replace(level=levels)
+            groups[MAIN] = groups[MAIN]._replace(offset=levels)
         return groups
 
     def _linear_group(self, linear: Linear, matrix: bool = False) -> Group:

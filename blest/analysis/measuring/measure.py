@@ -100,7 +100,10 @@ _Weights = Share
 
 
 def _weights_of(design: Design, aim: Aim) -> list[_Weights]:
-    """Return the estimator's weights, and without a neighbour also BLUE's and the renormalized."""
+    """Return the estimator's weights, and those of the sample mean and the renormalized estimate.
+
+    The last two are left out if the nearest ensemble's own measurement supplies them.
+    """
     sets: list[_Weights] = [partial(_estimator_weights, aim.share)]
     if aim.neighbour is None:
         assert design.alone is not None
@@ -172,7 +175,7 @@ class _Measuring:
     ) -> Measurement:
         """Return the measurement, from the sums for `groups` and each histogram's domain sizes."""
         aim = self._aim
-        self._sums = self._about_calibration(sums) if self._form is Form.CALIBRATED else sums
+        self._sums = self._with_calibrated_terms(sums) if self._form is Form.CALIBRATED else sums
         self._sample_mean = self._sample_mean_from(sums)
         main = self._estimator.figures(MAIN, self._variance(MAIN))
         if aim.target:  # A point that rests on one state can have an error below the rounding.
@@ -183,7 +186,7 @@ class _Measuring:
             stderr = math.nan
         elif not aim.anchor:
             nu = min(nu, self._design.repeats)
-        elif stderr < (widened := self._if_alike(stderr)):
+        elif stderr < (widened := self._widened_if_alike(stderr)):
             stderr, nu = widened, NU_OF_ONE_DRAW
         return Measurement(
             estimates=self._estimates(main),
@@ -206,9 +209,13 @@ class _Measuring:
     def _difference_error(self, name: str) -> float:
         variance = self._variance(_DIFFERENCE.format(name))
         stderr = math.sqrt(variance.total[0]) if variance else math.nan
-        return stderr if self._aim.references[name] == self._aim.share else self._if_alike(stderr)
+        return (
+            stderr
+            if self._aim.references[name] == self._aim.share
+            else self._widened_if_alike(stderr)
+        )
 
-    def _if_alike(self, stderr: float) -> float:
+    def _widened_if_alike(self, stderr: float) -> float:
         """Widen the error of a difference in log Z where all sampled states weigh alike in both.
 
         Unseen ones may not, as when every draw met a condition.
@@ -216,12 +223,12 @@ class _Measuring:
         one_draw = self._one_draw * (self._design.weighting.unseen if self._design.alone else 1)
         return one_draw if self._aim.may_be_a_condition and stderr < 1e-6 * one_draw else stderr
 
-    def _about_calibration(self, sums: Mapping[Key, Sums]) -> Mapping[Key, Sums]:
-        """Count the states that an error rests on again, by their parts a − b π in the variance."""
+    def _with_calibrated_terms(self, sums: Mapping[Key, Sums]) -> Mapping[Key, Sums]:
+        """Take the sums for the degrees of freedom again, from the residuals a − b π."""
         if (u := sums[MAIN].u) <= 1e-300:
             return sums
         groups = {
-            key: group._replace(level=-sums[key].couplings[0] / u)
+            key: group._replace(offset=-sums[key].couplings[0] / u)
             for key, group in self.groups.items()
             if key == MAIN or isinstance(key, int)
         }
@@ -292,7 +299,8 @@ class _Measuring:
         blue = self._beside(MAIN, main)
         estimates = estimates_of(quantities.names, main, blue, renormalized, self._intervals)
         one_draw = self._one_draw
-        if self._design.alone:  # A given Z may leave less over. A pool's `unseen` may be MBAR's 0.
+        # A given Z can limit the unseen mass. A pool's allowance is no limit: in MBAR it is 0.
+        if self._design.alone:
             one_draw *= self._design.weighting.unseen
         for i, name in enumerate(quantities.names):
             if (variable := quantities.indicator_of(i)) is not None:

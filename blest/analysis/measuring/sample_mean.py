@@ -81,7 +81,7 @@ class DrawSums(NamedTuple):
     """What the draws show of one group of quantities, whatever their order."""
 
     variance: Floats  # of the sample mean, if the draws were independent
-    along: Floats  # as in `Sums`
+    feature_products: Floats  # as in `Sums`
 
 
 def projection_for(weighing: Weighing, aim: Aim) -> Projection | None:
@@ -113,7 +113,7 @@ def drawn_sums(sums: Mapping[Key, Sums], N: int, noise: Noise | None) -> dict[Ke
             variance = draw_variance(of_group, N)
             if noise and key == MAIN:
                 variance = variance + np.append(noise.per_draw(N), 0)
-            result[key] = DrawSums(variance * N, of_group.along)
+            result[key] = DrawSums(variance * N, of_group.feature_products)
     return result
 
 
@@ -135,7 +135,9 @@ def weighted_sums(
     )
     total = blue.means.total or math.nan
     return {
-        key: DrawSums(of_group.squares / total**2 * N / max(N - 1, 1), of_group.along / total)
+        key: DrawSums(
+            of_group.squares / total**2 * N / max(N - 1, 1), of_group.feature_products / total
+        )
         for key, of_group in sums.items()
     }
 
@@ -179,7 +181,7 @@ class Measured(NamedTuple):
         """Return the variance of the sample mean, with the correlation along any chains."""
         variance, chains = self.sums[key].variance.copy(), self.weighing.chains
         if self.projection:
-            variance = self.projection.variance(self.sums[key].along, variance)
+            variance = self.projection.variance(self.sums[key].feature_products, variance)
         if chains and not isinstance(key, int) and not self.aim.target:
             mixing, direct = chains.mixing, len(self.aim.quantities.observables)
             summed = mixing.mean_variance(mixing.spans, mixing.tau)[1 : 1 + direct]

@@ -46,12 +46,12 @@ def connect(pooler: Pooler, ensembles: Sequence[Ensemble]) -> Pools:
     pairs = take_pairs(blocks, log_masses)
 
     result = _pools(pooler, ensembles, pairs)
-    if len(ensembles) > 2 and _contradict(result, pooler.samples):
+    if len(ensembles) > 2 and _contradict(result, pooler.ensembles_checked):
         odd, misfit = odd_one_out(pairs)
         rest = [k for k in range(len(ensembles)) if k != odd]
         if misfit > _GROSS:
             without = _pools(pooler, [ensembles[k] for k in rest], pairs.among(rest))
-            if len(without.pools) == 1 and not _contradict(without, pooler.samples):
+            if len(without.pools) == 1 and not _contradict(without, pooler.ensembles_checked):
                 result = without._replace(left_out=ensembles[odd])
     for pool in result.pools:
         _refuse_if_unsolved(pool)
@@ -62,7 +62,7 @@ def _pools(pooler: Pooler, ensembles: Sequence[Ensemble], pairs: Pairs) -> Pools
     pools = _connected(pooler, ensembles, pairs)
     pools.sort(key=lambda pool: [*pool.members[0].parameters.values()])
     draws = np.array([e.record.N / e.measurement.state_tau for e in ensembles])
-    impossible = exceeds(impossibility(pairs, draws), pooler.samples * len(ensembles))
+    impossible = exceeds(impossibility(pairs, draws), pooler.ensembles_checked * len(ensembles))
     return Pools(pools, [*map(worst_misfit, pools)], None, impossible, pairs.possible.min() < 1)
 
 

@@ -34,10 +34,17 @@ from blest.stats.reach import Form, Weighting
 from blest.tally.ensemble_samples import pooled_chains, pooled_draws, shared_state_lags
 from blest.tally.sample import Sample
 
-# The clock is doubted at this evidence from the returns of light states, or at this score of an
-# ensemble's own returns against the pooled Z. Runs of unequal length with no clock of their own are
-# doubted more readily: a false alarm costs only some of the gain.
-_DOUBT, _READY_DOUBT = (5.5, math.inf), (2.0, 2.5)
+
+class _ClockLimits(NamedTuple):
+    """How much evidence it takes to doubt the clock that ensembles of chains are taken to share."""
+
+    evidence: float  # from the returns of states of low probability, as in `LightRepeats`
+    score: float  # of an ensemble's own returns against the pooled Z
+
+
+_USUAL_LIMITS = _ClockLimits(evidence=5.5, score=math.inf)
+# These are for runs of unequal length without a clock. A false alarm costs only some of the gain.
+_STRICT_LIMITS = _ClockLimits(evidence=2.0, score=2.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +53,7 @@ class Pool:
 
     Attributes:
         members: The ensembles, ascending in their parameters.
-        design: Their states with the joint reach.
+        design: Their distinct states, and the rule that weighs each by the draws of all members.
         solution: The joint solver's result. A single ensemble has its own Z, and none.
         offsets: What to add to the solution's log Z of each ensemble, for the true one.
         is_line: At most one parameter varies in the scan, so its ensembles have a single order.
@@ -88,7 +95,11 @@ class Pool:
 
     @property
     def excess_of_shared_states(self) -> float:
-        """The greatest score by which a member's own repeats are too few for the pooled Z."""
+        """The score by which the members share more states than their own repeats explain.
+
+        Shared states lower the pooled Z. So this is the greatest score by which a member's own
+        repeats are too few for that Z.
+        """
         if not (self.solution and self.design.absolute):
             return 0.0
         log_zs = (self.offsets + self.solution.mixture.log_z).tolist()
@@ -97,12 +108,12 @@ class Pool:
 
 
 class Pooler(NamedTuple):
-    """Pools any of a scan's ensembles. `samples` is how many ensembles are checked in all."""
+    """Pools any of a scan's ensembles."""
 
     sample: Sample
     model: Model
     options: AnalysisOptions
-    samples: int
+    ensembles_checked: int  # in all pools and groups, which the thresholds allow for
     is_line: bool  # as in `Pool`
 
     def pool(self, members: Sequence[Ensemble], pairs: Pairs) -> Pool:
@@ -141,7 +152,7 @@ class Pooler(NamedTuple):
         )
         is_in_doubt = repeats and (
             are_handed_over(shared_state_lags(self.sample, sources, paces, 2 * tau + 2), harmless)
-            or self._is_in_doubt(pool, run, *(_READY_DOUBT if is_unclear else _DOUBT))
+            or self._is_in_doubt(pool, run, _STRICT_LIMITS if is_unclear else _USUAL_LIMITS)
         )
         if not is_in_doubt:
             return replace(pool, clock=clocks[0].source)
@@ -150,12 +161,12 @@ class Pooler(NamedTuple):
         pool = self._solved(members, pairs, sample, census.M, own_repeats, run)
         return replace(pool, clock="none in common, so only returns within an ensemble count")
 
-    def _is_in_doubt(self, pool: Pool, run: Run, evidence: float, score: float) -> bool:
+    def _is_in_doubt(self, pool: Pool, run: Run, limits: _ClockLimits) -> bool:
         """Tell whether states return more often than they can, as when the clock is wrong."""
-        if pool.excess_of_shared_states > min(score, threshold(self.samples)):
+        if pool.excess_of_shared_states > min(limits.score, threshold(self.ensembles_checked)):
             return True
         light = take_light_repeats(pool.design.blocks, pool.log_t, run.returns)
-        return light.evidence > evidence
+        return light.evidence > limits.evidence
 
     def _solved(
         self,

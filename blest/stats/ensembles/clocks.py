@@ -14,9 +14,11 @@ from blest.stats.chains.recurrence import SPANS
 from blest.stats.chains.timeline import Timeline
 from blest.stats.chains.visits import chain_of, times
 
-_OFTEN = 4  # arrivals from another ensemble, for each chain, from which rows change ensemble often
+# The order of the rows is the clock if they change ensemble at least this often for each chain.
+_LEAST_ARRIVALS = 4
 _LEAST_COVERED = 0.25  # of a counter's range by every ensemble, if the ensembles share it
-_IN_STEP = 1 / (8 * SPANS)  # Two clocks that differ by an eighth of the gap are as good as one.
+# A visit counts as a return after 1/SPANS of the run. Clocks that differ by far less are as one.
+_IN_STEP = 1 / (8 * SPANS)
 _GRID = 16 * SPANS  # the stretches of time in which each ensemble's draws are counted
 _LAGS = 512  # the bins of the lag between two ensembles' visits to a state
 
@@ -59,7 +61,7 @@ def sampler_clocks(
     # Where every ensemble has the same chains, only a counter can show that their sweeps differ.
     are_alike = len(lengths[0]) > 1 and all(np.array_equal(lengths[0], other) for other in lengths)
     arrivals = sum(timeline.arrivals for timeline in known)
-    if not are_alike and arrivals >= _OFTEN * sum(map(len, lengths)):
+    if not are_alike and arrivals >= _LEAST_ARRIVALS * sum(map(len, lengths)):
         return _clocks(
             known, lengths, [timeline.places for timeline in known], "the order of the rows"
         )
@@ -76,9 +78,10 @@ def from_the_start(draws: Sequence[int]) -> list[Clock]:
 
 
 def _counters_end_to_end(timelines: Sequence[Timeline], lengths: Sequence[Ints]) -> list[Floats]:
-    """Return the counter at the knots, with the j-th chains of all ensembles taken as one run.
+    """Return each ensemble's counter of steps, at the draws where its timeline recorded it.
 
-    The runs are laid end to end. It is empty unless every ensemble has as many chains.
+    The j-th chains of all ensembles are taken as one run, and the runs are laid end to end. The
+    list is empty unless every ensemble has as many chains.
     """
     runs = len(lengths[0])
     is_counted = all(np.isfinite(timeline.counters).all() for timeline in timelines)
@@ -114,7 +117,7 @@ def _clocks(
 
 
 def progress_of(clocks: Sequence[Clock]) -> Floats | None:
-    """Return the share of each ensemble's draws that are made by each of some even times.
+    """Return each ensemble's cumulative share of its draws, at evenly spaced times.
 
     The shape is (ensembles, times). It is None if all ensembles are spread evenly over time.
     """

@@ -144,5 +144,5 @@ class Grid:
             drawn=N**-2,
             drawn_a=drawn[1],
             drawn_squares=drawn[2],
-            along=nothing,
+            feature_products=nothing,
         )
