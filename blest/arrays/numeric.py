@@ -17,6 +17,11 @@ def gather(values: NDArray[Any], index: Ints) -> NDArray[Any]:
     return values.take(index, mode="clip")
 
 
+def count_distinct(values: NDArray[Any]) -> int:
+    """Return `len(np.unique(values))`, without the 10 ms that it takes to import numpy.ma."""
+    return len(np.unique(values, return_counts=True)[0])
+
+
 def stretches(size: int, step: int = 2**17) -> Iterator[slice]:
     """Cut an array of `size` elements into slices whose temporaries stay in the cache."""
     return (slice(start, start + step) for start in range(0, size, step))

@@ -92,12 +92,16 @@ class Destination:
             table: Makes what a person reads, if that is not the usual report.
         """
         from blest.report.formats import csv_chunks, json_chunks
-        from blest.report.terminal.layout import report
+
+        def usual_table() -> Content:
+            from blest.report.terminal.layout import report
+
+            return report(result, messages=quiet or bool(self.file))
 
         self.deliver(
             json=partial(json_chunks, result),
             csv=partial(csv_chunks, result),
-            table=table or partial(report, result, messages=quiet or bool(self.file)),
+            table=table or usual_table,
         )
 
 

@@ -267,7 +267,14 @@ def test_a_plain_run_imports_nothing_heavy(name, write):
     ).stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"pandas", "rich", "matplotlib", "distributed", "pyarrow.compute"}
+    assert not imported & {
+        "pandas",
+        "rich",
+        "matplotlib",
+        "distributed",
+        "pyarrow.compute",
+        "numpy.ma",
+    }
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from blest.arrays.numeric import Floats, Ints
+from blest.arrays.numeric import Floats, Ints, count_distinct
 from blest.reading.numbers import number_in
 from blest.reading.roles import Column, Roles
 from blest.records.columns import PADDING
@@ -20,7 +20,7 @@ MOST_LOOKED_AT = 32  # columns for any one guess, since in Parquet each costs a 
 
 def repeats(groups: Ints) -> int:
     """Count the rows whose group has come before."""
-    return len(groups) - len(set(groups.tolist()))  # np.unique would import numpy.ma
+    return len(groups) - count_distinct(groups)
 
 
 def is_function_of(values: Floats | Ints, groups: Ints | None) -> bool | None:
@@ -34,7 +34,7 @@ def is_function_of(values: Floats | Ints, groups: Ints | None) -> bool | None:
 
 def comes_in_blocks(values: Floats | Ints) -> bool:
     """Say whether equal values stand together, as those of runs that follow one another do."""
-    return bool(np.count_nonzero(np.diff(values)) < len(np.unique(values)))
+    return bool(np.count_nonzero(np.diff(values)) < count_distinct(values))
 
 
 class FirstRows:

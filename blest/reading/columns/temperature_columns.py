@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blest.arrays.numeric import Bools, Floats
+from blest.arrays.numeric import Bools, Floats, count_distinct
 from blest.errors import InputError
 from blest.messages.parts import command, option
 from blest.messages.wording import quote
@@ -90,7 +90,7 @@ def _is_a_setting(
     """
     values = first.numbers(candidate.column)
     stated = values[~np.isnan(values)]
-    distinct = len(np.unique(stated))
+    distinct = count_distinct(stated)
     if is_thermal:
         has_few_values = candidate.is_beta or distinct <= max(10, len(stated) / 2)
     else:
@@ -113,12 +113,12 @@ def _is_a_setting(
 
 def _follows_state_beyond_chance(values: Floats, first: FirstRows) -> bool:
     """Say whether states recur at most values, and not just at the coldest of several runs."""
-    states, distinct = first.states, len(np.unique(values))
+    states, distinct = first.states, count_distinct(values)
     assert states is not None
     recurs, moves = np.bincount(states)[states] > 1, np.diff(states) != 0
     chance_to_stay = max(1 / distinct, np.sum(np.diff(values)[moves] == 0) / max(moves.sum(), 1))
     is_unlikely = chance_to_stay ** repeats(states) < 1e-3
-    return bool(is_unlikely and 2 * len(np.unique(values[recurs])) > distinct)
+    return bool(is_unlikely and 2 * count_distinct(values[recurs]) > distinct)
 
 
 def gives_beta(temperature: TemperatureColumn, name: str) -> bool:

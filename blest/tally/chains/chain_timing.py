@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from blest.arrays.numeric import count_distinct
 from blest.errors import InputError
 from blest.machine.resources import Resources
 from blest.messages.parts import option, switch
@@ -133,7 +134,7 @@ def _refuse_replicas(by_ensembles: Sequence[InputChains], source: RowSource) -> 
     uneven = [
         chains.labels for chains in by_ensembles if chains.interleaved and np.ptp(chains.steps) > 1
     ]
-    if len(uneven) > 1 and len(np.unique(np.concatenate(uneven))) < sum(map(len, uneven)):
+    if len(uneven) > 1 and count_distinct(np.concatenate(uneven)) < sum(map(len, uneven)):
         raise ReplicaLabelsError(
             f"The chains' labels in {source.name} follow replicas that swap temperatures. The rows "
             f"at one temperature are then one chain.\nGive {option('chain_column', '')} to ignore "

@@ -7,6 +7,7 @@ import numpy as np
 from blest.analysis.advice.draws.evidence import Evidence
 from blest.analysis.advice.draws.row_order import COPIES_BY_DESIGN
 from blest.analysis.result import Checks, Columns
+from blest.arrays.numeric import count_distinct
 from blest.messages.parts import command, option, switch
 from blest.messages.wording import listing, quote
 from blest.records.columns import folded_name
@@ -93,7 +94,7 @@ def beta_disagrees(evidence: Evidence) -> str | None:
     if not any(derived.uses_beta for derived in evidence.request.derived):
         return None
     log_p, E = heaviest(sample.states, _STATES, keys=False).values[[0, 1 + energy]]
-    if len(np.unique(E)) < 3 or not np.ptp(log_p):
+    if count_distinct(E) < 3 or not np.ptp(log_p):
         return None
     implied = float(log_p[E.argmin()] - log_p[E.argmax()]) / float(np.ptp(E))
     if np.ptp(log_p + implied * (E - E.min())) > _ROUNDING * np.ptp(log_p):

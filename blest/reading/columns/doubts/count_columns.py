@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blest.arrays.numeric import Floats
+from blest.arrays.numeric import Floats, count_distinct
 from blest.options.stages import ReadOptions
 from blest.reading.columns.counters import step_of
 from blest.reading.columns.first_rows import MOST_LOOKED_AT, FirstRows, is_function_of, repeats
@@ -78,7 +78,7 @@ def is_an_observable(first: FirstRows, column: int, log_p: Floats | None, chain:
         return False
     follows_state = first.follows_state(column)
     if states is not None and follows_state:
-        is_one_table_copied = len(np.unique(np.bincount(states))) == 1
+        is_one_table_copied = count_distinct(np.bincount(states)) == 1
         if repeats(states[values != 1]) >= FEWEST_REPEATS and not is_one_table_copied:
             return True
     if values.max() == 1:  # where so many states were drawn once, some would be drawn twice

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blest.arrays.numeric import Floats
+from blest.arrays.numeric import Floats, count_distinct
 from blest.reading.columns.doubts.count_columns import FEWEST_REPEATS
 from blest.reading.columns.doubts.first_masses import FirstMasses
 from blest.reading.columns.first_rows import (
@@ -69,7 +69,7 @@ def group_column(first: FirstRows, columns: Sequence[int], masses: FirstMasses) 
     ranked = []
     for column in columns:
         labels = first.groups([column])
-        distinct = len(np.unique(labels))
+        distinct = count_distinct(labels)
         if not len(labels) or 2 * distinct > len(labels):
             continue
         if conflicts and mass is not None and states is not None and len(states) == len(labels):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blest.arrays.numeric import Floats
+from blest.arrays.numeric import Floats, count_distinct
 from blest.reading.columns.counters import step_of
 from blest.reading.columns.doubts.count_columns import FEWEST_REPEATS, defies_p
 from blest.reading.columns.doubts.first_masses import FirstMasses
@@ -37,7 +37,7 @@ def _rows_stay_the_same(first: FirstRows, others: Sequence[int]) -> bool:
         return False
     by_chance = np.sum(np.bincount(rows) ** 2) / len(rows) - 1
     stays = np.count_nonzero(np.diff(rows) == 0)
-    returns = len(rows) - stays > len(np.unique(rows))  # unlike a table in sorted order
+    returns = len(rows) - stays > count_distinct(rows)  # unlike a table in sorted order
     return bool(returns and stays > 3 * by_chance + 10)
 
 
@@ -47,7 +47,7 @@ def _could_be_the_state(column: int, first: FirstRows) -> bool:
         isinstance(cell, str) and _PADDED_BITS.fullmatch(cell) for cell in first.cells(column)
     )
     mass, labels = first.numbers(first.roles.mass), first.groups([column])
-    is_telling = is_spelt and repeats(labels) >= FEWEST_REPEATS and len(np.unique(mass)) > 2
+    is_telling = is_spelt and repeats(labels) >= FEWEST_REPEATS and count_distinct(mass) > 2
     return is_telling and bool(is_function_of(mass, labels))
 
 
