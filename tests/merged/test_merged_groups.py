@@ -2,9 +2,9 @@
 
 import json
 
-import duckdb
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
@@ -96,8 +96,8 @@ def test_an_observable_that_varies_in_one_group_is_left_out_of_all(tmp_path):
 
 def test_a_file_of_groups_is_plain_parquet(tmp_path):
     path = merged(prompts("ab"), tmp_path / "m.parquet", by="prompt")
-    query = f"select prompt, sum(count) from '{path}' group by prompt order by prompt"
-    assert duckdb.sql(query).fetchall() == [("a", 300), ("b", 300)]
+    draws = pl.read_parquet(path).group_by("prompt").agg(pl.col("count").sum())
+    assert sorted(draws.rows()) == [("a", 300), ("b", 300)]
 
 
 def test_damage_to_the_annex_is_an_error(tmp_path):
