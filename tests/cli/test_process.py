@@ -172,7 +172,7 @@ needs_ulimit = pytest.mark.skipif(
 def large(tmp_path_factory):
     """Distinct states that pass the least ulimit unless they spill."""
     path = tmp_path_factory.mktemp("large") / "large.parquet"
-    states = np.arange(2_500_000)
+    states = np.arange(4_000_000)
     table = pa.table({"state": states, "count": 1 + states % 2, "p": np.ones(len(states))})
     pq.write_table(table, path, row_group_size=100_000, compression="zstd")
     return path
@@ -181,7 +181,7 @@ def large(tmp_path_factory):
 @needs_ulimit
 @pytest.mark.parametrize("limit", [{"AS": 320}, {"DATA": 160}])
 def test_the_default_budget_fits_a_ulimit(limit, large):
-    assert run_json("solve-z", large, preexec_fn=under(**limit))["M"] == 2_500_000
+    assert run_json("solve-z", large, preexec_fn=under(**limit))["M"] == 4_000_000
 
 
 @needs_ulimit
