@@ -11,15 +11,21 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bytes = NDArray[np.uint8]
 
+LARGEST_LOG_P = 1e300  # It keeps the difference of two finite.
+
 
 def gather(values: NDArray[Any], index: Ints) -> NDArray[Any]:
     """Return `values[index]` a third faster, for an index that is known to be within bounds."""
     return values.take(index, mode="clip")
 
 
+def sorted_distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """Return `np.unique(values)`, without the 10 ms that it takes to import numpy.ma."""
+    return np.unique(values, return_counts=True)[0]
+
+
 def count_distinct(values: NDArray[Any]) -> int:
-    """Return `len(np.unique(values))`, without the 10 ms that it takes to import numpy.ma."""
-    return len(np.unique(values, return_counts=True)[0])
+    return len(sorted_distinct(values))
 
 
 def stretches(size: int, step: int = 2**17) -> Iterator[slice]:

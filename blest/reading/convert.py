@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from blest.arrays.arrow import to_numpy
-from blest.arrays.numeric import Bools, Floats
+from blest.arrays.numeric import LARGEST_LOG_P, Bools, Floats
 from blest.messages.warning_table import COUNTED_SKIPS, PADDED, SKIPPED_DRAWS, SPELLING, Finding
 from blest.messages.wording import quote
 from blest.reading import numbers, state_keys
@@ -27,7 +27,6 @@ from blest.records.rows import Batch, Rows
 from blest.records.sketch import least
 from blest.records.summary import MOST_UNHASHED
 
-LARGEST_LOG_P = 1e300  # so that the difference of two is finite
 # Under --hash, a few states are kept as they were written, to find two spellings of one state.
 _MOST_VALUES_NOTED, _MOST_BYTES_NOTED = 8, 1024  # for each such state
 _MERGED_SLACK = 1e-4  # relative, between a formula and the log p that a merged file holds

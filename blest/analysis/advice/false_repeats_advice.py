@@ -5,10 +5,9 @@ import math
 from blest.analysis.survey import Survey
 from blest.messages.parts import switch
 from blest.messages.warning_table import Finding
-from blest.stats.checks.false_repeats import repeats_of_draws, take_light_repeats
+from blest.stats.checks.false_repeats import ENOUGH_EVIDENCE, repeats_of_draws, take_light_repeats
 from blest.stats.reach import Form
 
-_ENOUGH_EVIDENCE = 5.5  # See `LightRepeats`.
 # In a huge sample, an excess that is too slight to come from copying can still stand out by chance.
 _LEAST_EXCESS = 1.2
 
@@ -26,7 +25,7 @@ def false_repeats(survey: Survey, samples: int) -> Finding | None:
             continue
         light = take_light_repeats(design.blocks, pool.log_t, repeats_of_draws)
         if (
-            light.evidence > _ENOUGH_EVIDENCE + math.log(samples)
+            light.evidence > ENOUGH_EVIDENCE + math.log(samples)
             and light.seen > _LEAST_EXCESS * light.expected
         ):
             expected = f"{light.expected:,.0f}" if light.expected >= 10 else f"{light.expected:.2g}"

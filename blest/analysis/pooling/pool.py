@@ -16,7 +16,7 @@ from blest.options.stages import AnalysisOptions
 from blest.stats.blocks import Block
 from blest.stats.census import take_census
 from blest.stats.chains.recurrence import Run, run_of, take_recurrence
-from blest.stats.checks.false_repeats import take_light_repeats
+from blest.stats.checks.false_repeats import ENOUGH_EVIDENCE, take_light_repeats
 from blest.stats.checks.scores import threshold
 from blest.stats.ensembles.clocks import (
     FRACTION,
@@ -42,7 +42,7 @@ class _ClockLimits(NamedTuple):
     score: float  # of an ensemble's own returns against the pooled Z
 
 
-_USUAL_LIMITS = _ClockLimits(evidence=5.5, score=math.inf)
+_USUAL_LIMITS = _ClockLimits(evidence=ENOUGH_EVIDENCE, score=math.inf)
 # These are for runs of unequal length without a clock. A false alarm costs only some of the gain.
 _STRICT_LIMITS = _ClockLimits(evidence=2.0, score=2.5)
 
@@ -185,8 +185,9 @@ class Pooler(NamedTuple):
         start = Mixture(partial(_less, log_masses, offsets), draws, 0 * draws, repeats > 0, run)
         solution = solve_pool(blocks, start, self.options.tol, self.options.max_iter)
         if not solution.converged:  # The guess was poor, as for frozen ensembles. Start from below.
-            sampled = np.array([member.weighing.census.log_mass for member in members])
-            start = self_consistent(blocks, start._replace(log_z=sampled - offsets))
+            start = self_consistent(
+                blocks, start._replace(log_z=_log_sampled_masses(members) - offsets)
+            )
             solution = solve_pool(blocks, start, self.options.tol, self.options.max_iter)
         weighting = Weighting(solution.mixture.reach, sample.draws, Form.SOLVED, solution.response)
         if run:
@@ -208,6 +209,11 @@ def _less(log_masses: LogMasses, offsets: Floats, block: Block) -> Floats:
     return masses
 
 
+def _log_sampled_masses(members: Sequence[Ensemble]) -> Floats:
+    """Return each ensemble's log P(S), below which its log Z cannot lie."""
+    return np.array([member.weighing.census.log_mass for member in members])
+
+
 def _first_log_z(members: Sequence[Ensemble], pairs: Pairs) -> Floats:
     """Guess each ensemble's log Z.
 
@@ -216,7 +222,7 @@ def _first_log_z(members: Sequence[Ensemble], pairs: Pairs) -> Floats:
     """
     log_z = first_guess(pairs)
     records = [member.record for member in members]
-    least = np.array([member.weighing.census.log_mass for member in members])
+    least = _log_sampled_masses(members)
     known = [i for i, record in enumerate(records) if record.log_z is not None]
     if not known:
         return log_z + float((least + np.log([record.N for record in records]) - log_z).max())

@@ -19,7 +19,7 @@ from blest.analysis.request.state_names import (
     parameter_layer,
     refuse_text,
 )
-from blest.arrays.numeric import Floats
+from blest.arrays.numeric import LARGEST_LOG_P, Floats
 from blest.errors import InputError
 from blest.formulas import Formula, resolve
 from blest.messages.parts import option
@@ -33,7 +33,6 @@ ENERGY = "energy"
 
 Setting = Mapping[str, float]  # the values of some parameters, by their names
 
-_LARGEST_LOG_P = 1e300  # It keeps the difference of two finite.
 _NO_MASS = -1e29  # Reading stores a column's −∞ as a finite number below this.
 
 
@@ -150,11 +149,11 @@ def _log_mass(
     with np.errstate(over="ignore", invalid="ignore"):
         log_mass = values + 0.0 if factor is None else values * factor
     greatest = log_mass.max()
-    if abs(greatest) <= _LARGEST_LOG_P:
+    if abs(greatest) <= LARGEST_LOG_P:
         return log_mass
     if factor is not None and np.isfinite(values).all():
         # β is absurdly large. This keeps the order of the energies, and the point is extrapolated.
-        return np.asarray(np.sign(factor) * values / np.abs(values).max() * _LARGEST_LOG_P)
+        return np.asarray(np.sign(factor) * values / np.abs(values).max() * LARGEST_LOG_P)
     if greatest < 0:
         return log_mass
     *ensemble, state = np.unravel_index(

@@ -9,11 +9,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from blest.arrays.arrow import from_bytes, to_arrow
-from blest.arrays.numeric import Floats
+from blest.arrays.numeric import LARGEST_LOG_P, Floats
 from blest.errors import InputError, UsageError
 from blest.merged.metadata import new_metadata
 from blest.messages.wording import listing, quote
-from blest.reading.convert import LARGEST_LOG_P
 from blest.reading.state_keys import digests, key_of
 from blest.reading.typed.data_frames import as_table
 from blest.reading.typed.python_values import as_array, as_numpy, is_array, without_tensors

@@ -12,6 +12,7 @@ import numpy as np
 from blest.arrays.numeric import Floats
 from blest.stats.blocks import Block, Blocks
 
+ENOUGH_EVIDENCE = 5.5  # Chance takes the evidence above it in about one valid sample of 3,000.
 _BINS = 48  # half decades of T below 1. The last one takes all lighter states too.
 # Heavy states move less readily than light ones, so they are a little likelier to stay copies.
 _POWER_OF_COPIES = 0.25
@@ -22,8 +23,7 @@ class LightRepeats(NamedTuple):
     """The evidence that some repeats are false.
 
     Attributes:
-        evidence: The log of the likelihood ratio. Chance takes it above 5.5 in about one valid
-            sample of 3,000.
+        evidence: The log of the likelihood ratio.
         seen: The repeats among the lightest states, down from the T at which they stand out most.
         expected: The repeats that chance would give those states.
     """

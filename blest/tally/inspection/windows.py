@@ -7,7 +7,7 @@ content, as in the winnowing of documents, a copy has the same anchors wherever 
 
 import numpy as np
 
-from blest.arrays.numeric import Bools, Bytes, Floats, Ints
+from blest.arrays.numeric import Bools, Bytes, Floats, Ints, sorted_distinct
 from blest.records.hashing import Words, hashes
 from blest.records.keys import take_keys
 from blest.records.rows import Batch, Rows
@@ -115,7 +115,7 @@ def _anchors(row_bytes: Bytes, share: float) -> tuple[Floats, Ints]:
     chosen = [candidates[:1], at.take(least(priority(rank, at, at, size), _ANCHORS))]
     for code in _rarest(twice):
         chosen.append(candidates[codes == code][:_RECURRING])
-    anchors = np.array(sorted({*np.concatenate(chosen).tolist()}))  # np.unique imports numpy.ma
+    anchors = sorted_distinct(np.concatenate(chosen))
     return hashed(anchors).astype(np.float64) * 2.0**-64, anchors
 
 
